@@ -1,0 +1,25 @@
+"""Failures that a user can act on. Each message names the cause and the remedy."""
+
+
+class FlexbidError(Exception):
+    """Base of every error that the commands print without a traceback."""
+
+
+class ConfigError(FlexbidError):
+    """The configuration is unreadable or contradicts itself."""
+
+
+class SourceError(FlexbidError):
+    """A source holds something that cannot be read with certainty."""
+
+
+class WarehouseError(FlexbidError):
+    """The warehouse cannot be opened, read or written."""
+
+
+class LookAheadError(FlexbidError):
+    """A decision asked for something published after its decision time."""
+
+
+class SolveError(FlexbidError):
+    """The solver gave no usable plan."""

@@ -1,0 +1,1 @@
+"""Point forecasts and models of their errors."""

@@ -1,0 +1,45 @@
+"""What every forecaster returns, and the settings that they share."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field
+
+from flexbid.arrays import Floats
+from flexbid.market.grid import Grid
+from flexbid.settings import Settings
+
+# No forecaster reads further back than this, so a day's result is the same in any warehouse
+# that holds these days.
+MEMORY_DAYS = 400
+
+
+class ForecastSettings(Settings):
+    price_drivers: tuple[str, ...] = ()
+    """Forecast series that explain the day-ahead price, such as national load, solar and wind."""
+    day_ahead_price: str | None = None
+    """A series with your own day-ahead price forecast, used instead of the built-in one."""
+    error_days: int = Field(42, ge=7, le=120)
+    """How many past days of out-of-sample errors the AR(1) models are fitted on."""
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A metered series that cannot be controlled, in the series' own unit."""
+
+    kind: Literal["load", "pv", "wind"]
+    actual: str
+    forecast: str | None
+    capacity: float | None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A finite value for every period of `grid`."""
+
+    series: str
+    grid: Grid
+    values: Floats
+    method: str
+    fallbacks: tuple[str, ...] = ()
+    """Why a simpler method than the configured one was used. Any entry degrades the step."""

@@ -1,0 +1,158 @@
+"""Series in memory, and the point-in-time view through which decisions read them."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import TypeVar, cast
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from flexbid.arrays import Bools, Floats, Ints
+from flexbid.errors import LookAheadError
+from flexbid.market.grid import Grid
+
+T = TypeVar("T")
+
+END_OF_TIME = datetime(9000, 1, 1, tzinfo=UTC)
+_MEMO_SIZE = 8192
+
+
+def epoch_s(instants: "pd.Series[pd.Timestamp]") -> Ints:
+    """Whole seconds since 1970, rounded up so that nothing is seen early."""
+    microseconds: Ints = instants.dt.as_unit("us").astype("int64").to_numpy()
+    return -(-microseconds // 1_000_000)
+
+
+@dataclass(frozen=True)
+class _Versions:
+    """All versions of one series on slots of equal length, by slot and then by precedence."""
+
+    slot_minutes: int
+    start_s: Ints
+    known_s: Ints
+    values: Floats
+    hashes: NDArray[np.uint64]
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame) -> "_Versions":
+        minutes = rows["period_minutes"].to_numpy(np.int64)
+        start_s = epoch_s(rows["period_start"])
+        slot_minutes = int(np.gcd.reduce(np.concatenate([minutes, start_s // 60, [60]])))
+        parts = minutes // slot_minutes
+        row = np.repeat(np.arange(len(rows)), parts)
+        part = np.arange(row.size) - np.repeat(np.cumsum(parts) - parts, parts)
+        slot_s = start_s[row] + 60 * slot_minutes * part
+        order = np.lexsort((row, epoch_s(rows["published_at"])[row], slot_s))
+        row, part = row[order], part[order]
+        columns = ["period_start", "period_minutes", "value", "published_at"]
+        hashes = pd.util.hash_pandas_object(rows[columns], index=False).to_numpy(np.uint64)
+        return cls(
+            slot_minutes,
+            slot_s[order],
+            epoch_s(rows["known_at"])[row],
+            rows["value"].to_numpy(np.float64)[row],
+            # A row counts once in a digest, however many slots it was split into.
+            np.where(part == 0, hashes[row], np.uint64(0)),
+        )
+
+    def window(self, start: datetime, end: datetime) -> slice:
+        first, last = np.searchsorted(self.start_s, (int(start.timestamp()), int(end.timestamp())))
+        return slice(first, last)
+
+    def slots_over(self, grid: Grid) -> Grid:
+        step_s = 60 * self.slot_minutes
+        first = int(grid.start.timestamp()) // step_s
+        last = -(-int(grid.end.timestamp()) // step_s)
+        return Grid(datetime.fromtimestamp(first * step_s, UTC), self.slot_minutes, last - first)
+
+
+class History:
+    """An immutable snapshot of every version of some series.
+
+    `rows` has the columns series, period_start, period_minutes, value, published_at and known_at,
+    oldest recording first. A NaN value is the publisher's statement that there is none.
+    """
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self._series = {
+            str(name): _Versions.of(group) for name, group in rows.groupby("series", observed=True)
+        }
+        self._memo: OrderedDict[Hashable, object] = OrderedDict()
+
+    def as_of(self, time: datetime) -> "Known":
+        return Known(self, time)
+
+
+class Known:
+    """What was known at `time`. It offers no way to see anything later."""
+
+    def __init__(self, history: History, time: datetime) -> None:
+        self._history = history
+        self._time_s = int(time.timestamp())
+        self.time = time
+
+    def earlier(self, time: datetime) -> "Known":
+        """The view of a past decision, such as the one behind an out-of-sample error."""
+        if time > self.time:
+            raise LookAheadError(f"A decision at {self.time} asked what is known at {time}.")
+        return Known(self._history, time)
+
+    def values(self, series: str, grid: Grid, as_of_s: Ints | None = None) -> Floats:
+        """The latest vintage, as means over `grid`; NaN wherever any part of a period is unknown.
+
+        `as_of_s` gives each period an earlier cut-off of its own, in seconds since 1970.
+        """
+        versions = self._history._series.get(series)
+        if versions is None or grid.size == 0:
+            return np.full(grid.size, np.nan)
+        slots = versions.slots_over(grid)
+        window = versions.window(slots.start, slots.end)
+        start_s, known_s = versions.start_s[window], versions.known_s[window]
+        visible = known_s <= self._time_s
+        if as_of_s is not None:
+            period = (start_s - int(grid.start.timestamp())) // (60 * grid.minutes)
+            visible &= known_s <= as_of_s[np.maximum(period, 0)]
+        slot = (start_s[visible] - int(slots.start.timestamp())) // (60 * slots.minutes)
+        last = np.ones(slot.size, bool)
+        last[:-1] = slot[1:] != slot[:-1]
+        values = np.full(slots.size, np.nan)
+        values[slot[last]] = versions.values[window][visible][last]
+        return slots.convert(values, grid)
+
+    def first_known(self, series: str, grid: Grid) -> datetime | None:
+        """Since when all that is stated about `grid` has had a version; None if nothing is."""
+        versions = self._history._series.get(series)
+        if versions is None:
+            return None
+        window, visible = self._visible(versions, grid.start, grid.end)
+        start_s, known_s = versions.start_s[window][visible], versions.known_s[window][visible]
+        if start_s.size == 0:
+            return None
+        firsts = np.minimum.reduceat(known_s, np.unique(start_s, return_index=True)[1])
+        return datetime.fromtimestamp(0, UTC) + timedelta(seconds=int(firsts.max()))
+
+    def digest(self, series: Iterable[str], start: datetime, end: datetime) -> dict[str, int]:
+        """A checksum of each series' visible versions, which changes when any of them does."""
+        sums = dict.fromkeys(series, 0)
+        for name in sums:
+            if versions := self._history._series.get(name):
+                window, visible = self._visible(versions, start, end)
+                sums[name] = int(versions.hashes[window].sum(where=visible))
+        return sums
+
+    def memo(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Cache a result that depends on this view and `key` alone. Do not mutate it."""
+        memo, key = self._history._memo, (self._time_s, key)
+        if key not in memo:
+            memo[key] = compute()
+            if len(memo) > _MEMO_SIZE:
+                memo.popitem(last=False)
+        memo.move_to_end(key)
+        return cast(T, memo[key])
+
+    def _visible(self, versions: _Versions, start: datetime, end: datetime) -> tuple[slice, Bools]:
+        window = versions.window(start, end)
+        return window, versions.known_s[window] <= self._time_s

@@ -1,0 +1,1 @@
+"""Auction calendars, period grids and order rules."""

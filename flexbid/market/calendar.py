@@ -1,0 +1,149 @@
+"""Which auctions a delivery day has, and when."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import cache
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from flexbid.errors import ConfigError
+from flexbid.market.grid import Grid, local_instant
+from flexbid.market.names import AUCTIONS, DAY_AHEAD, price_series
+from flexbid.market.rules import AuctionRules, Timetable, load_preset
+from flexbid.market.timing import day_time
+from flexbid.settings import suggest
+
+
+class MarketSettings(Timetable):
+    preset: str | None = None
+    """`omie`, or the path of a TOML file in the same form."""
+    zone: str = "ES"
+    """The bidding zone whose prices apply."""
+    intraday_auctions: tuple[Annotated[int, Field(ge=1, le=6)], ...] = ()
+    """The intraday auctions to take part in, on the days that they are held."""
+    decision_lead_minutes: int = Field(30, ge=1, le=12 * 60)
+    """How long before each gate the orders are decided."""
+
+
+@dataclass(frozen=True)
+class Auction:
+    """One auction for one delivery day."""
+
+    name: str
+    day: date
+    decision_time: datetime
+    gate: datetime
+    result_time: datetime
+    grid: Grid
+    """The periods of the delivery day that it trades."""
+    rules: AuctionRules
+
+    @property
+    def price_series(self) -> str:
+        return price_series(self.name)
+
+    @property
+    def is_day_ahead(self) -> bool:
+        return self.name == DAY_AHEAD
+
+
+class Market:
+    """The calendar of a preset, with the user's own entries taking precedence."""
+
+    def __init__(self, settings: MarketSettings) -> None:
+        self.settings = settings
+        preset = load_preset(settings.preset) if settings.preset else Timetable()
+        self.timetables = (preset, settings)
+        timezone = settings.timezone or preset.timezone
+        if timezone is None:
+            raise ConfigError('market: set preset = "omie", or a timezone and dated entries.')
+        self.timezone = ZoneInfo(timezone)
+        zones = settings.zones or preset.zones
+        if zones and settings.zone not in zones:
+            raise ConfigError(
+                f"market.zone: this market has no zone {settings.zone!r}. "
+                + suggest(settings.zone, zones)
+            )
+        self._auctions: dict[tuple[str, date], Auction | None] = {}
+        self._settlement_grids: dict[date, Grid] = {}
+        # Every combination of entries is tried now, so that none fails in the middle of a run.
+        for name in AUCTIONS:
+            for timetable in self.timetables:
+                for change in timetable.changes(name):
+                    if self._has_begun(preset, name, change.start):
+                        self._rules(name, change.start)
+
+    def settlement_grid(self, day: date) -> Grid:
+        if day not in self._settlement_grids:
+            minutes = self._keys("settlement", day).get("period_minutes")
+            if minutes is None:
+                raise ConfigError(
+                    f"The market has no settlement period on {day}. "
+                    "Add a [[market.settlement]] entry that covers it."
+                )
+            self._settlement_grids[day] = Grid.of_days(day, day, minutes, self.timezone)
+        return self._settlement_grids[day]
+
+    def auction(self, name: str, day: date) -> Auction | None:
+        """The auction of that name, or None if it is not held for `day`."""
+        if (name, day) not in self._auctions:
+            self._auctions[name, day] = self._build(name, day)
+        return self._auctions[name, day]
+
+    def day_ahead(self, day: date) -> Auction:
+        auction = self.auction(DAY_AHEAD, day)
+        if auction is None:
+            raise ConfigError(
+                f"The market has no day-ahead auction for {day}. "
+                "Add a [[market.day_ahead]] entry that covers it."
+            )
+        return auction
+
+    def auctions(self, day: date) -> tuple[Auction, ...]:
+        """The auctions that the portfolio takes part in, in the order of their gates."""
+        numbers = sorted(set(self.settings.intraday_auctions))
+        held = (self.auction(AUCTIONS[number], day) for number in numbers)
+        intraday = sorted((a for a in held if a and a.grid.size), key=lambda a: a.gate)
+        return (self.day_ahead(day), *intraday)
+
+    def day_of(self, instant: datetime) -> date:
+        return instant.astimezone(self.timezone).date()
+
+    @staticmethod
+    def _has_begun(timetable: Timetable, name: str, day: date) -> bool:
+        changes = timetable.changes(name)
+        return not changes or changes[0].start <= day
+
+    def _keys(self, name: str, day: date) -> dict[str, Any]:
+        preset, own = self.timetables
+        return preset.keys_on(name, day) | own.keys_on(name, day)
+
+    def _rules(self, name: str, day: date) -> AuctionRules | None:
+        keys = self._keys(name, day)
+        if "gate" not in keys or not keys.get("held", True):
+            return None
+        return _validated(tuple(keys.items()))
+
+    def _build(self, name: str, day: date) -> Auction | None:
+        rules = self._rules(name, day)
+        if rules is None:
+            return None
+        gate = day_time(rules.gate).on(day, self.timezone)
+        result_time = day_time(rules.result).on(day, self.timezone)
+        first = max(local_instant(day, rules.delivery_from, self.timezone), result_time)
+        return Auction(
+            name=name,
+            day=day,
+            decision_time=gate - timedelta(minutes=self.settings.decision_lead_minutes),
+            gate=gate,
+            result_time=result_time,
+            grid=Grid.of_days(day, day, rules.period_minutes, self.timezone).since(first),
+            rules=rules,
+        )
+
+
+@cache
+def _validated(keys: tuple[tuple[str, object], ...]) -> AuctionRules:
+    return AuctionRules.model_validate(dict(keys))

@@ -1,0 +1,1 @@
+"""Bid curves and plans for flexible assets."""

@@ -1,0 +1,1 @@
+"""Payments, from trades, readings and published prices alone."""

@@ -1,0 +1,1 @@
+"""Readers that turn users' and publishers' files into series."""

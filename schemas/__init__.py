@@ -1,0 +1,1 @@
+"""Each table's contract, stated once."""

@@ -1,0 +1,1 @@
+"""One step each: read from the warehouse, call the library, write back."""
