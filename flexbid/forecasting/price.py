@@ -1,0 +1,120 @@
+"""Day-ahead price forecasts: which method the known data allows, and what it had to do without."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flexbid.arrays import Bools, Floats
+from flexbid.forecasting.daily import DayTable, hourly_mean, whole_days
+from flexbid.forecasting.forecast import MEMORY_DAYS, Forecast, ForecastSettings
+from flexbid.forecasting.price_model import hourly_prices
+from flexbid.history import Known
+from flexbid.market.calendar import Auction, Market
+from flexbid.market.names import DAY_AHEAD_PRICE
+
+_TRAINING_DAYS = min(365, MEMORY_DAYS)
+_MIN_TRAINING_DAYS = 14
+# A driver is of use only beside the prices of a recent day on which it was known too.
+_MAX_DRIVER_GAP_DAYS = 3
+_WEEK_DAYS = 7
+_UNLIKE_THE_DAY_BEFORE = (0, 5, 6)  # Monday, Saturday, Sunday
+
+
+def forecast_day_ahead_price(
+    known: Known, market: Market, auction: Auction, settings: ForecastSettings
+) -> Forecast | None:
+    """The supplied forecast, or else the built-in one; None if no price at all is known."""
+    if settings.day_ahead_price is None:
+        return _built_in(known, market, auction, settings.price_drivers)
+
+    supplied = known.values(settings.day_ahead_price, auction.grid)
+    gaps = ~np.isfinite(supplied)
+    if not gaps.any():
+        return _forecast(auction, supplied, "supplied")
+
+    note = f"{settings.day_ahead_price} lacks {gaps.sum()} of {gaps.size} periods"
+    built_in = _built_in(known, market, auction, settings.price_drivers)
+    if built_in is not None:
+        notes = (f"{note}; the built-in forecast fills them.", *built_in.fallbacks)
+        method = built_in.method if gaps.all() else "supplied"
+        return _forecast(auction, np.where(gaps, built_in.values, supplied), method, *notes)
+    if gaps.all():
+        return None
+    return _forecast(auction, _bridged(supplied), "supplied", f"{note}; they are interpolated.")
+
+
+def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Forecast | None:
+    """The field's yardstick: yesterday's prices; last week's on Saturday, Sunday and Monday."""
+    table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
+    prices = table.read(known, DAY_AHEAD_PRICE)[:-1]
+    columns = table.columns_of(auction.grid)
+    lag_days = _WEEK_DAYS if auction.day.weekday() in _UNLIKE_THE_DAY_BEFORE else 1
+    if whole_days(prices)[-lag_days]:
+        return _forecast(auction, prices[-lag_days, columns], "naive")
+
+    is_known = np.isfinite(prices)
+    if not is_known.any():
+        return None
+    last_rows = len(prices) - 1 - is_known[::-1].argmax(axis=0)
+    latest = _bridged(prices[last_rows, np.arange(last_rows.size)])
+    note = "The prices of a comparable day are not known; the last known ones are repeated."
+    return _forecast(auction, latest[columns], "last known day", note)
+
+
+def _built_in(
+    known: Known, market: Market, auction: Auction, driver_names: tuple[str, ...]
+) -> Forecast | None:
+    table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
+    prices = table.read(known, DAY_AHEAD_PRICE)[:-1]
+    priced = whole_days(prices)
+    if priced.sum() < _MIN_TRAINING_DAYS:
+        naive = naive_price_forecast(known, market, auction)
+        note = f"Fewer than {_MIN_TRAINING_DAYS} days of prices are known; the forecast is naive."
+        return naive and replace(naive, fallbacks=(note, *naive.fallbacks))
+
+    drivers, training, notes = _usable_drivers(known, table, driver_names, priced)
+    rows = np.append(training, True)
+    ages_days = table.ages_days[rows]
+    if ages_days[-2] > 1:
+        notes.append(f"The latest day with whole prices and drivers is {ages_days[-2]} days back.")
+
+    prices, drivers = prices[training], [driver[rows] for driver in drivers]
+    hourly = hourly_prices(
+        hourly_mean(prices, table.minutes),
+        [hourly_mean(driver, table.minutes) for driver in drivers],
+        ages_days,
+        weekdays=(auction.day.weekday() - ages_days) % _WEEK_DAYS,
+    )
+    values = hourly.repeat(60 // table.minutes)
+    return _forecast(auction, values[table.columns_of(auction.grid)], "regression", *notes)
+
+
+def _usable_drivers(
+    known: Known, table: DayTable, names: tuple[str, ...], priced: Bools
+) -> tuple[list[Floats], Bools, list[str]]:
+    """The drivers to use, the past days that have them all, and why the others are left out."""
+    drivers, training, notes = [], priced, []
+    recent = np.flatnonzero(priced)[-_MAX_DRIVER_GAP_DAYS:]
+    for name in names:
+        driver = table.read_at_same_lead(known, name)
+        whole = whole_days(driver)
+        shared = training & whole[:-1]
+        if not whole[-1]:
+            notes.append(f"{name} is not known for the whole day; the price forecast omits it.")
+        elif shared.sum() < _MIN_TRAINING_DAYS or not shared[recent].any():
+            notes.append(f"{name} has too little recent history; the price forecast omits it.")
+        else:
+            drivers.append(driver)
+            training = shared
+    return drivers, training, notes
+
+
+def _bridged(values: Floats) -> Floats:
+    """`values` with straight lines across its gaps."""
+    present = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(values.size), present, values[present])
+
+
+def _forecast(auction: Auction, values: Floats, method: str, *fallbacks: str) -> Forecast:
+    values = np.clip(values, auction.rules.min_price_eur_mwh, auction.rules.max_price_eur_mwh)
+    return Forecast(DAY_AHEAD_PRICE, auction.grid, values, method, fallbacks)
