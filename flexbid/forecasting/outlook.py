@@ -1,0 +1,179 @@
+"""All that is expected of prices and powers at one auction, and how wrong it may be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import timedelta
+from math import inf
+
+import numpy as np
+
+from flexbid.arrays import Floats
+from flexbid.forecasting.error_model import (
+    MIN_DAYS,
+    ErrorModel,
+    fit_error_model,
+    prior_error_model,
+)
+from flexbid.forecasting.forecast import Forecast, ForecastSettings, Profile
+from flexbid.forecasting.intraday_price import forecast_intraday_price
+from flexbid.forecasting.lookback import Lookback
+from flexbid.forecasting.power import (
+    NoHistoryError,
+    forecast_power,
+    power_grid,
+    power_limits,
+    power_lookback,
+)
+from flexbid.forecasting.price import forecast_day_ahead_price
+from flexbid.history import Known
+from flexbid.market.calendar import Auction, Market
+from flexbid.market.grid import Grid
+
+# Until there are errors to fit, their standard deviation is this share of the forecast.
+PRIOR_SHARE = {"day-ahead": 0.3, "intraday": 0.1, "load": 0.1, "pv": 0.3, "wind": 0.5}
+# A price forecast near zero is no more certain for that.
+PRIOR_LEAST_PRICE_EUR_MWH = 50.0
+
+Forecaster = Callable[[Known, Auction], Forecast | None]
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """How a metered series adds to the portfolio's net demand."""
+
+    profile: Profile
+    mw_per_unit: float
+    """Positive for load, negative for generation."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A forecast, its errors (None to take it as certain) and the limits of what can happen."""
+
+    forecast: Forecast
+    errors: ErrorModel | None
+    limits: tuple[float, float] = (-inf, inf)
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        return self.forecast.fallbacks + (self.errors.fallbacks if self.errors else ())
+
+
+@dataclass(frozen=True)
+class Outlook:
+    auction: Auction
+    grid: Grid
+    """The auction's span in settlement periods."""
+    price: Estimate | None
+    """On the auction's own grid; None when there is nothing to go on."""
+    powers: tuple[tuple[Exposure, Estimate], ...]
+    """On `grid`, each in its series' own unit."""
+
+    @property
+    def net_demand_mw(self) -> Floats:
+        parts = (exposure.mw_per_unit * power.forecast.values for exposure, power in self.powers)
+        return sum(parts, np.zeros(self.grid.size))
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        estimates = (self.price, *(power for _, power in self.powers))
+        return tuple(note for estimate in estimates if estimate for note in estimate.fallbacks)
+
+
+def build_outlook(
+    known: Known,
+    market: Market,
+    auction: Auction,
+    exposures: tuple[Exposure, ...],
+    settings: ForecastSettings,
+) -> Outlook:
+    """Forecast the auction's price and each exposure, and fit their errors."""
+
+    def build() -> Outlook:
+        price = _estimate_price(known, market, auction, settings)
+        powers = tuple(
+            (exposure, _estimate_power(known, market, auction, exposure.profile, settings))
+            for exposure in exposures
+        )
+        return Outlook(auction, power_grid(market, auction), price, powers)
+
+    return known.memo(("outlook", market, auction.name, auction.day, exposures, settings), build)
+
+
+def _estimate_price(
+    known: Known, market: Market, auction: Auction, settings: ForecastSettings
+) -> Estimate | None:
+    method = forecast_day_ahead_price if auction.is_day_ahead else forecast_intraday_price
+
+    def forecaster(view: Known, held: Auction) -> Forecast | None:
+        key = ("price forecast", market, held.name, held.day, settings)
+        return view.memo(key, lambda: method(view, market, held, settings))
+
+    forecast = forecaster(known, auction)
+    if forecast is None:
+        return None
+    lookback = Lookback.of(auction.grid, settings.error_days, market.timezone, by_sun=False)
+    errors = _past_errors(known, market, auction, auction.price_series, forecaster, lookback)
+    model = fit_error_model(errors, lookback) or _prior(
+        forecast,
+        PRIOR_SHARE["day-ahead" if auction.is_day_ahead else "intraday"],
+        least=PRIOR_LEAST_PRICE_EUR_MWH,
+    )
+    return Estimate(
+        forecast, model, (auction.rules.min_price_eur_mwh, auction.rules.max_price_eur_mwh)
+    )
+
+
+def _estimate_power(
+    known: Known, market: Market, auction: Auction, profile: Profile, settings: ForecastSettings
+) -> Estimate:
+    def forecaster(view: Known, held: Auction) -> Forecast:
+        key = ("power forecast", market, held.name, held.day, profile)
+        return view.memo(key, lambda: forecast_power(view, market, held, profile))
+
+    def past_forecaster(view: Known, held: Auction) -> Forecast | None:
+        try:
+            return forecaster(view, held)
+        except NoHistoryError:
+            return None
+
+    forecast = forecaster(known, auction)
+    lookback = power_lookback(market, auction, profile, settings.error_days)
+    errors = _past_errors(known, market, auction, profile.actual, past_forecaster, lookback)
+    model = fit_error_model(errors, lookback) or _prior(forecast, PRIOR_SHARE[profile.kind])
+    return Estimate(forecast, model, power_limits(profile))
+
+
+def _past_errors(
+    known: Known,
+    market: Market,
+    auction: Auction,
+    series: str,
+    forecaster: Forecaster,
+    lookback: Lookback,
+) -> Floats:
+    """On the window, actual less what was forecast at each past day's auction of the same name."""
+    window = lookback.window
+    actual = known.values(series, window)
+    errors = np.full(window.size, np.nan)
+    for age in range(lookback.days, 0, -1):
+        past = market.auction(auction.name, auction.day - timedelta(age))
+        if past is None or past.decision_time > known.time:
+            continue
+        span = slice(window.index(past.grid.start), window.index(past.grid.end))
+        if np.isnan(actual[span]).all():
+            continue
+        if forecast := forecaster(known.earlier(past.decision_time), past):
+            start = window.start + timedelta(minutes=window.minutes * span.start)
+            grid = Grid(start, window.minutes, span.stop - span.start)
+            errors[span] = actual[span] - forecast.grid.convert(forecast.values, grid)
+    return errors
+
+
+def _prior(forecast: Forecast, share: float, least: float = 0.0) -> ErrorModel:
+    return prior_error_model(
+        share * np.maximum(np.abs(forecast.values), least),
+        forecast.grid.hours,
+        f"{forecast.series} has under {MIN_DAYS} days of forecast errors: "
+        f"assumed a standard deviation of {share:.0%}",
+    )

@@ -1,0 +1,40 @@
+"""Equally likely paths of price and net demand, drawn from an outlook."""
+
+from hashlib import sha256
+
+import numpy as np
+
+from flexbid.arrays import Floats
+from flexbid.forecasting.outlook import Estimate, Outlook
+from flexbid.market.calendar import Auction
+from flexbid.scenarios.sets import Scenarios
+
+
+def price_paths(outlook: Outlook, count: int) -> Scenarios:
+    """Prices in EUR/MWh on the auction's grid, within the market's limits."""
+    auction = outlook.auction
+    if outlook.price is None:
+        raise ValueError(f"The outlook for {auction.name} on {auction.day} has no price.")
+    return Scenarios.equally_likely(auction.grid, _draw(outlook.price, auction, count))
+
+
+def net_demand_paths(outlook: Outlook, count: int) -> Scenarios:
+    """Load less generation in MW. Each series errs independently, within its physical limits."""
+    total_mw = np.zeros((count, outlook.grid.size))
+    for exposure, estimate in outlook.powers:
+        total_mw += exposure.mw_per_unit * _draw(estimate, outlook.auction, count)
+    return Scenarios.equally_likely(outlook.grid, total_mw)
+
+
+def _draw(estimate: Estimate, auction: Auction, count: int) -> Floats:
+    forecast = estimate.forecast
+    paths = np.tile(forecast.values, (count, 1))
+    if estimate.errors is not None:
+        paths += estimate.errors.draw(count, _generator(auction, forecast.series))
+    return np.clip(paths, *estimate.limits, out=paths)
+
+
+def _generator(auction: Auction, series: str) -> np.random.Generator:
+    # Python's own hash of a string differs from one process to the next.
+    digest = sha256(f"{auction.day} {auction.name} {series}".encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest))

@@ -1,0 +1,34 @@
+"""Weighted paths of one variable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexbid.arrays import Floats
+from flexbid.market.grid import Grid
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    grid: Grid
+    values: Floats
+    """Scenario x period."""
+    probabilities: Floats
+
+    @classmethod
+    def certain(cls, grid: Grid, values: Floats) -> "Scenarios":
+        """One path that is sure to happen."""
+        return cls.equally_likely(grid, values[None, :])
+
+    @classmethod
+    def equally_likely(cls, grid: Grid, values: Floats) -> "Scenarios":
+        return cls(grid, values, np.full(len(values), 1 / len(values)))
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def mean(self) -> Floats:
+        """The expected value in each period."""
+        return self.probabilities @ self.values
