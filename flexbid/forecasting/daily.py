@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -79,6 +80,25 @@ def shifted(table: Floats, columns: int) -> Floats:
 def lagged(table: Floats, rows: int = 1) -> Floats:
     """The row `rows` earlier; the first row stands in for those before it."""
     return table[np.maximum(np.arange(len(table)) - rows, 0)]
+
+
+def previous(table: Floats) -> Floats:
+    """For each row and one more, the row before it; the first row stands in for its own."""
+    return np.vstack([table[:1], table])
+
+
+def fading_mean(table: Floats, half_life_rows: float, start: float | None = None) -> Floats:
+    """For each row and one more, a mean of the rows before it in which old ones count less.
+
+    It begins at `start`, or else at the first row.
+    """
+    keep = 0.5 ** (1 / half_life_rows)
+    means = np.concatenate([table[:1], (1 - keep) * table])
+    if start is not None:
+        means[0] = start
+    for earlier, later in pairwise(means):
+        later += keep * earlier
+    return means
 
 
 def daily_mean(table: Floats) -> Floats:

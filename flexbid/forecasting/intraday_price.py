@@ -6,6 +6,7 @@ from flexbid.arrays import Floats
 from flexbid.forecasting.daily import (
     DayTable,
     daily_mean,
+    fading_mean,
     hourly_mean,
     lagged,
     ramp,
@@ -76,8 +77,8 @@ def _forecast_spreads(
     # Every signal is a departure from the usual, so an unknown one calls for no adjustment.
     features = np.nan_to_num(np.stack(signals, axis=-1)[:, columns])
     target = spreads[:-1, columns]
-    habits = [_running_mean(target, half_life) for half_life in _PROFILE_HALF_LIVES_DAYS]
-    usual = _running_mean(features[:-1], _PROFILE_HALF_LIVES_DAYS[-1])
+    habits = [fading_mean(target, half_life, start=0) for half_life in _PROFILE_HALF_LIVES_DAYS]
+    usual = fading_mean(features[:-1], _PROFILE_HALF_LIVES_DAYS[-1], start=0)
     features = np.dstack([features, usual, *habits, *map(daily_mean, habits)])
     weights = forgetting(table.ages_days[training], _HALF_LIFE_DAYS).repeat(columns.size)
     slopes = robust_ridge(np.vstack(features[:-1]), target.ravel(), weights, _PENALTY_ROWS)
@@ -109,12 +110,3 @@ def _earlier_prices(known: Known, table: DayTable, auction: Auction) -> Floats |
         newer = table.read_at_same_lead(known, price_series(name))
         prices = newer if prices is None else np.where(np.isnan(newer), prices, newer)
     return prices
-
-
-def _running_mean(table: Floats, half_life_days: float) -> Floats:
-    """For each row and one more, a fading mean of the rows before it that starts from zero."""
-    keep = 0.5 ** (1 / half_life_days)
-    means = np.zeros((len(table) + 1, *table.shape[1:]))
-    for row, values in enumerate(table):
-        means[row + 1] = keep * means[row] + (1 - keep) * values
-    return means

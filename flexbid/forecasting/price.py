@@ -1,23 +1,24 @@
 """Day-ahead price forecasts: which method the known data allows, and what it had to do without."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 
-from flexbid.arrays import Bools, Floats
-from flexbid.forecasting.daily import DayTable, hourly_mean, whole_days
+from flexbid.arrays import Bools, Floats, Ints
+from flexbid.forecasting.daily import DayTable, hourly_mean, ramp, whole_days
 from flexbid.forecasting.forecast import MEMORY_DAYS, Forecast, ForecastSettings
-from flexbid.forecasting.price_model import hourly_prices
+from flexbid.forecasting.price_model import MONDAY, SATURDAY, SUNDAY, hourly_prices, within_hour_shape
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
-from flexbid.market.names import DAY_AHEAD_PRICE
+from flexbid.market.names import DAY_AHEAD, DAY_AHEAD_PRICE
 
 _TRAINING_DAYS = min(365, MEMORY_DAYS)
 _MIN_TRAINING_DAYS = 14
 # A driver is of use only beside the prices of a recent day on which it was known too.
 _MAX_DRIVER_GAP_DAYS = 3
 _WEEK_DAYS = 7
-_UNLIKE_THE_DAY_BEFORE = (0, 5, 6)  # Monday, Saturday, Sunday
+_SHAPE_DAYS = 42
 
 
 def forecast_day_ahead_price(
@@ -48,7 +49,7 @@ def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Fore
     table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
     prices = table.read(known, DAY_AHEAD_PRICE)[:-1]
     columns = table.columns_of(auction.grid)
-    lag_days = _WEEK_DAYS if auction.day.weekday() in _UNLIKE_THE_DAY_BEFORE else 1
+    lag_days = _WEEK_DAYS if auction.day.weekday() in (SATURDAY, SUNDAY, MONDAY) else 1
     if whole_days(prices)[-lag_days]:
         return _forecast(auction, prices[-lag_days, columns], "naive")
 
@@ -86,6 +87,13 @@ def _built_in(
         weekdays=(auction.day.weekday() - ages_days) % _WEEK_DAYS,
     )
     values = hourly.repeat(60 // table.minutes)
+    if values.size > hourly.size:
+        if days := _days_with_periods_as_short(market, auction, ages_days[:-1]):
+            drivers = [driver[-days - 1 :] for driver in drivers]
+            values += within_hour_shape(hourly, prices[-days:], drivers, table.minutes)
+        else:
+            values += ramp(hourly[None], table.minutes)[0]
+            notes.append("No past day has periods this short; hourly prices are interpolated.")
     return _forecast(auction, values[table.columns_of(auction.grid)], "regression", *notes)
 
 
@@ -107,6 +115,13 @@ def _usable_drivers(
             drivers.append(driver)
             training = shared
     return drivers, training, notes
+
+
+def _days_with_periods_as_short(market: Market, auction: Auction, ages_days: Ints) -> int:
+    """How many of the latest training days can teach the shape of prices within the hour."""
+    days = (auction.day - timedelta(int(age)) for age in ages_days[-_SHAPE_DAYS:])
+    held = (market.auction(DAY_AHEAD, day) for day in days)
+    return sum(past is not None and past.grid.minutes <= auction.grid.minutes for past in held)
 
 
 def _bridged(values: Floats) -> Floats:

@@ -4,7 +4,8 @@ import numpy as np
 
 from flexbid.arrays import Floats, Ints
 
-_TINY = 1e-9
+# Keeps divisions and equations well defined when a series is constant.
+TINY = 1e-9
 
 
 def forgetting(ages_days: Ints, half_life_days: float) -> Floats:
@@ -21,12 +22,12 @@ def ridge(features: Floats, target: Floats, weights: Floats, penalty: float) -> 
     weighted = (features * weights[..., None]).swapaxes(-1, -2)
     gram = weighted @ features
     diagonal = np.einsum("...ii->...i", gram)
-    diagonal += penalty * (diagonal / weights.sum(axis=-1, keepdims=True) + _TINY)
+    diagonal += penalty * (diagonal / weights.sum(axis=-1, keepdims=True) + TINY)
     return np.linalg.solve(gram, weighted @ target[..., None])[..., 0].astype(np.float64)
 
 
 def robust_ridge(features: Floats, target: Floats, weights: Floats, penalty: float) -> Floats:
     """`ridge` refitted with Huber's weights, so that a few price spikes do not set the slopes."""
     errors = np.abs(target - np.matvec(features, ridge(features, target, weights, penalty)))
-    typical = np.average(errors, weights=np.broadcast_to(weights, errors.shape)) + _TINY
+    typical = np.average(errors, weights=np.broadcast_to(weights, errors.shape)) + TINY
     return ridge(features, target, weights * typical / np.maximum(errors, typical), penalty)
