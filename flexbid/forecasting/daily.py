@@ -60,9 +60,8 @@ class DayTable:
         cells = self.grid.day_numbers(self.zone) * columns + self.columns_of(self.grid)
         counts = np.bincount(cells, minlength=rows * columns)
         means = np.bincount(cells, values, rows * columns) / np.maximum(counts, 1)
-        held = np.flatnonzero(counts)
-        for skipped in np.flatnonzero(counts == 0):
-            means[skipped] = means[held[min(np.searchsorted(held, skipped), held.size - 1)]]
+        held, skipped = np.flatnonzero(counts), np.flatnonzero(counts == 0)
+        means[skipped] = means[held.take(np.searchsorted(held, skipped), mode="clip")]
         return means.reshape(rows, columns)
 
 

@@ -1,11 +1,12 @@
 """Intraday price forecasts: the day-ahead price plus a forecast spread."""
 
+from datetime import timedelta
+
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Floats, Ints
 from flexbid.forecasting.daily import (
     DayTable,
-    daily_mean,
     fading_mean,
     hourly_mean,
     lagged,
@@ -18,13 +19,16 @@ from flexbid.forecasting.forecast import Forecast, ForecastSettings
 from flexbid.forecasting.regression import forgetting, robust_ridge
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
-from flexbid.market.names import AUCTIONS, DAY_AHEAD_PRICE, price_series
+from flexbid.market.names import AUCTIONS, DAY_AHEAD, DAY_AHEAD_PRICE, price_series
 
 _TRAINING_DAYS = 42
 _MIN_TRAINING_DAYS = 7
 _HALF_LIFE_DAYS = 21
 _PROFILE_HALF_LIVES_DAYS = (2, 10)
-_PENALTY_ROWS = 30
+# Spreads are mostly noise, and one day's periods err together, so the fit is shrunk hard.
+_PENALTY_ROWS = 300
+# Days traded in periods of other lengths had another shape of spread.
+_OTHER_PERIODS_WEIGHT = 0.05
 
 
 def forecast_intraday_price(
@@ -35,7 +39,7 @@ def forecast_intraday_price(
     if not np.isfinite(day_ahead).all():
         return None
     table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
-    spreads, notes = _forecast_spreads(known, table, auction, settings.price_drivers)
+    spreads, notes = _forecast_spreads(known, market, table, auction, settings.price_drivers)
     values = day_ahead if spreads is None else day_ahead + spreads
     return Forecast(
         auction.price_series,
@@ -47,7 +51,7 @@ def forecast_intraday_price(
 
 
 def _forecast_spreads(
-    known: Known, table: DayTable, auction: Auction, driver_names: tuple[str, ...]
+    known: Known, market: Market, table: DayTable, auction: Auction, driver_names: tuple[str, ...]
 ) -> tuple[Floats | None, list[str]]:
     """One regression for all the auction's periods, or None; and what it had to do without."""
     day_ahead = table.read(known, DAY_AHEAD_PRICE)
@@ -62,51 +66,55 @@ def _forecast_spreads(
         return None, [f"{note}; its price is taken to be the day-ahead price."]
 
     rows = np.append(training[:-1], True)
-    day_ahead, spreads = day_ahead[rows], spreads[rows]
-    signals = _price_signals(day_ahead, table.minutes)
+    # The fit is shrunk towards the market's last word, not towards the day-ahead price.
+    earlier = _latest_prices(known, table, auction, day_ahead) - day_ahead
+    day_ahead, spreads, earlier = day_ahead[rows], spreads[rows], earlier[rows]
+    signals = [earlier, *_price_signals(day_ahead, table.minutes)]
     notes = []
-    for name in driver_names:
+    # Drivers tell only of ramps within the hour; the day-ahead price holds the rest.
+    for name in driver_names if table.minutes < 60 else ():
         driver = table.read_at_same_lead(known, name)[rows]
         if whole_days(driver)[-1]:
-            signals += _driver_signals(driver, table.minutes)
+            signals.append(within_hour(driver, table.minutes))
         else:
             notes.append(f"{name} is not known for the whole day; the spread forecast omits it.")
-    if (earlier := _earlier_prices(known, table, auction)) is not None:
-        signals.append(earlier[rows] - day_ahead)
 
-    # Every signal is a departure from the usual, so an unknown one calls for no adjustment.
+    # Only a past day's driver can be unknown here. That day then explains its ramps without it.
     features = np.nan_to_num(np.stack(signals, axis=-1)[:, columns])
-    target = spreads[:-1, columns]
+    target = (spreads - earlier)[:-1, columns]
     habits = [fading_mean(target, half_life, start=0) for half_life in _PROFILE_HALF_LIVES_DAYS]
     usual = fading_mean(features[:-1], _PROFILE_HALF_LIVES_DAYS[-1], start=0)
-    features = np.dstack([features, usual, *habits, *map(daily_mean, habits)])
-    weights = forgetting(table.ages_days[training], _HALF_LIFE_DAYS).repeat(columns.size)
-    slopes = robust_ridge(np.vstack(features[:-1]), target.ravel(), weights, _PENALTY_ROWS)
-    return features[-1] @ slopes, notes
+    features = np.dstack([features, usual, *habits])
+    weights = _day_weights(market, auction, table.ages_days[training]).repeat(columns.size)
+    slopes = robust_ridge(np.concatenate(features[:-1]), target.ravel(), weights, _PENALTY_ROWS)
+    return earlier[-1, columns] + features[-1] @ slopes, notes
+
+
+def _day_weights(market: Market, auction: Auction, ages_days: Ints) -> Floats:
+    def period_minutes(age_days: int) -> list[int]:
+        day = auction.day - timedelta(age_days)
+        held = (market.auction(name, day) for name in (DAY_AHEAD, auction.name))
+        return [past.grid.minutes for past in held if past]
+
+    alike = [period_minutes(int(age)) == period_minutes(0) for age in ages_days]
+    return forgetting(ages_days, _HALF_LIFE_DAYS) * np.where(alike, 1, _OTHER_PERIODS_WEIGHT)
 
 
 def _price_signals(day_ahead: Floats, minutes: int) -> list[Floats]:
     """Shapes in the day-ahead price that a later auction tends to smooth out."""
     hour = 60 // minutes
-    surprise = day_ahead - lagged(day_ahead)
     return [
         ramp(hourly_mean(day_ahead, minutes), minutes),
         within_hour(day_ahead, minutes),
         *(shifted(day_ahead, step) - day_ahead for step in sorted({-hour, -1, 1, hour})),
-        day_ahead - daily_mean(day_ahead),
-        surprise,
-        daily_mean(surprise),
+        day_ahead - lagged(day_ahead),
     ]
 
 
-def _driver_signals(driver: Floats, minutes: int) -> list[Floats]:
-    return [within_hour(driver, minutes), driver - lagged(driver)]
-
-
-def _earlier_prices(known: Known, table: DayTable, auction: Auction) -> Floats | None:
-    """Each period's price in the latest earlier intraday auction that gave one."""
-    prices = None
+def _latest_prices(known: Known, table: DayTable, auction: Auction, day_ahead: Floats) -> Floats:
+    """Each period's price in the latest earlier auction that gave one."""
+    prices = day_ahead
     for name in AUCTIONS[1 : AUCTIONS.index(auction.name)]:
         newer = table.read_at_same_lead(known, price_series(name))
-        prices = newer if prices is None else np.where(np.isnan(newer), prices, newer)
+        prices = np.where(np.isnan(newer), prices, newer)
     return prices

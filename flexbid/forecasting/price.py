@@ -8,12 +8,19 @@ import numpy as np
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.forecasting.daily import DayTable, hourly_mean, ramp, whole_days
 from flexbid.forecasting.forecast import MEMORY_DAYS, Forecast, ForecastSettings
-from flexbid.forecasting.price_model import MONDAY, SATURDAY, SUNDAY, hourly_prices, within_hour_shape
+from flexbid.forecasting.price_model import (
+    MONDAY,
+    SATURDAY,
+    SUNDAY,
+    hourly_prices,
+    within_hour_shape,
+)
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
 from flexbid.market.names import DAY_AHEAD, DAY_AHEAD_PRICE
 
-_TRAINING_DAYS = min(365, MEMORY_DAYS)
+# Older days would carry too little weight to repay the time spent on them.
+_TRAINING_DAYS = 182
 _MIN_TRAINING_DAYS = 14
 # A driver is of use only beside the prices of a recent day on which it was known too.
 _MAX_DRIVER_GAP_DAYS = 3
@@ -46,7 +53,7 @@ def forecast_day_ahead_price(
 
 def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Forecast | None:
     """The field's yardstick: yesterday's prices; last week's on Saturday, Sunday and Monday."""
-    table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
+    table = DayTable(auction.day, MEMORY_DAYS, auction.grid.minutes, market.timezone)
     prices = table.read(known, DAY_AHEAD_PRICE)[:-1]
     columns = table.columns_of(auction.grid)
     lag_days = _WEEK_DAYS if auction.day.weekday() in (SATURDAY, SUNDAY, MONDAY) else 1
@@ -70,7 +77,7 @@ def _built_in(
     priced = whole_days(prices)
     if priced.sum() < _MIN_TRAINING_DAYS:
         naive = naive_price_forecast(known, market, auction)
-        note = f"Fewer than {_MIN_TRAINING_DAYS} days of prices are known; the forecast is naive."
+        note = f"Fewer than {_MIN_TRAINING_DAYS} recent days have prices; the forecast is naive."
         return naive and replace(naive, fallbacks=(note, *naive.fallbacks))
 
     drivers, training, notes = _usable_drivers(known, table, driver_names, priced)

@@ -67,7 +67,7 @@ def within_hour_shape(
         for table in (shapes, *(signal[:-1] for signal in signals))
     ]
     features = np.stack(signals + usual, axis=-1)
-    return _predict(np.vstack(list(features)), shapes.ravel(), np.ones(shapes.size))
+    return _predict(np.concatenate(features), shapes.ravel(), np.ones(shapes.size))
 
 
 def _merit_order_signals(prices: Floats, load: Floats) -> tuple[Floats, list[Floats]]:

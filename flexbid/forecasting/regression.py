@@ -10,7 +10,8 @@ TINY = 1e-9
 
 def forgetting(ages_days: Ints, half_life_days: float) -> Floats:
     """Weights that halve with every `half_life_days` of age."""
-    return np.exp2(-(ages_days - ages_days.min()) / half_life_days)
+    weights: Floats = np.exp2(-(ages_days - ages_days.min()) / half_life_days)
+    return weights
 
 
 def ridge(features: Floats, target: Floats, weights: Floats, penalty: float) -> Floats:
