@@ -1,20 +1,21 @@
-"""Correct a baseline forecast by a regression on its own recent errors."""
+"""Correct a baseline forecast by a regression on its own past errors."""
 
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.forecasting.lookback import Lookback, column_means, smooth
+from flexbid.forecasting.lookback import Lookback, capped, column_means, smooth
+from flexbid.forecasting.regression import ridge
 
 HALF_LIFE_DAYS = 28
-BIAS_HALF_LIFE_DAYS = 14
-# Every coefficient is shrunk as if this many more days had shown that it is zero.
-SHRINKAGE_DAYS = 4
-BIAS_SHRINKAGE_DAYS = 4
-# Errors beyond this many times the mean, such as a blackout's, count as no larger.
-OUTLIER = 3
-# Pairs of the hours before the last reading that errors are averaged over, and the hours of lead
-# over which their effect falls by a factor of e.
-MEMORIES_HOURS = ((1, 3), (1, 24), (24, 72))
+# Slopes and bias are shrunk as if this many more days had shown them to be zero.
+SLOPE_SHRINKAGE_DAYS = 7
+BIAS_SHRINKAGE_DAYS = 1
+# Errors beyond this many times the ninth decile, such as a blackout's, count as no larger.
+OUTLIER = 1.5
+# The last known error fades as a fitted mix of a quick and a slow exponential decay.
+DECAY_HOURS = (3, 24)
+# The reach of the moving average against which a baseline's swings are measured.
+SWING_HOURS = 4
 
 
 def correct(baseline: Floats, actual: Floats, lookback: Lookback) -> Floats:
@@ -22,89 +23,57 @@ def correct(baseline: Floats, actual: Floats, lookback: Lookback) -> Floats:
 
     Both series are on the window. Past days of `baseline` must be as they stood at the same lead.
     """
-    table = lookback.table(baseline)
-    errors = actual - baseline
-    sizes = np.abs(errors[np.isfinite(errors)])
-    if not sizes.any():
-        return np.asarray(table[-1])
-    limit = OUTLIER * sizes[sizes > 0].mean()
-    errors = np.clip(errors, -limit, limit)
+    uncorrected: Floats = baseline[lookback.cells[-1]]
+    errors = capped(actual - baseline, OUTLIER)
+    past = lookback.table(errors)
+    weights = lookback.recency(HALF_LIFE_DAYS) * np.isfinite(past)
+    if not weights.any():
+        return uncorrected
 
     features = np.stack(
         [*_shape_features(baseline, lookback), *_error_features(errors, baseline, lookback)]
     )
-    # A feature that cannot be computed takes its usual value, which moves nothing.
-    weights = lookback.recency(HALF_LIFE_DAYS) * np.isfinite(lookback.table(errors))
-    usual = np.stack([column_means(feature, weights) for feature in features])
-    features -= usual[:, None]
+    # Centred on each time of day, a feature that is unknown can be zero and move nothing.
+    features -= column_means(features, weights)[:, None]
     features[np.isnan(features)] = 0
-
-    past = lookback.table(errors)
-    coefficients = _ridge(features, np.nan_to_num(past - column_means(past, weights)), weights)
-    explained = np.tensordot(coefficients, features, 1)
-    return np.asarray(table[-1] + explained[-1] + _bias(past - explained, lookback))
+    surprises = np.where(weights > 0, past - column_means(past, weights), 0)
+    slopes = ridge(
+        features.reshape(len(features), -1).T,
+        surprises.ravel(),
+        weights.ravel(),
+        penalty=SLOPE_SHRINKAGE_DAYS * lookback.target.size,
+    )
+    bias = np.nansum(weights * past, axis=0) / (weights.sum(axis=0) + BIAS_SHRINKAGE_DAYS)
+    # Slopes from a few similar days say nothing about a day far outside their range.
+    seen = np.abs(features * (weights > 0)).max(axis=(1, 2))[:, None]
+    expected = bias + slopes @ np.clip(features[:, -1], -seen, seen)
+    # A time of day that was never wrong, such as PV's night, needs no correction.
+    return uncorrected + np.where((np.abs(past) > 0).any(axis=0), expected, 0)
 
 
 def _shape_features(baseline: Floats, lookback: Lookback) -> list[Floats]:
-    """Whether the baseline overstates its swings, is too jagged, or runs early or late."""
-    per_hour = max(60 // lookback.target.minutes, 1)
-    hourly = smooth(baseline, per_hour)
-    features = (
-        baseline,
-        baseline - hourly,
-        baseline - smooth(baseline, 4 * per_hour),
-        np.gradient(hourly),
-    )
-    return [lookback.table(feature) for feature in features]
+    """Whether the baseline is out of proportion, overstates its swings, or runs early or late."""
+    per_hour = lookback.periods_per_hour
+    swing = baseline - smooth(baseline, SWING_HOURS * per_hour)
+    ramp = np.gradient(smooth(baseline, per_hour))
+    return [lookback.table(feature) for feature in (baseline, swing, ramp)]
 
 
 def _error_features(errors: Floats, baseline: Floats, lookback: Lookback) -> list[Floats]:
     """The last errors known, and for each past day those that were as old at its own gate."""
+    per_day, per_hour = lookback.periods_per_day, lookback.periods_per_hour
     last = np.flatnonzero(np.isfinite(errors))[-1]
-    per_day, hours = lookback.periods_per_day, lookback.target.hours
     lead = np.maximum(lookback.cells[-1] - last, 1)
-    ends = last - lookback.ages * per_day
+    last_hours = last - lookback.ages * per_day - np.arange(per_hour)[:, None]
+    latest = column_means(_at(errors, last_hours), np.ones(1))
+    # An error carries over in proportion to the usual output: a dull noon says nothing of night.
+    usual = column_means(np.abs(lookback.table(baseline)), np.ones(1))
+    fading = [np.outer(latest, usual * np.exp(-lead / (per_hour * h))) for h in DECAY_HOURS]
 
-    # Errors carry over in proportion to the usual output, so a dull noon says nothing of the night.
-    phase = np.arange(errors.size) % per_day
-    known = np.isfinite(baseline)
-    counts = np.maximum(np.bincount(phase, known), 1)
-    usual = (np.bincount(phase, np.where(known, np.abs(baseline), 0)) / counts)[phase]
-    features = []
-    for span_hours, decay_hours in MEMORIES_HOURS:
-        recent = ends[:, None] - np.arange(max(round(span_hours / hours), 1))
-        means = column_means(_at(errors, recent).T, np.ones(1))
-        features.append(
-            np.outer(means, usual[lookback.cells[-1]] * np.exp(-lead * hours / decay_hours))
-        )
-
-    # The same time of day, on the last day for which it is known and a week before.
-    hourly = smooth(errors, max(60 // lookback.target.minutes, 1))
-    hourly[last + 1 :] = np.nan
-    for cycle in (per_day, 7 * per_day):
-        features.append(_at(hourly, lookback.cells - cycle * -(-lead // cycle)))
-    return features
+    days_back = -(-lead // per_day)
+    same_time_of_day = _at(smooth(errors, per_hour), lookback.cells - days_back * per_day)
+    return [*fading, same_time_of_day]
 
 
 def _at(values: Floats, periods: Ints) -> Floats:
     return np.where(periods >= 0, values[np.maximum(periods, 0)], np.nan)
-
-
-def _ridge(features: Floats, target: Floats, weights: Floats) -> Floats:
-    columns = features.reshape(len(features), -1)
-    weighted = columns * weights.ravel()
-    gram = weighted @ columns.T
-    days = weights.sum() / weights.shape[1]
-    if days == 0:
-        return np.zeros(len(features))
-    penalty = np.diag(gram) * SHRINKAGE_DAYS / days
-    gram += np.diag(np.where(penalty > 1e-18 * penalty.max(), penalty, 1 + penalty.max()))
-    return np.linalg.solve(gram, weighted @ target.ravel())
-
-
-def _bias(residuals: Floats, lookback: Lookback) -> Floats:
-    """The mean error at each time of day, shrunk while few days support it."""
-    weights = lookback.recency(BIAS_HALF_LIFE_DAYS) * np.isfinite(residuals)
-    sums = (np.nan_to_num(residuals) * weights).sum(axis=0)
-    bias: Floats = sums / (weights.sum(axis=0) + BIAS_SHRINKAGE_DAYS)
-    return bias

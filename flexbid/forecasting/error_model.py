@@ -7,33 +7,41 @@ import numpy as np
 from statsmodels.regression.linear_model import OLS
 
 from flexbid.arrays import Floats
-from flexbid.forecasting.lookback import Lookback, column_means, smooth
+from flexbid.forecasting.lookback import Lookback, capped, column_means, smooth
 
 MIN_DAYS = 5
 MAX_PHI = 0.995
 PRIOR_HOURLY_PHI = 0.9
 HALF_LIFE_DAYS = 21
-# Errors beyond this many times the mean, such as a blackout's, count as no larger.
-OUTLIER = 6
+# Errors beyond this many times the ninth decile, such as a blackout's, count as no larger.
+OUTLIER = 3
 # The band whose width the paths are made to share with the past errors.
 BAND = (0.1, 0.9)
 _CALIBRATION_PATHS = 128
+# Models are cached by the hundred, so each keeps only this many values to resample.
+_POOL_SIZE = 512
+_ZERO = np.zeros(1)
 _NORMAL = np.array([NormalDist().inv_cdf((rank + 0.5) / 200) for rank in range(200)])
 
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Actual less forecast is `scale[t] * z[t]`, where `z[t] = phi * z[t - 1] + residual`."""
+    """Actual less forecast is `scale[t] * (level + z[t])`, with `z[t] = phi * z[t-1] + residual`.
+
+    Each path resamples its level, its start and its residuals from the arrays below.
+    """
 
     phi: float
     scale: Floats
     """The size of the error in each period, in the series' unit."""
     residuals: Floats
-    """The innovations of `z`, to be resampled."""
+    """The innovations of `z`."""
     starts: Floats
-    """Values of `z` in the first period, given the last error known, to be resampled."""
+    """Values of `z` in the first period, given the last error known."""
+    levels: Floats
+    """Errors that last the whole day, beyond what AR(1) explains."""
     observations: int
-    """How many pairs of consecutive errors it was fitted on; none for a prior."""
+    """How many errors it was fitted on; none for a prior."""
     fallbacks: tuple[str, ...] = ()
 
     @property
@@ -47,6 +55,7 @@ class ErrorModel:
         z[0] = rng.choice(self.starts, count)
         for period in range(1, len(z)):
             z[period] += self.phi * z[period - 1]
+        z += rng.choice(self.levels, count)
         z *= self.scale[:, None]
         return z.T
 
@@ -54,7 +63,7 @@ class ErrorModel:
 def prior_error_model(deviation: Floats, period_hours: float, note: str) -> ErrorModel:
     """Normal errors with a given standard deviation in each period."""
     phi = PRIOR_HOURLY_PHI**period_hours
-    return ErrorModel(phi, deviation, np.sqrt(1 - phi**2) * _NORMAL, _NORMAL, 0, (note,))
+    return ErrorModel(phi, deviation, np.sqrt(1 - phi**2) * _NORMAL, _NORMAL, _ZERO, 0, (note,))
 
 
 def fit_error_model(errors: Floats, lookback: Lookback) -> ErrorModel | None:
@@ -64,36 +73,67 @@ def fit_error_model(errors: Floats, lookback: Lookback) -> ErrorModel | None:
     if known.any(axis=1).sum() < MIN_DAYS:
         return None
     if not table[known].any():
-        return ErrorModel(0.0, np.zeros(table.shape[1]), np.zeros(1), np.zeros(1), int(known.sum()))
+        return ErrorModel(0.0, np.zeros(table.shape[1]), _ZERO, _ZERO, _ZERO, int(known.sum()))
 
     scale = _scale(table, lookback)
-    z = np.clip(table / np.where(scale > 0, scale, np.nan), -OUTLIER, OUTLIER)
+    z = capped(table / np.where(scale > 0, scale, np.nan), OUTLIER)
     z -= np.nanmean(z)
-    pairs = np.isfinite(z[:, :-1] + z[:, 1:])
-    before, after = z[:, :-1][pairs], z[:, 1:][pairs]
-    phi = float(np.clip(_slope(before, after)[0], 0, MAX_PHI))
-    pool = z[np.isfinite(z)]
-    residuals = after - phi * before if pairs.any() else pool
-    model = ErrorModel(phi, scale, residuals - residuals.mean(), pool, int(pairs.sum()))
-    model = _calibrated(model, pool)
+    day_means = column_means(z.T, np.ones(1))
+    share = _level_share(z, day_means)
+    within = z - share * day_means[:, None]
+
+    before, after = _consecutive(within)
+    phi = float(np.clip(_slope(before, after), 0, MAX_PHI))
+    starts = _pool(within)
+    residuals = _pool(after - phi * before) if before.size else starts
+    levels = np.sqrt(share) * _pool(day_means)
+    model = ErrorModel(phi, scale, residuals, starts, levels, int(np.isfinite(z).sum()))
+    model = _calibrated(model, _pool(z))
     return replace(model, starts=model.starts + _carried_over(z, phi, lookback))
 
 
 def _scale(table: Floats, lookback: Lookback) -> Floats:
     """The recent mean absolute error by time of day; zero where there never was an error."""
-    sizes = np.abs(table)
-    sizes = np.minimum(sizes, OUTLIER * sizes[sizes > 0].mean())
-    means = column_means(sizes, lookback.recency(HALF_LIFE_DAYS))
-    scale = smooth(means, 60 // lookback.target.minutes)
+    means = column_means(np.abs(capped(table, OUTLIER)), lookback.recency(HALF_LIFE_DAYS))
+    scale = smooth(means, lookback.periods_per_hour)
     return np.where(means == 0, 0, np.where(np.isnan(scale), np.nanmean(means), scale))
 
 
-def _slope(before: Floats, after: Floats) -> tuple[float, float]:
-    """The least-squares slope through the origin, and its standard error."""
+def _level_share(z: Floats, day_means: Floats) -> float:
+    """The share of the variance of daily means that a plain AR(1) would not produce."""
+    variance, between_days = np.nanvar(z), np.nanvar(day_means)
+    before, after = _consecutive(z)
+    if between_days == 0 or not before.any():
+        return 0.0
+    phi = np.clip(before @ after / (before @ before), 0, MAX_PHI)
+    periods = np.isfinite(z).any(axis=0).sum()
+    lags = np.arange(1, periods)
+    # The variance of the mean of an AR(1) over `periods`, as a share of its own.
+    explained = (1 + 2 * (1 - lags / periods) @ phi**lags) / periods
+    level_variance = (between_days - explained * variance) / (1 - explained)
+    return float(np.clip(level_variance / between_days, 0, 1))
+
+
+def _consecutive(z: Floats) -> tuple[Floats, Floats]:
+    """Each known value and the next on the same day. No pair spans a gap."""
+    pairs = np.isfinite(z[:, :-1] + z[:, 1:])
+    return z[:, :-1][pairs], z[:, 1:][pairs]
+
+
+def _pool(values: Floats) -> Floats:
+    """Evenly ranked known values, less their mean so that paths centre on the forecast."""
+    known = np.sort(values[np.isfinite(values)])
+    size = min(known.size, _POOL_SIZE)
+    pool = known[(2 * np.arange(size) + 1) * known.size // (2 * size)]
+    return pool - float(pool.mean())
+
+
+def _slope(before: Floats, after: Floats, *, cautious: bool = False) -> float:
+    """The least-squares slope through the origin; if `cautious`, less its standard error."""
     if before.size < MIN_DAYS or not before.any():
-        return 0.0, 0.0
-    fit = OLS(after, before, hasconst=False).fit(method="qr")
-    return float(fit.params[0]), float(fit.bse[0])
+        return 0.0
+    fit = OLS(after, before, hasconst=False).fit()
+    return float(fit.params[0] - (fit.bse[0] if cautious else 0))
 
 
 def _calibrated(model: ErrorModel, z: Floats) -> ErrorModel:
@@ -104,10 +144,16 @@ def _calibrated(model: ErrorModel, z: Floats) -> ErrorModel:
     """
     unscaled = replace(model, scale=np.ones(model.scale.size))
     drawn = unscaled.draw(_CALIBRATION_PATHS, np.random.default_rng(0))
-    wanted, found = (np.ptp(np.quantile(sample, BAND)) for sample in (z, drawn))
+    wanted, found = _band_width(z), _band_width(drawn)
     if wanted == 0 or found == 0:
         return model
-    return replace(model, residuals=model.residuals * wanted / found)
+    ratio = wanted / found
+    return replace(model, residuals=ratio * model.residuals, levels=ratio * model.levels)
+
+
+def _band_width(sample: Floats) -> float:
+    low, high = np.sort(sample, axis=None)[[int(share * sample.size) for share in BAND]]
+    return float(high - low)
 
 
 def _carried_over(z: Floats, phi: float, lookback: Lookback) -> float:
@@ -120,6 +166,6 @@ def _carried_over(z: Floats, phi: float, lookback: Lookback) -> float:
     age = len(z) - 1 - row
     before, after = z[: len(z) - age, column], z[age:, 0]
     pairs = np.isfinite(before + after)
-    slope, uncertainty = _slope(before[pairs], after[pairs])
+    slope = _slope(before[pairs], after[pairs], cautious=True)
     lead = max(lookback.cells[-1, 0] - lookback.cells[row, column], 1)
-    return float(np.clip(slope - uncertainty, 0, phi**lead) * z[row, column])
+    return float(np.clip(slope, 0, phi**lead) * z[row, column])

@@ -27,6 +27,7 @@ class Lookback:
     """The period of `window` behind each cell of a table."""
 
     @classmethod
+    @lru_cache(maxsize=8)
     def of(cls, target: Grid, days: int, zone: ZoneInfo, *, by_sun: bool) -> "Lookback":
         """People follow the wall clock; `by_sun` is for weather, which ignores its changes."""
         day = target.start.astimezone(zone).date()
@@ -38,11 +39,16 @@ class Lookback:
         if not by_sun:
             wall = window.day_numbers(zone) * DAY_MINUTES + window.clock_minutes(zone)
             cells += (wall[columns] - ages * DAY_MINUTES - wall[cells]) // target.minutes
+        cells.flags.writeable = False
         return cls(target, days, zone, window, cells)
 
     @property
     def periods_per_day(self) -> int:
         return DAY_MINUTES // self.target.minutes
+
+    @property
+    def periods_per_hour(self) -> int:
+        return 60 // self.target.minutes
 
     @property
     def ages(self) -> Ints:
@@ -72,10 +78,20 @@ def _same_clock_s(time: datetime, days: int, zone: ZoneInfo) -> Ints:
 def column_means(table: Floats, weights: Floats) -> Floats:
     """Weighted means of the known cells; NaN for a column that has none."""
     known = np.isfinite(table)
-    total = (known * weights).sum(axis=0)
-    sums = (np.where(known, table, 0) * weights).sum(axis=0)
+    total = (known * weights).sum(axis=-2)
+    sums = (np.where(known, table, 0) * weights).sum(axis=-2)
     means: Floats = sums / np.where(total > 0, total, np.nan)
     return means
+
+
+def capped(errors: Floats, multiple: float) -> Floats:
+    """Errors no larger than `multiple` times the ninth decile of their non-zero sizes."""
+    sizes = np.abs(errors)
+    sizes = sizes[sizes > 0]
+    rank = int(0.9 * sizes.size)
+    limit = multiple * np.partition(sizes, rank)[rank] if sizes.size else 0.0
+    limited: Floats = np.clip(errors, -limit, limit)
+    return limited
 
 
 def smooth(values: Floats, reach: int) -> Floats:

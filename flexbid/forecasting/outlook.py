@@ -155,13 +155,14 @@ def _past_errors(
     """On the window, actual less what was forecast at each past day's auction of the same name."""
     window = lookback.window
     actual = known.values(series, window)
+    settled = np.isfinite(actual)
     errors = np.full(window.size, np.nan)
     for age in range(lookback.days, 0, -1):
         past = market.auction(auction.name, auction.day - timedelta(age))
         if past is None or past.decision_time > known.time:
             continue
         span = slice(window.index(past.grid.start), window.index(past.grid.end))
-        if np.isnan(actual[span]).all():
+        if not settled[span].any():
             continue
         if forecast := forecaster(known.earlier(past.decision_time), past):
             start = window.start + timedelta(minutes=window.minutes * span.start)
