@@ -15,9 +15,9 @@ PRIOR_HOURLY_PHI = 0.9
 HALF_LIFE_DAYS = 21
 # Errors beyond this many times the ninth decile, such as a blackout's, count as no larger.
 OUTLIER = 3
-# The band whose width the paths are made to share with the past errors.
-BAND = (0.1, 0.9)
-_CALIBRATION_PATHS = 128
+# The central share of past errors to which the paths' spread is matched.
+BAND = 0.8
+_ROUNDING = 1e-9
 # Models are cached by the hundred, so each keeps only this many values to resample.
 _POOL_SIZE = 512
 _ZERO = np.zeros(1)
@@ -77,18 +77,19 @@ def fit_error_model(errors: Floats, lookback: Lookback) -> ErrorModel | None:
 
     scale = _scale(table, lookback)
     z = capped(table / np.where(scale > 0, scale, np.nan), OUTLIER)
+    sizes = np.abs(z[np.isfinite(z)])
     z -= np.nanmean(z)
     day_means = column_means(z.T, np.ones(1))
     share = _level_share(z, day_means)
     within = z - share * day_means[:, None]
 
     before, after = _consecutive(within)
-    phi = float(np.clip(_slope(before, after), 0, MAX_PHI))
+    phi = _fit_phi(before, after)
     starts = _pool(within)
     residuals = _pool(after - phi * before) if before.size else starts
     levels = np.sqrt(share) * _pool(day_means)
-    model = ErrorModel(phi, scale, residuals, starts, levels, int(np.isfinite(z).sum()))
-    model = _calibrated(model, _pool(z))
+    model = ErrorModel(phi, scale, residuals, starts, levels, sizes.size)
+    model = _calibrated(model, sizes)
     return replace(model, starts=model.starts + _carried_over(z, phi, lookback))
 
 
@@ -101,7 +102,7 @@ def _scale(table: Floats, lookback: Lookback) -> Floats:
 
 def _level_share(z: Floats, day_means: Floats) -> float:
     """The share of the variance of daily means that a plain AR(1) would not produce."""
-    variance, between_days = np.nanvar(z), np.nanvar(day_means)
+    variance, between_days = (part[np.isfinite(part)].var() for part in (z, day_means))
     before, after = _consecutive(z)
     if between_days == 0 or not before.any():
         return 0.0
@@ -128,32 +129,38 @@ def _pool(values: Floats) -> Floats:
     return pool - float(pool.mean())
 
 
-def _slope(before: Floats, after: Floats, *, cautious: bool = False) -> float:
-    """The least-squares slope through the origin; if `cautious`, less its standard error."""
-    if before.size < MIN_DAYS or not before.any():
+def _fit_phi(before: Floats, after: Floats) -> float:
+    """AR(1) by conditional least squares, which unlike `AutoReg` allows gaps."""
+    if not before.any():
         return 0.0
     fit = OLS(after, before, hasconst=False).fit()
-    return float(fit.params[0] - (fit.bse[0] if cautious else 0))
+    return float(np.clip(fit.params[0], 0, MAX_PHI))
 
 
-def _calibrated(model: ErrorModel, z: Floats) -> ErrorModel:
-    """Give the paths the spread of `z`.
+def _clear_slope(before: Floats, after: Floats) -> float:
+    """The least-squares slope through the origin, less its standard error."""
+    if before.size < MIN_DAYS or not before.any():
+        return 0.0
+    slope = before @ after / (before @ before)
+    variance = np.square(after - slope * before).sum() / (before.size - 1)
+    return float(slope - np.sqrt(variance / (before @ before)))
 
-    Real errors come in calm and wild days. Residuals resampled across days blend the two, which
-    keeps the variance but widens the central band.
+
+def _calibrated(model: ErrorModel, sizes: Floats) -> ErrorModel:
+    """Stretch the paths until their central band holds its share of past errors of these sizes.
+
+    Real errors come in calm and wild days. Residuals resampled across days blend the two into a
+    nearly normal sum, which has the right variance but too wide a central band.
     """
-    unscaled = replace(model, scale=np.ones(model.scale.size))
-    drawn = unscaled.draw(_CALIBRATION_PATHS, np.random.default_rng(0))
-    wanted, found = _band_width(z), _band_width(drawn)
-    if wanted == 0 or found == 0:
+    remaining = model.phi ** (2 * np.arange(model.scale.size))
+    stationary = model.residuals.var() / (1 - model.phi**2)
+    variance = model.levels.var() + remaining * model.starts.var() + (1 - remaining) * stationary
+    found = NormalDist().inv_cdf((1 + BAND) / 2) * np.sqrt(variance.mean())
+    rank = int(BAND * sizes.size)
+    wanted = np.partition(sizes, rank)[rank]
+    if wanted == 0 or found < _ROUNDING:
         return model
-    ratio = wanted / found
-    return replace(model, residuals=ratio * model.residuals, levels=ratio * model.levels)
-
-
-def _band_width(sample: Floats) -> float:
-    low, high = np.sort(sample, axis=None)[[int(share * sample.size) for share in BAND]]
-    return float(high - low)
+    return replace(model, scale=model.scale * wanted / found)
 
 
 def _carried_over(z: Floats, phi: float, lookback: Lookback) -> float:
@@ -166,6 +173,6 @@ def _carried_over(z: Floats, phi: float, lookback: Lookback) -> float:
     age = len(z) - 1 - row
     before, after = z[: len(z) - age, column], z[age:, 0]
     pairs = np.isfinite(before + after)
-    slope = _slope(before[pairs], after[pairs], cautious=True)
+    slope = _clear_slope(before[pairs], after[pairs])
     lead = max(lookback.cells[-1, 0] - lookback.cells[row, column], 1)
     return float(np.clip(slope, 0, phi**lead) * z[row, column])

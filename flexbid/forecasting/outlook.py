@@ -154,20 +154,18 @@ def _past_errors(
 ) -> Floats:
     """On the window, actual less what was forecast at each past day's auction of the same name."""
     window = lookback.window
-    actual = known.values(series, window)
-    settled = np.isfinite(actual)
-    errors = np.full(window.size, np.nan)
+    forecasts = np.full(window.size, np.nan)
     for age in range(lookback.days, 0, -1):
         past = market.auction(auction.name, auction.day - timedelta(age))
         if past is None or past.decision_time > known.time:
             continue
-        span = slice(window.index(past.grid.start), window.index(past.grid.end))
-        if not settled[span].any():
-            continue
         if forecast := forecaster(known.earlier(past.decision_time), past):
-            start = window.start + timedelta(minutes=window.minutes * span.start)
-            grid = Grid(start, window.minutes, span.stop - span.start)
-            errors[span] = actual[span] - forecast.grid.convert(forecast.values, grid)
+            grid, values = forecast.grid, forecast.values
+            if grid.minutes != window.minutes:
+                values = grid.convert(values, grid.with_minutes(window.minutes))
+            first = window.index(grid.start)
+            forecasts[first : first + values.size] = values
+    errors: Floats = known.values(series, window) - forecasts
     return errors
 
 
