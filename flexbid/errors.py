@@ -23,3 +23,7 @@ class LookAheadError(FlexbidError):
 
 class SolveError(FlexbidError):
     """The solver gave no usable plan."""
+
+
+class DaysFailedError(FlexbidError):
+    """Some days of a run could not be traded."""

@@ -2,7 +2,8 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import TypeVar, cast
 
@@ -32,6 +33,7 @@ class _Versions:
 
     slot_minutes: int
     start_s: Ints
+    published_s: Ints
     known_s: Ints
     values: Floats
     hashes: NDArray[np.uint64]
@@ -45,13 +47,15 @@ class _Versions:
         row = np.repeat(np.arange(len(rows)), parts)
         part = np.arange(row.size) - np.repeat(np.cumsum(parts) - parts, parts)
         slot_s = start_s[row] + 60 * slot_minutes * part
-        order = np.lexsort((row, epoch_s(rows["published_at"])[row], slot_s))
+        published_s = epoch_s(rows["published_at"])
+        order = np.lexsort((row, published_s[row], slot_s))
         row, part = row[order], part[order]
         columns = ["period_start", "period_minutes", "value", "published_at"]
         hashes = pd.util.hash_pandas_object(rows[columns], index=False).to_numpy(np.uint64)
         return cls(
             slot_minutes,
             slot_s[order],
+            published_s[row],
             epoch_s(rows["known_at"])[row],
             rows["value"].to_numpy(np.float64)[row],
             # A row counts once in a digest, however many slots it was split into.
@@ -81,9 +85,21 @@ class History:
             str(name): _Versions.of(group) for name, group in rows.groupby("series", observed=True)
         }
         self._memo: OrderedDict[Hashable, object] = OrderedDict()
+        self._as_published: History | None = None
 
     def as_of(self, time: datetime) -> "Known":
         return Known(self, time)
+
+    def as_published(self) -> "History":
+        """The corrected history: as if each revision had been there at first publication."""
+        if self._as_published is None:
+            self._as_published = copy(self)
+            self._as_published._memo = OrderedDict()
+            self._as_published._series = {
+                name: replace(versions, known_s=versions.published_s)
+                for name, versions in self._series.items()
+            }
+        return self._as_published
 
 
 class Known:

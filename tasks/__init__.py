@@ -1,1 +1,8 @@
 """One step each: read from the warehouse, call the library, write back."""
+
+import os
+
+# Prefect's client and server report usage over the internet unless told not to.
+os.environ.setdefault("DO_NOT_TRACK", "1")
+os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+os.environ.setdefault("PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY", "false")

@@ -130,6 +130,11 @@ class Market:
         rules = self._rules(name, day)
         if rules is None:
             return None
+        if rules.period_minutes % self.settlement_grid(day).minutes:
+            raise ConfigError(
+                f"On {day} the {rules.period_minutes}-minute periods of {name} are not whole "
+                "settlement periods. Correct period_minutes in [market]."
+            )
         gate = day_time(rules.gate).on(day, self.timezone)
         result_time = day_time(rules.result).on(day, self.timezone)
         first = max(local_instant(day, rules.delivery_from, self.timezone), result_time)

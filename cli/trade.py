@@ -1,0 +1,117 @@
+"""Commands that run flows."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cli.options import ConfigPath, Day, Strategies, day_option
+from cli.query import show_comparison
+from cli.terminal import say
+from flexbid.config.file import DEFAULT_FILE, warehouse_folder
+
+_DEFAULT = ["stochastic"]
+
+
+def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
+    """Load the configured sources."""
+    with _flows(config):
+        from flows.trading import ingest_sources
+
+        result = ingest_sources(str(config.absolute()))
+    for cause in result.refused:
+        say(cause)
+    counts = result.counts
+    say(
+        f"{counts.added:,} values added, {counts.revised:,} revised, "
+        f"{counts.unchanged:,} unchanged; {len(result.refused)} files refused."
+    )
+    if result.refused:
+        raise typer.Exit(1)
+
+
+def run(day: Day, strategy: Strategies = None, config: ConfigPath = DEFAULT_FILE) -> None:
+    """Ingest, then take one day through every step that its data allows."""
+    strategies = strategy or _DEFAULT
+    with _flows(config, strategies):
+        from flows.trading import run_day
+
+        run_day(day, str(config.absolute()), strategies)
+    _say_steps(config, day, strategies)
+    show_comparison(config, day, day, strategies)
+
+
+def backfill(
+    first: Annotated[date, day_option("--from", "The first delivery day.")],
+    last: Annotated[date, day_option("--to", "The last delivery day, included.")],
+    strategy: Strategies = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes to use. By default, the cores that pay.")
+    ] = None,
+    use_revisions: Annotated[
+        bool, typer.Option(help="Decide on the corrected history, not on what was first known.")
+    ] = False,
+    config: ConfigPath = DEFAULT_FILE,
+) -> None:
+    """Ingest, then simulate a range of days. It continues where it stopped."""
+    strategies = strategy or _DEFAULT
+    with _flows(config, strategies), _progress((last - first).days + 1):
+        from flows import trading
+
+        trading.backfill(first, last, str(config.absolute()), strategies, workers, use_revisions)
+    show_comparison(config, first, last, strategies)
+
+
+@contextmanager
+def _flows(config: Path, strategies: Sequence[str] = ()) -> Iterator[None]:
+    """Have Prefect ready, once the mistakes that need no waiting are ruled out."""
+    from flexbid.config.model import load_config
+    from flows.server import prefect_api
+    from warehouse.layout import Layout
+
+    loaded = load_config(config)
+    for name in strategies:
+        loaded.strategy(name)
+    Layout(loaded.warehouse).check_format()
+    # The command reports failures itself; a server still gets the whole log.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    with prefect_api():
+        yield
+
+
+@contextmanager
+def _progress(days: int) -> Iterator[None]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    from flows.trading import on_progress
+
+    columns = ("Trading", BarColumn(), MofNCompleteColumn(), "days")
+    console = Console(stderr=True)
+    with Progress(
+        *columns, TimeRemainingColumn(elapsed_when_finished=True), console=console
+    ) as bar:
+        trading = bar.add_task("", total=max(days, 0))
+        token = on_progress.set(lambda done: bar.advance(trading, done))
+        try:
+            yield
+        finally:
+            on_progress.reset(token)
+            bar.update(trading, visible=bar.tasks[0].completed > 0)
+
+
+def _say_steps(config: Path, day: date, strategies: Sequence[str]) -> None:
+    from warehouse.query import query_rows
+
+    _, steps = query_rows(
+        warehouse_folder(config),
+        """SELECT concat_ws(' ', strategy, mode, step, auction), concat_ws(': ', status, fallbacks)
+        FROM current_runs WHERE delivery_day = $1 AND strategy IN $2 ORDER BY started_at""",
+        (day, list(strategies)),
+    )
+    for step, state in steps:
+        say(f"{step}: {state}")

@@ -1,0 +1,22 @@
+"""Demand and generation that are forecast, not controlled."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from flexbid.assets.base import Asset
+
+
+class FixedAsset(Asset):
+    kind: Literal["load", "pv", "wind"]
+    actual: str
+    """The series of metered power: consumption for a load, output for PV and wind."""
+    forecast: str | None = None
+    """The series of supplied forecasts. Without one, the built-in forecaster is used."""
+    scale: float = Field(1.0, gt=0)
+    """What both series are multiplied by to give this asset's power."""
+    capacity_mw: float | None = Field(None, gt=0)
+    """The most that it draws or produces. Bounds forecasts and guides the first day's bid."""
+
+    def series(self) -> dict[str, str]:
+        return {"actual": self.actual} | ({"forecast": self.forecast} if self.forecast else {})

@@ -1,0 +1,43 @@
+"""A span of wall-clock time that repeats every day."""
+
+import re
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator
+
+from flexbid.arrays import Floats
+from flexbid.assets.base import Horizon
+from flexbid.market.grid import DAY_MINUTES
+
+_CLOCK = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(?::00)?\s*"
+
+
+def _parse(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        if all(isinstance(part, int) for part in value) and isinstance(value, tuple):
+            return value
+        value = "-".join(map(str, value))
+    match = re.fullmatch(f"{_CLOCK}-{_CLOCK}", str(value))
+    if match is None:
+        raise ValueError(f'{value!r} is not a window such as "22:00-06:00".')
+    start_hour, start_minute, end_hour, end_minute = map(int, match.groups())
+    return 60 * start_hour + start_minute, 60 * end_hour + end_minute
+
+
+Window = Annotated[tuple[int, int], BeforeValidator(_parse)]
+"""Start and end in minutes after midnight. An end before the start wraps within the same day."""
+
+
+def share_inside(window: Window | None, horizon: Horizon) -> Floats:
+    """The share of each period that lies in the window."""
+    starts = np.array(horizon.clock_minutes, dtype=float)
+    minutes = 60 * np.array(horizon.hours)
+    if window is None:
+        return np.ones(starts.size)
+    start, end = window
+    spans = [(start, end)] if start < end else [(0, end), (start, DAY_MINUTES)]
+    inside = np.zeros(starts.size)
+    for first, last in spans:
+        inside += (np.minimum(starts + minutes, last) - np.maximum(starts, first)).clip(min=0)
+    return inside / minutes

@@ -1,0 +1,137 @@
+"""The whole configuration, checked for contradictions."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, ValidationError, field_validator, model_validator
+
+from flexbid.assets import AnyAsset
+from flexbid.config.file import DEFAULT_FILE, DEFAULT_WAREHOUSE, read_toml, warehouse_folder
+from flexbid.config.messages import explain
+from flexbid.errors import ConfigError
+from flexbid.forecasting.forecast import ForecastSettings
+from flexbid.market.calendar import Market, MarketSettings
+from flexbid.market.names import AUCTIONS, DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE, price_series
+from flexbid.optimization.solver import SolverSettings
+from flexbid.portfolio import Portfolio, PortfolioSettings
+from flexbid.settings import Settings, suggest
+from flexbid.sources.settings import Source
+from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
+
+
+class ConfigFile(Settings):
+    """The tables of `flexbid.toml`."""
+
+    warehouse: str = DEFAULT_WAREHOUSE
+    market: MarketSettings
+    portfolio: PortfolioSettings
+    forecast: ForecastSettings = ForecastSettings()
+    solver: SolverSettings = SolverSettings()
+    assets: tuple[AnyAsset, ...] = Field(min_length=1)
+    sources: tuple[Source, ...] = ()
+    strategies: dict[str, Strategy] = {}
+
+    @field_validator("strategies", mode="before")
+    @classmethod
+    def _inherit(cls, tables: Any) -> Any:
+        """Each strategy starts from its `base`, or else from the preset of its own name."""
+        if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+            raise ValueError("write each strategy as a table, such as [strategies.cautious].")
+        resolved = {name: preset.model_dump() for name, preset in PRESETS.items()}
+        for name, table in tables.items():
+            keys = dict(table)
+            base = str(keys.pop("base", name if name in PRESETS else DEFAULT_STRATEGY))
+            if base not in resolved:
+                raise ValueError(
+                    f"{name!r} has the unknown base {base!r}. {suggest(base, resolved)}"
+                )
+            resolved[name] = resolved[base] | keys
+        return {name: resolved[name] for name in tables}
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        for name, count in Counter(asset.name for asset in self.assets).items():
+            if count > 1:
+                raise ValueError(f"{count} assets are named {name!r}. Give each its own name.")
+        return self
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    warehouse: Path
+    market: Market
+    portfolio: Portfolio
+    forecast: ForecastSettings
+    solver: SolverSettings
+    sources: tuple[Source, ...]
+    strategies: dict[str, Strategy]
+
+    def strategy(self, name: str) -> Strategy:
+        if name not in self.strategies:
+            raise ConfigError(f"There is no strategy {name!r}. {suggest(name, self.strategies)}")
+        return self.strategies[name]
+
+    def required_series(self) -> Iterator[tuple[str, str]]:
+        """Each series that trading needs, with who asks for it."""
+        for asset in self.portfolio.assets:
+            for key, series in asset.series().items():
+                yield series, f"asset {asset.name!r} ({key})"
+        for series in self.forecast.price_drivers:
+            yield series, "forecast.price_drivers"
+        if self.forecast.day_ahead_price:
+            yield self.forecast.day_ahead_price, "forecast.day_ahead_price"
+        yield DAY_AHEAD_PRICE, "the day-ahead auction"
+        for number in self.market.settings.intraday_auctions:
+            yield price_series(AUCTIONS[number]), "market.intraday_auctions"
+
+    def used_series(self) -> tuple[str, ...]:
+        required = (series for series, _ in self.required_series())
+        return tuple(sorted({*required, *map(price_series, AUCTIONS), LONG_PRICE, SHORT_PRICE}))
+
+    def check_provided(self, stored: Callable[[set[str]], set[str]]) -> None:
+        """Refuse to trade on a series that no source names and the warehouse does not hold.
+
+        `stored` lists the warehouse's series, and may stop once it has found those it is given.
+        """
+        provided = {series for source in self.sources for series in source.series}
+        provided |= stored({series for series, _ in self.required_series()} - provided)
+        problems = [
+            f"{self.path.name}: {user} needs the series {series!r}, which no source provides. "
+            + (f"{suggest(series, provided)} " if provided else "")
+            + "Correct the name or add a [[sources]] entry."
+            for series, user in self.required_series()
+            if series not in provided
+        ]
+        if problems:
+            raise ConfigError("\n".join(problems))
+
+
+def load_config(path: str | Path = DEFAULT_FILE) -> Config:
+    """Read a configuration file. Paths in it are relative to its folder."""
+    path = Path(path)
+    data = read_toml(path)
+    try:
+        file = ConfigFile.model_validate(data)
+        market = file.market
+        if market.preset and market.preset.endswith(".toml"):
+            market = market.model_copy(update={"preset": str(path.parent / market.preset)})
+        portfolio = Portfolio(file.portfolio, file.assets)
+        portfolio.check()
+        return Config(
+            path=path.absolute(),
+            warehouse=warehouse_folder(path),
+            market=Market(market),
+            portfolio=portfolio,
+            forecast=file.forecast,
+            solver=file.solver,
+            sources=file.sources,
+            strategies=PRESETS | file.strategies,
+        )
+    except ValidationError as error:
+        raise ConfigError("\n".join(f"{path}: {line}" for line in explain(error, data))) from None
+    except ConfigError as error:
+        raise ConfigError(f"{path}: {error}") from None

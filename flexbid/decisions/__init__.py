@@ -1,0 +1,1 @@
+"""What a strategy decides at each auction, from what is known by then."""

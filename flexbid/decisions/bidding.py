@@ -1,0 +1,94 @@
+"""The orders for one auction. There are always some, by a simpler method if need be."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flexbid.arrays import Floats
+from flexbid.decisions.beliefs import demand_scenarios, imbalance_model, price_scenarios
+from flexbid.decisions.situation import Situation, total_power_mw
+from flexbid.errors import SolveError
+from flexbid.forecasting.power import supplied_power
+from flexbid.market.names import NET_DEMAND
+from flexbid.market.orders import Curves, Orders, assign_steps, legal_orders
+from flexbid.optimization.model import Problem, optimise_curves
+from flexbid.optimization.solver import SolveReport
+from flexbid.scenarios.sets import Scenarios
+
+
+@dataclass(frozen=True)
+class Bid:
+    orders: Orders
+    scenarios: dict[str, Scenarios] = field(default_factory=dict)
+    """What the orders rest on, by variable."""
+    report: SolveReport | None = None
+    fallbacks: tuple[str, ...] = ()
+
+
+def decide_bid(situation: Situation) -> Bid:
+    if situation.method == "passive":
+        return _passive_bid(situation)
+    if outstanding := [
+        held.name for held, trades in situation.trades.items() if not trades.complete
+    ]:
+        note = f"no result of {', '.join(outstanding)} yet: not trading on a guessed position"
+        return Bid(Orders.none(situation.auction.grid), fallbacks=(note,))
+    notes = [*situation.outlook.fallbacks, *situation.spreads.fallbacks]
+    for method in dict.fromkeys((situation.method, "point")):
+        prices = price_scenarios(situation, method)
+        if prices is None:
+            notes.append("no price to forecast from: bought the forecast at any price")
+            break
+        try:
+            return _optimised_bid(situation, method, prices, notes)
+        except SolveError as error:
+            notes.append(f"the solver gave no bid on {method} ({error}): used a simpler method")
+    outlook = situation.outlook
+    return _inflexible_bid(situation, outlook.net_demand_mw, notes)
+
+
+def _optimised_bid(situation: Situation, method: str, prices: Scenarios, notes: list[str]) -> Bid:
+    grid, rules = situation.auction.grid, situation.auction.rules
+    demand = demand_scenarios(situation, method, grid)
+    problem = Problem(
+        units=situation.units(grid),
+        prices=prices,
+        demand_mw=demand.scenarios.mean,
+        position_mw=situation.position_mw(grid),
+        headroom_mw=situation.headroom_mw(*demand.band_mw),
+        imbalance=imbalance_model(situation, demand, bidding=True),
+    )
+    steps = assign_steps(prices.values, prices.probabilities, rules.max_steps, rules)
+    curves, report = optimise_curves(problem, steps, _limits_mw(situation), situation.config.solver)
+    if report.status == "time_limit":
+        notes.append(f"the solver stopped at its time limit with a gap of {report.gap:.1%}")
+    scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
+    return Bid(legal_orders(curves, rules), scenarios, report, tuple(notes))
+
+
+def _passive_bid(situation: Situation) -> Bid:
+    demand_mw, notes = np.zeros(situation.day_grid.size), []
+    for exposure in situation.config.portfolio.exposures:
+        market = situation.config.market
+        forecast = supplied_power(situation.known, market, situation.auction, exposure.profile)
+        demand_mw += exposure.mw_per_unit * forecast.values
+        notes += forecast.fallbacks
+    return _inflexible_bid(situation, demand_mw, notes)
+
+
+def _inflexible_bid(situation: Situation, demand_mw: Floats, notes: list[str]) -> Bid:
+    """Cover `demand_mw`, given by settlement period, and the plans as they stand."""
+    grid, day_grid = situation.auction.grid, situation.day_grid
+    plans = situation.plans or situation.unmanaged_plans(day_grid)
+    need_mw = day_grid.since(grid.start).convert(demand_mw, grid)
+    need_mw = need_mw + day_grid.convert(total_power_mw(plans, day_grid.size), grid)
+    trade_mw = need_mw.clip(*_limits_mw(situation)) - situation.position_mw(grid)
+    orders = legal_orders(Curves.at_any_price(grid, trade_mw), situation.auction.rules)
+    return Bid(orders, fallbacks=tuple(notes))
+
+
+def _limits_mw(situation: Situation) -> tuple[float, float]:
+    """The connection's limits in whole ticks, so that rounding an order cannot pass them."""
+    limits, tick_mw = situation.config.portfolio.settings, situation.auction.rules.quantity_tick_mw
+    lots = np.floor(np.round(np.array([limits.max_export_mw, limits.max_import_mw]) / tick_mw, 6))
+    return -float(lots[0]) * tick_mw, float(lots[1]) * tick_mw

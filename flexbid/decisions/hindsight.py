@@ -1,0 +1,46 @@
+"""The `perfect` yardstick. It is no trader: it sees the whole day's outcome."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from flexbid.assets.base import Plan
+from flexbid.decisions.rescheduling import Schedule, solve_schedule, standing_schedule
+from flexbid.decisions.situation import Situation
+from flexbid.market.clearing import Trades
+from flexbid.market.names import DAY_AHEAD_PRICE
+from flexbid.optimization.model import Problem
+from flexbid.scenarios.sets import Scenarios
+from flexbid.settlement.payments import metered_power_mw
+
+_GAP = 2e-4  # Every strategy is measured against this one.
+
+
+def perfect_schedule(situation: Situation) -> Schedule:
+    """Flexibility planned on the true day-ahead prices."""
+    grid, known, config = situation.day_grid, situation.known, situation.config
+    prices = known.values(DAY_AHEAD_PRICE, grid)
+    if np.isnan(prices).any():
+        note = "day-ahead prices are missing: flexibility is left unmanaged"
+        return standing_schedule(situation, note)
+    demand_mw = config.portfolio.metered_net_demand_mw(known, grid)
+    low_mw, high_mw = situation.headroom_mw(demand_mw, demand_mw)
+    unread = np.isnan(demand_mw)
+    problem = Problem(
+        units=situation.units(grid),
+        prices=Scenarios.certain(grid, prices),
+        demand_mw=np.where(unread, 0.0, demand_mw),  # It only shifts the objective.
+        position_mw=np.zeros(grid.size),
+        headroom_mw=(np.where(unread, -np.inf, low_mw), np.where(unread, np.inf, high_mw)),
+        imbalance=None,
+    )
+    solver = config.solver.model_copy(update={"mip_gap": min(config.solver.mip_gap, _GAP)})
+    return solve_schedule(situation, problem, solver)
+
+
+def perfect_trades(situation: Situation, plans: Mapping[str, Plan]) -> Trades:
+    """True consumption bought at the day-ahead prices, with no ticks."""
+    grid, known = situation.day_grid, situation.known
+    prices = known.values(DAY_AHEAD_PRICE, grid)
+    power_mw = metered_power_mw(known, situation.config.portfolio, plans, grid)
+    return Trades(grid, prices, np.where(np.isnan(prices), np.nan, power_mw))

@@ -1,0 +1,1 @@
+"""A synthetic market to try the product on."""

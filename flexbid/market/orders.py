@@ -1,0 +1,109 @@
+"""From bid curves to legal orders, and from orders to trades."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexbid.arrays import Floats, Ints
+from flexbid.market.grid import Grid
+from flexbid.market.rules import AuctionRules
+
+_DECIMALS = 9  # Enough for any tick, and few enough to drop binary noise.
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Points `[point, period]` of demand curves: the quantity never rises with the price."""
+
+    grid: Grid
+    prices_eur_mwh: Floats
+    quantities_mw: Floats
+
+    @classmethod
+    def at_any_price(cls, grid: Grid, quantities_mw: Floats) -> "Curves":
+        return cls(grid, np.zeros((1, grid.size)), quantities_mw[None])
+
+
+@dataclass(frozen=True)
+class Orders:
+    """Limit orders. A positive quantity buys and a negative one sells."""
+
+    grid: Grid
+    periods: Ints
+    prices_eur_mwh: Floats
+    quantities_mw: Floats
+
+    @classmethod
+    def none(cls, grid: Grid) -> "Orders":
+        return cls(grid, np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+    def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:
+        """The net power that executes; NaN in a period that has orders and no price."""
+        price = prices_eur_mwh[self.periods].round(_DECIMALS)
+        buys = self.quantities_mw > 0
+        executes = np.where(buys, price <= self.prices_eur_mwh, price >= self.prices_eur_mwh)
+        executed_mw = np.where(np.isnan(price), np.nan, executes * self.quantities_mw)
+        net_mw = np.bincount(self.periods, executed_mw, self.grid.size).astype(float)
+        return net_mw.round(_DECIMALS) + 0.0
+
+
+def assign_steps(
+    prices_eur_mwh: Floats, probabilities: Floats, most: int, rules: AuctionRules
+) -> Ints:
+    """Number each `[scenario, period]` by its step on the curve, from the cheapest.
+
+    Equal prices share a step. Where there are too many prices, neighbours share steps of about
+    equal probability.
+    """
+    most = min(most, rules.max_steps)
+    ticks = _price_ticks(prices_eur_mwh, rules)
+    order = np.argsort(ticks, axis=0, kind="stable")
+    ranks = _count_changes(np.take_along_axis(ticks, order, axis=0))
+    weights = probabilities[order]
+    quantile = np.cumsum(weights, axis=0) - weights / 2
+    opens_rank = np.diff(ranks, axis=0, prepend=-1) > 0
+    shares = np.where(opens_rank, (quantile * most).astype(np.int64).clip(max=most - 1), 0)
+    merged = _count_changes(np.maximum.accumulate(shares, axis=0))
+    steps = np.empty_like(ranks)
+    np.put_along_axis(steps, order, np.where(ranks[-1] < most, ranks, merged), axis=0)
+    return steps
+
+
+def legal_orders(curves: Curves, rules: AuctionRules) -> Orders:
+    """Orders on the day's ticks that follow the curves, and hold their ends out to the limits."""
+    ticks = _price_ticks(curves.prices_eur_mwh, rules)
+    order = np.argsort(ticks, axis=0, kind="stable")
+    ticks = np.take_along_axis(ticks, order, axis=0)
+    quantities_mw = np.take_along_axis(curves.quantities_mw, order, axis=0)
+    lots = np.rint((quantities_mw / rules.quantity_tick_mw).round(6))
+    lots = np.minimum.accumulate(lots, axis=0)  # Solver noise must not make a curve rise.
+    breaks = (ticks[:-1] + ticks[1:]) // 2
+    floor, ceiling = (np.full((1, curves.grid.size), tick) for tick in _limit_ticks(rules))
+    bought = -np.diff(lots.clip(min=0), axis=0, append=0)
+    sold = np.diff(lots.clip(max=0), axis=0, prepend=0)
+    all_lots = np.vstack([bought[::-1], sold]).T
+    all_ticks = np.vstack([ceiling, breaks[::-1], floor, breaks + 1]).T
+    placed = all_lots != 0
+    return Orders(
+        curves.grid,
+        np.nonzero(placed)[0],
+        (all_ticks[placed] * rules.price_tick_eur_mwh).round(_DECIMALS),
+        (all_lots[placed] * rules.quantity_tick_mw).round(_DECIMALS),
+    )
+
+
+def _limit_ticks(rules: AuctionRules) -> tuple[int, int]:
+    tick = rules.price_tick_eur_mwh
+    return (
+        int(np.ceil(round(rules.min_price_eur_mwh / tick, 6))),
+        int(np.floor(round(rules.max_price_eur_mwh / tick, 6))),
+    )
+
+
+def _price_ticks(prices_eur_mwh: Floats, rules: AuctionRules) -> Ints:
+    ticks = np.rint(prices_eur_mwh / rules.price_tick_eur_mwh).astype(np.int64)
+    return ticks.clip(*_limit_ticks(rules))
+
+
+def _count_changes(ascending: Ints) -> Ints:
+    return np.cumsum(np.diff(ascending, axis=0, prepend=ascending[:1]) > 0, axis=0)

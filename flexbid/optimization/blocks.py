@@ -1,0 +1,107 @@
+"""Compiling an asset's Pyomo block, and placing copies of it in a program."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.repn.plugins.standard_form import (
+    BoundType,
+    LinearStandardFormCompiler,
+    StandardFormFormat,
+)
+from scipy.sparse import csc_array
+
+from flexbid.arrays import Floats, Ints
+from flexbid.assets.base import FlexibleAsset, Horizon, Plan
+from flexbid.optimization.program import Linear, Program
+
+_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur")
+# Losses cost nothing at a price of zero. This stops the solver from cycling energy for no gain.
+_IDLE_PREFERENCE_EUR = 1e-4
+
+
+@dataclass(frozen=True)
+class Unit:
+    """One asset over one horizon, as matrices."""
+
+    name: str
+    horizon: Horizon
+    lower: Floats
+    upper: Floats
+    integers: Ints
+    exclusive: Ints
+    limits: Linear
+    at_least: Floats
+    at_most: Floats
+    outputs: dict[str, Linear]
+
+    def place(self, program: Program, probabilities: Floats) -> "Placed":
+        """Add one independent copy of the asset for each scenario."""
+        copies = probabilities.size
+        columns = program.variables((copies, self.lower.size), self.lower, self.upper)
+        program.require(
+            self.limits.repeat(columns),
+            np.tile(self.at_least, copies),
+            np.tile(self.at_most, copies),
+        )
+        program.integers.append(columns[:, self.integers].ravel())
+        pairs = columns[:, self.exclusive]
+        program.exclusive.append(pairs.reshape(-1, 2))
+        weights = np.repeat(probabilities, self.exclusive.size)
+        program.minimise(Linear.of(pairs) * (_IDLE_PREFERENCE_EUR * weights))
+        return Placed(self, columns)
+
+
+@dataclass(frozen=True)
+class Placed:
+    unit: Unit
+    columns: Ints
+
+    def output(self, name: str) -> Linear:
+        """By scenario and then period; zero if the asset has no such output."""
+        terms = self.unit.outputs.get(name, Linear.fixed(np.zeros(len(self.unit.horizon.hours))))
+        return terms.repeat(self.columns)
+
+    def plan(self, solution: Floats, scenario: int = 0) -> Plan:
+        values = solution[self.columns[scenario]]
+        read = {name: terms.at(values).round(10) + 0.0 for name, terms in self.unit.outputs.items()}
+        return Plan.of(self.unit.horizon, read["power_mw"], read.get("stored_mwh"))
+
+
+@lru_cache(maxsize=1024)
+def compile_unit(asset: FlexibleAsset[Any], horizon: Horizon, state: Hashable) -> Unit:
+    model = pyo.ConcreteModel()
+    asset.add_to(model, horizon, state)
+    # The compiler returns a row of coefficients for each objective, so outputs go in as objectives.
+    names = [name for name in _OUTPUTS if hasattr(model, name)]
+    model.outputs = pyo.ObjectiveList()
+    for name in names:
+        for t in horizon.periods:
+            model.outputs.add(getattr(model, name)[t])
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    column_of = {id(variable): column for column, variable in enumerate(form.columns)}
+    pairs = [[column_of[id(v)] for v in pair] for pair in getattr(model, "exclusive", [])]
+    senses = np.array([row.bound_type for row in form.rows])
+    outputs = _linear(form.c, form.c_offset)
+    which = np.repeat(names, len(horizon.hours))
+    return Unit(
+        name=asset.name,
+        horizon=horizon,
+        lower=np.array([-np.inf if v.lb is None else v.lb for v in form.columns], float),
+        upper=np.array([np.inf if v.ub is None else v.ub for v in form.columns], float),
+        integers=np.flatnonzero([variable.is_integer() for variable in form.columns]),
+        exclusive=np.array(pairs, np.int64).reshape(-1, 2),
+        limits=_linear(form.A, np.zeros(len(form.rows))),
+        at_least=np.where(senses == BoundType.UPPER, -np.inf, form.rhs),
+        at_most=np.where(senses == BoundType.LOWER, np.inf, form.rhs),
+        outputs={name: outputs.select(which == name) for name in names},
+    )
+
+
+def _linear(matrix: "csc_array[np.float64]", constant: Floats) -> Linear:
+    terms = matrix.tocoo()
+    rows, columns = terms.row.astype(np.int64), terms.col.astype(np.int64)
+    return Linear(rows, columns, terms.data.astype(float), np.asarray(constant, float))

@@ -1,0 +1,63 @@
+"""The expected cost of imbalance, as a convex function of the power left for fixed demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexbid.arrays import Floats
+from flexbid.optimization.program import Linear, Program
+from flexbid.scenarios.sets import Scenarios
+
+# Dearer than any auction price, so that a limit gives way only when nothing else can.
+PENALTY_EUR_MWH = 20_000.0
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    """What a MWh of imbalance costs beyond the auction price, by period or by scenario and period."""
+
+    demand: Scenarios
+    long_spread_eur_mwh: Floats
+    short_spread_eur_mwh: Floats
+    band_mw: tuple[Floats, Floats] | None = None
+    """The range that the cover must stay in."""
+
+    def cost_eur_per_h(self, cover_mw: Floats) -> Floats:
+        """The expected cost of each `cover_mw[..., period]`."""
+        surplus_mw = cover_mw[..., None, :] - self.demand.values
+        long_mw = self.demand.probabilities @ surplus_mw.clip(min=0)
+        short_mw = self.demand.probabilities @ (-surplus_mw).clip(min=0)
+        return self.long_spread_eur_mwh * long_mw + self.short_spread_eur_mwh * short_mw
+
+    def add_cost(self, program: Program, cover_mw: Linear, scenarios: int) -> Linear:
+        """The cost in EUR/h of `cover_mw`, the position less flexible power, by scenario and period.
+
+        The function is linear between neighbouring demand scenarios, so each gap is one variable.
+        """
+        kinks_mw = self._kinks_mw()
+        shape = (scenarios, self.demand.grid.size)
+        costs = self.cost_eur_per_h(np.broadcast_to(kinks_mw[:, None], (len(kinks_mw), *shape)))
+        widths_mw = np.broadcast_to(np.diff(kinks_mw, axis=0)[:, None], costs[1:].shape)
+        used = widths_mw > 1e-9
+        element = np.broadcast_to(np.arange(cover_mw.size).reshape(shape), used.shape)[used]
+        segments = Linear.of(program.variables(element.size, 0, widths_mw[used]))
+        slopes = np.diff(costs, axis=0)[used] / widths_mw[used]
+        below = Linear.of(program.variables(shape, 0, np.inf))
+        above = Linear.of(program.variables(shape, 0, np.inf))
+        lowest_mw = np.broadcast_to(kinks_mw[0], shape)
+        filled_mw = segments.sum_by(element, cover_mw.size)
+        program.require(cover_mw - filled_mw - above + below, lowest_mw, lowest_mw)
+        guard = PENALTY_EUR_MWH if self.band_mw else 0.0
+        return (
+            Linear.fixed(costs[0])
+            + (segments * slopes).sum_by(element, cover_mw.size)
+            + below * np.broadcast_to(self.short_spread_eur_mwh + guard, shape)
+            + above * np.broadcast_to(self.long_spread_eur_mwh + guard, shape)
+        )
+
+    def _kinks_mw(self) -> Floats:
+        kinks_mw = np.sort(self.demand.values, axis=0)
+        if self.band_mw is None:
+            return kinks_mw
+        low_mw, high_mw = self.band_mw
+        return np.vstack([low_mw, kinks_mw.clip(low_mw, high_mw), high_mw])

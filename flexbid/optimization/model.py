@@ -1,0 +1,118 @@
+"""The one model behind bidding and rescheduling.
+
+Each price scenario has its own flexible plan. All consumption is valued at the scenario's price,
+and whatever the position does not match costs a spread on top. Bidding lets a curve move the
+position; rescheduling takes the position as given.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexbid.arrays import Floats, Ints
+from flexbid.assets.base import Plan
+from flexbid.market.orders import Curves
+from flexbid.optimization.blocks import Unit
+from flexbid.optimization.imbalance import PENALTY_EUR_MWH, Imbalance
+from flexbid.optimization.program import Linear, Program
+from flexbid.optimization.solver import SolveReport, SolverSettings, solve
+from flexbid.scenarios.sets import Scenarios
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Every array is by period of `prices.grid`."""
+
+    units: tuple[Unit, ...]
+    prices: Scenarios
+    demand_mw: Floats
+    """Expected net demand of the assets that are not planned."""
+    position_mw: Floats
+    """What has been bought so far."""
+    headroom_mw: tuple[Floats, Floats]
+    """The range of flexible power that the connection leaves."""
+    imbalance: Imbalance | None
+    """None plans on prices alone."""
+
+
+def optimise_curves(
+    problem: Problem,
+    steps: Ints,
+    limits_mw: tuple[float, float],
+    solver: SolverSettings,
+) -> tuple[Curves, SolveReport]:
+    """The quantity to trade at each scenario's price.
+
+    `steps[scenario, period]` numbers the curve's steps from the cheapest; scenarios on one step
+    share its quantity. `limits_mw` bounds the position after the trade.
+    """
+    model = _Model(problem)
+    lowest_mw, highest_mw = limits_mw
+    counts = steps.max(axis=0) + 1
+    period = np.repeat(np.arange(counts.size), counts)
+    held_mw = problem.position_mw[period]
+    quantities = model.program.variables(period.size, lowest_mw - held_mw, highest_mw - held_mw)
+    _never_rising(model.program, quantities, period)
+    chosen = quantities[np.cumsum(counts) - counts + steps]
+    model.minimise_cost(Linear.of(chosen))
+    solution = solve(model.program, solver, exact=False)
+    curves = Curves(problem.prices.grid, problem.prices.values, solution.values[chosen])
+    return curves, solution.report
+
+
+def optimise_plans(problem: Problem, solver: SolverSettings) -> tuple[dict[str, Plan], SolveReport]:
+    """Each asset's best plan for a single path of prices."""
+    model = _Model(problem)
+    model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
+    solution = solve(model.program, solver)
+    plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
+    return plans, solution.report
+
+
+def _never_rising(program: Program, quantities: Ints, period: Ints) -> None:
+    has_next = period[:-1] == period[1:]
+    cheaper, dearer = quantities[:-1][has_next], quantities[1:][has_next]
+    program.require(Linear.of(cheaper) - Linear.of(dearer), lower=0)
+
+
+class _Model:
+    """Vectors run over scenarios and then periods."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.program = Program()
+        self.shape = problem.prices.values.shape
+        probabilities = problem.prices.probabilities
+        self.placed = [unit.place(self.program, probabilities) for unit in problem.units]
+        self.flexible_mw = self._total("power_mw")
+
+    def minimise_cost(self, trade_mw: Linear) -> None:
+        problem, prices = self.problem, self.problem.prices
+        gross_eur_per_h = np.abs(prices.mean) @ np.abs(problem.demand_mw)
+        self.program.scale_eur = float(gross_eur_per_h) * prices.grid.hours
+        consumed_mw = self.flexible_mw + self._each(problem.demand_mw)
+        cost_eur_per_h = consumed_mw * prices.values + self._overload_mw() * PENALTY_EUR_MWH
+        if problem.imbalance is not None:
+            cover_mw = self._each(problem.position_mw) + trade_mw - self.flexible_mw
+            cost_eur_per_h += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0])
+        cost_eur = cost_eur_per_h * prices.grid.hours + self._total("cost_eur")
+        self.program.minimise(cost_eur * np.repeat(prices.probabilities, self.shape[1]))
+
+    def _overload_mw(self) -> Linear:
+        """Flexible power beyond the headroom, in the periods where the assets could cause any."""
+        low_mw, high_mw = (np.tile(limit, self.shape[0]) for limit in self.problem.headroom_mw)
+        least_mw, most_mw = self.program.range_of(self.flexible_mw)
+        at_risk = (least_mw < low_mw) | (most_mw > high_mw)
+        elements = np.flatnonzero(at_risk)
+        over = Linear.of(self.program.variables(elements.size, 0, np.inf))
+        under = Linear.of(self.program.variables(elements.size, 0, np.inf))
+        flow_mw = self.flexible_mw.select(at_risk) - over + under
+        self.program.require(flow_mw, low_mw[at_risk], high_mw[at_risk])
+        return (over + under).sum_by(elements, at_risk.size)
+
+    def _total(self, output: str) -> Linear:
+        size = self.problem.prices.values.size
+        return Linear.total((placed.output(output) for placed in self.placed), size)
+
+    def _each(self, by_period: Floats) -> Linear:
+        return Linear.fixed(np.tile(by_period, self.shape[0]))

@@ -1,0 +1,65 @@
+"""What every reader produces: rows of series, in MW or EUR/MWh, with their publication times."""
+
+import pandas as pd
+
+from flexbid.errors import SourceError
+from flexbid.market.calendar import Market
+from flexbid.market.names import AUCTIONS, price_series
+from flexbid.market.timing import publication_times
+
+COLUMNS = (
+    *("series", "period_start", "period_minutes", "value", "unit"),
+    *("vintage", "published_at", "revision"),
+)
+AUCTION_RESULT = "auction result"
+"""The vintage of prices that are known when the market calendar says."""
+
+_AUCTION_OF = {price_series(name): name for name in AUCTIONS}
+
+
+def with_publication(
+    rows: pd.DataFrame, series: str, rule: str | None, market: Market, file: str
+) -> pd.DataFrame:
+    """Add `vintage` and `published_at` to the rows of one series."""
+    starts = pd.DatetimeIndex(rows["period_start"])
+    if rule is not None:
+        ends = starts + pd.to_timedelta(rows["period_minutes"].to_numpy(), unit="min")
+        published = publication_times(rule, starts, ends, market.timezone)
+    elif series in _AUCTION_OF:
+        published = _result_times(_AUCTION_OF[series], starts, market, file)
+    else:
+        raise SourceError(
+            f"{file}: nothing says when {series!r} is published. Set known_at in its [[sources]] "
+            'entry: for example "D-1 11:00" for a forecast or "end + 1h" for a reading.'
+        )
+    if series in _AUCTION_OF and rule is not None:
+        _refuse_before_gate(_AUCTION_OF[series], starts, published, market, file)
+    vintage = " ".join(rule.split()) if rule else AUCTION_RESULT
+    return rows.assign(series=series, vintage=vintage, published_at=published)
+
+
+def _result_times(
+    name: str, starts: pd.DatetimeIndex, market: Market, file: str
+) -> pd.DatetimeIndex:
+    codes, days = pd.factorize(starts.tz_convert(market.timezone).tz_localize(None).normalize())
+    times = []
+    for day in days:
+        auction = market.auction(name, day.date())
+        if auction is None:
+            raise SourceError(
+                f"{file}: it has {name} prices for {day:%Y-%m-%d}, when the market calendar holds "
+                "no such auction. Check the series' name and [market]."
+            )
+        times.append(auction.result_time)
+    return pd.DatetimeIndex(times, tz="UTC").as_unit("us")[codes]
+
+
+def _refuse_before_gate(
+    name: str, starts: pd.DatetimeIndex, published: pd.DatetimeIndex, market: Market, file: str
+) -> None:
+    auction = market.auction(name, market.day_of(starts[0])) if len(starts) else None
+    if auction and published[0] < auction.gate:
+        raise SourceError(
+            f"{file}: known_at makes the {name} price known before its gate closes "
+            f"({auction.rules.gate}), so bids would see their own result. Remove known_at."
+        )

@@ -1,0 +1,60 @@
+"""The order of one day's steps. Live runs and simulations both go through here."""
+
+from collections.abc import Collection
+
+from flexbid import clock
+from flexbid.market.calendar import Auction
+from tasks.bid import bid
+from tasks.clear import clear
+from tasks.desk import Desk, Output
+from tasks.forecast import forecast
+from tasks.reschedule import reschedule, trade_with_hindsight
+from tasks.settle import settle
+
+
+def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
+    """Take a day as far as its data allows. A live day bids only in the auctions in `issue`."""
+    if desk.strategy.day_ahead == "perfect":
+        trade_with_hindsight(desk)
+        _withdraw_all_but(desk, {(step, desk.auctions[0].name) for step in ("clear", "reschedule")})
+    else:
+        reached = _trade_auctions(desk, issue)
+        _withdraw_all_but(desk, reached)
+    if desk.done("clear", desk.auctions[0]):
+        settle(desk)
+
+
+def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
+    """Return the steps that belong to the day."""
+    reached: set[tuple[str, str]] = set()
+    for auction in desk.auctions:
+        if not desk.live or (auction.name in issue and clock.now() < auction.gate):
+            if desk.strategy.day_ahead != "passive":
+                forecast(desk, auction)
+            bid(desk, auction)
+        if auction.is_day_ahead and not desk.done("bid", auction):
+            break
+        clear(desk, auction)
+        reached |= {("bid", auction.name), ("clear", auction.name)}
+        if _awaits_day_ahead(desk, auction):
+            break
+        reschedule(desk, auction)
+        reached.add(("reschedule", auction.name))
+    return reached
+
+
+def _awaits_day_ahead(desk: Desk, auction: Auction) -> bool:
+    """Without its result there is nothing to simulate, but a live day needs a plan in the end."""
+    if not auction.is_day_ahead or desk.outcome().first_known(auction.price_series, auction.grid):
+        return False
+    later = (each.decision_time for each in desk.auctions[1:])
+    return not desk.live or clock.now() < min([auction.grid.start, *later])
+
+
+def _withdraw_all_but(desk: Desk, steps: set[tuple[str, str]]) -> None:
+    """Retire what an earlier configuration simulated, such as an auction since dropped."""
+    if desk.live:
+        return
+    for run in desk.ledger.steps(desk.day, desk.name, desk.mode):
+        if run.key.auction and (run.key.step, run.key.auction) not in steps:
+            desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))

@@ -1,0 +1,59 @@
+"""Making sure that flows have a Prefect API to talk to."""
+
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from flexbid.errors import FlexbidError
+
+
+@contextmanager
+def prefect_api() -> Iterator[None]:
+    """Use the configured server, or else a private one that ends with this process."""
+    from prefect.settings import get_current_settings, temporary_settings
+
+    if url := get_current_settings().api.url:
+        check_reachable(url)
+        yield
+        return
+    settings = {"api.url": _scratch_server()[0], "logging.to_api.enabled": False}
+    with temporary_settings(updates=settings):
+        from prefect.events.clients import NullEventsClient
+        from prefect.events.worker import EventsWorker
+
+        EventsWorker.set_client_override(NullEventsClient)  # Nobody could ever read them.
+        yield
+
+
+def check_reachable(url: str) -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise FlexbidError(
+                f"The Prefect server at {url} does not answer ({type(error).__name__}). "
+                "Start it with `prefect server start`, or unset PREFECT_API_URL."
+            )
+
+
+@cache
+def _scratch_server() -> tuple[str, "subprocess.Popen[bytes]"]:
+    """Requests queue on the socket while it starts. The cache keeps its pipe open."""
+    for name in ("NO_PROXY", "no_proxy"):
+        os.environ[name] = ",".join(filter(None, [os.environ.get(name), "127.0.0.1"]))
+    script = Path(__file__).with_name("scratch_server.py")
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        process = subprocess.Popen(
+            [sys.executable, "-P", script, str(listener.fileno())],
+            pass_fds=[listener.fileno()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # Ctrl-C is for the flow, which has to report its end.
+        )
+        return f"http://127.0.0.1:{listener.getsockname()[1]}/api", process

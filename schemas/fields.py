@@ -1,0 +1,97 @@
+"""The catalogue of columns. A name has one type and one meaning in every table and view."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from flexbid.market.names import AUCTIONS
+
+Kind = Literal["text", "day", "instant", "integer", "number", "flag"]
+
+
+@dataclass(frozen=True)
+class Field:
+    kind: Kind
+    meaning: str
+    choices: tuple[str, ...] = ()
+    above: float | None = None
+    within: tuple[float, float] | None = None
+
+
+FIELDS = {
+    # Who and when
+    "run_id": Field("text", "The step that wrote the row; see `runs`."),
+    "strategy": Field("text", "The strategy's name."),
+    "mode": Field(
+        "text",
+        "`live` if the day was bid before its gate, else `simulated`.",
+        ("live", "simulated"),
+    ),
+    "delivery_day": Field("day", "The local day of delivery."),
+    "auction": Field("text", "`day_ahead`, or `intraday_1` to `intraday_6`.", AUCTIONS),
+    "period_start": Field("instant", "The start of the period."),
+    "period_minutes": Field("integer", "The length of the period.", above=0),
+    "version": Field("integer", "Counts the times that the step was done, from 1.", above=0),
+    "is_current": Field("flag", "Whether this is the latest version in its mode."),
+    # Series
+    "series": Field("text", "The series' name."),
+    "value": Field("number", "Mean power in MW, or a price in EUR/MWh."),
+    "unit": Field("text", "`MW` or `EUR/MWh`.", ("MW", "EUR/MWh")),
+    "vintage": Field("text", "The rule that says when the value is published."),
+    "published_at": Field("instant", "When that rule says it was published."),
+    "known_at": Field("instant", "From when decisions may use it. Later for a revision."),
+    "recorded_at": Field("instant", "When it was stored."),
+    "revision": Field("integer", "The publisher's revision number, or 0."),
+    "source": Field("text", "The `[[sources]]` entry that it came from."),
+    "file": Field("text", "The file that was read."),
+    "sha256": Field("text", "The file's checksum."),
+    "added": Field("integer", "Values stored for the first time."),
+    "revised": Field("integer", "Values that replaced different ones."),
+    "unchanged": Field("integer", "Values that were stored already, or since revised."),
+    "retracted": Field("flag", "Whether the file was read again with corrected settings."),
+    # Steps
+    "step": Field("text", "`ingest`, `forecast`, `bid`, `clear`, `reschedule` or `settle`."),
+    "status": Field("text", "The row's state; see the view's description."),
+    "decision_time": Field("instant", "The step saw nothing published after this."),
+    "started_at": Field("instant", "When the step began."),
+    "finished_at": Field("instant", "When it ended."),
+    "fallbacks": Field("text", "Each simpler method used and why, or the cause of a failure."),
+    "solver_status": Field("text", "`optimal` within the gap, `repaired` or `time_limit`."),
+    "solver_seconds": Field("number", "The time spent solving."),
+    "objective_eur": Field("number", "The expected cost that was minimised."),
+    "gap": Field("number", "The relative distance from the bound that was reached."),
+    "gap_limit": Field("number", "The gap at which the solver was to stop."),
+    "time_limit_s": Field("number", "The solver's time limit."),
+    "fingerprint": Field("text", "A checksum of the inputs and the configuration."),
+    # Forecasts and scenarios
+    "method": Field("text", "How the row was arrived at."),
+    "phi": Field("number", "The AR(1) coefficient from one period to the next.", within=(-1, 1)),
+    "sigma": Field("number", "The innovations' standard deviation, in the series' unit."),
+    "observations": Field("integer", "The errors that it was fitted on; 0 for an assumed model."),
+    "variable": Field("text", "`price` or `net_demand`.", ("price", "net_demand")),
+    "scenario": Field("integer", "The scenario's number, from 0."),
+    "probability": Field("number", "The scenario's probability.", within=(0, 1 + 1e-9)),
+    # Orders and plans
+    "side": Field(
+        "text", "`buy` executes at or below its price, `sell` at or above.", ("buy", "sell")
+    ),
+    "price_eur_mwh": Field("number", "An order's limit, or the price at which a period cleared."),
+    "quantity_mw": Field("number", "The order's own quantity.", above=0),
+    "power_mw": Field("number", "Positive when buying or consuming."),
+    "asset": Field("text", "The asset's name."),
+    "stored_mwh": Field("number", "The charge at the period's end; NULL without storage."),
+    # Settlement
+    "day_ahead_mwh": Field("number", "Bought day-ahead."),
+    "intraday_mwh": Field("number", "Bought in the intraday auctions."),
+    "metered_mwh": Field("number", "Consumed, net of generation."),
+    "imbalance_mwh": Field("number", "Bought less metered: positive is long."),
+    "absolute_imbalance_mwh": Field(
+        "number", "The sum of each period's imbalance without its sign."
+    ),
+    "imbalance_price_eur_mwh": Field("number", "The long price when long, else the short price."),
+    "day_ahead_eur": Field("number", "Paid for the day-ahead trade."),
+    "intraday_eur": Field("number", "Paid for the intraday trades."),
+    "imbalance_eur": Field("number", "Paid for the imbalance."),
+    "total_eur": Field("number", "The three payments together."),
+    "pending_periods": Field("integer", "Periods that lack a reading or a price."),
+    "degraded": Field("flag", "Whether any step of the day used a fallback."),
+}

@@ -1,0 +1,80 @@
+"""The stored tables. Plain data, so that commands that only query need not import pandera."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    key: tuple[str, ...]
+    """These columns identify a row."""
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    """These may be NULL."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (*self.key, *self.required, *self.optional)
+
+
+_DAY = ("run_id", "strategy", "mode", "delivery_day")
+_AUCTION = (*_DAY, "auction")
+_SHARED = ("run_id", "delivery_day", "auction", "series")
+
+SERIES = Table(
+    "series",
+    key=("run_id", "series", "period_start", "vintage"),
+    required=(
+        *("period_minutes", "unit", "published_at", "known_at", "recorded_at"),
+        *("revision", "source"),
+    ),
+    optional=("value",),
+)
+INGESTS = Table(
+    "ingests",
+    key=("run_id",),
+    required=(
+        *("source", "file", "sha256", "fingerprint", "recorded_at"),
+        *("added", "revised", "unchanged", "retracted"),
+    ),
+)
+RUNS = Table(
+    "runs",
+    key=("run_id",),
+    required=(
+        *("step", "mode", "delivery_day", "version", "status"),
+        *("started_at", "finished_at", "fingerprint"),
+    ),
+    optional=(
+        *("strategy", "auction", "decision_time", "fallbacks", "solver_status", "solver_seconds"),
+        *("objective_eur", "gap", "gap_limit", "time_limit_s"),
+    ),
+)
+FORECASTS = Table("forecasts", (*_SHARED, "period_start"), ("period_minutes", "value", "method"))
+ERROR_MODELS = Table("error_models", _SHARED, ("phi", "sigma", "observations"))
+SCENARIOS = Table(
+    "scenarios",
+    key=(*_AUCTION, "variable", "scenario", "period_start"),
+    required=("period_minutes", "probability", "value"),
+)
+BIDS = Table(
+    "bids", (*_AUCTION, "period_start", "side", "price_eur_mwh"), ("period_minutes", "quantity_mw")
+)
+TRADES = Table(
+    "trades", (*_AUCTION, "period_start"), ("period_minutes",), ("price_eur_mwh", "power_mw")
+)
+PLANS = Table(
+    "plans", (*_AUCTION, "asset", "period_start"), ("period_minutes", "power_mw"), ("stored_mwh",)
+)
+SETTLEMENT = Table(
+    "settlement",
+    key=(*_DAY, "period_start"),
+    required=("period_minutes", "status"),
+    optional=(
+        *("day_ahead_mwh", "intraday_mwh", "metered_mwh", "imbalance_mwh"),
+        *("imbalance_price_eur_mwh", "day_ahead_eur", "intraday_eur", "imbalance_eur", "total_eur"),
+    ),
+)
+
+STEP_TABLES = (FORECASTS, ERROR_MODELS, SCENARIOS, BIDS, TRADES, PLANS, SETTLEMENT)
+TABLES = (SERIES, INGESTS, RUNS, *STEP_TABLES)

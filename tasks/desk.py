@@ -1,0 +1,133 @@
+"""What every step works on: one strategy on one delivery day."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from flexbid import clock
+from flexbid.assets.base import Plan
+from flexbid.config.model import Config
+from flexbid.decisions.situation import Situation
+from flexbid.forecasting.forecast import MEMORY_DAYS
+from flexbid.history import END_OF_TIME, History, Known
+from flexbid.market.calendar import Auction
+from flexbid.market.clearing import LATER_RESULTS_DAYS
+from flexbid.market.grid import Grid
+from flexbid.market.orders import Orders
+from flexbid.optimization.solver import SolveReport
+from schemas.tables import BIDS, PLANS, Table
+from tasks import rows
+from tasks.fingerprint import fingerprint
+from warehouse.files import Columns
+from warehouse.ledger import Ledger, Run, StepKey
+
+LIVE, SIMULATED = "live", "simulated"
+
+
+@dataclass(frozen=True)
+class Output:
+    """What a step produced."""
+
+    tables: Mapping[Table, list[Columns]] = field(default_factory=dict)
+    fallbacks: tuple[str, ...] = ()
+    report: SolveReport | None = None
+    status: str | None = None
+    """Left out, it is `ok` or `degraded` according to the fallbacks."""
+
+
+def history_span(config: Config, first: date, last: date) -> tuple[datetime, datetime]:
+    """All that the steps of these days can read."""
+    first -= timedelta(MEMORY_DAYS + config.forecast.error_days + 2)
+    grid = Grid.of_days(first, last + timedelta(LATER_RESULTS_DAYS), 60, config.market.timezone)
+    return grid.start, grid.end
+
+
+class Desk:
+    """Not a dataclass, as Prefect would search all through one for futures at every task."""
+
+    def __init__(
+        self, config: Config, history: History, ledger: Ledger, name: str, day: date, mode: str
+    ) -> None:
+        self.config, self.ledger, self._history = config, ledger, history
+        self.name, self.strategy = name, config.strategy(name)
+        self.day, self.mode = day, mode
+        self.grid = config.market.settlement_grid(day)
+        auctions = config.market.auctions(day)
+        self.auctions = auctions if self.strategy.trades_intraday else auctions[:1]
+        self.attempting = self.key("bid", auctions[0])
+        """The step to blame for a failure."""
+
+    @property
+    def live(self) -> bool:
+        return self.mode == LIVE
+
+    def known_at(self, time: datetime) -> Known:
+        return self._history.as_of(min(time, clock.now()) if self.live else time)
+
+    def outcome(self) -> Known:
+        """Everything on record, for the accounts. No decision may use it."""
+        # Views go by whole seconds, and a revision may have been recorded within this one.
+        return self._history.as_of(clock.now() + timedelta(seconds=1) if self.live else END_OF_TIME)
+
+    def seen(self, known: Known) -> str:
+        """A checksum of all the data that a decision with this view can rest on."""
+        series, (start, _) = (
+            self.config.used_series(),
+            history_span(self.config, self.day, self.day),
+        )
+        key = ("seen", series, start, self.grid.end)
+        return known.memo(key, lambda: fingerprint(known.digest(series, start, self.grid.end)))
+
+    def situation(self, auction: Auction, known: Known, *, cleared: bool = False) -> Situation:
+        """The state of play before `auction`, or with its own orders too."""
+        earlier = self.auctions[: self.auctions.index(auction)]
+        held = {each: self.orders(each) for each in ((*earlier, auction) if cleared else earlier)}
+        orders = {each: placed for each, placed in held.items() if placed is not None}
+        return Situation(self.config, self.strategy, auction, known, orders, self.plans(earlier))
+
+    def inputs(self, situation: Situation) -> str:
+        """The fingerprint of a decision."""
+        config = self.config
+        return fingerprint(
+            (config.portfolio, config.forecast, config.solver, self.strategy),
+            (self.auctions, self.grid, situation.orders, situation.plans),
+            self.seen(situation.known),
+        )
+
+    def orders(self, auction: Auction) -> Orders | None:
+        run = self.done("bid", auction)
+        return rows.to_orders(self.ledger.rows(BIDS, run), auction.grid) if run else None
+
+    def plans(self, auctions: tuple[Auction, ...]) -> dict[str, Plan]:
+        """The plans as they stood after the last of `auctions`."""
+        for auction in reversed(auctions):
+            if run := self.done("reschedule", auction):
+                return rows.to_plans(self.ledger.rows(PLANS, run))
+        return {}
+
+    def key(self, step: str, auction: Auction | None) -> StepKey:
+        strategy = None if step == "forecast" else self.name  # Strategies share forecasts.
+        return StepKey(step, self.day, auction.name if auction else None, strategy, self.mode)
+
+    def done(self, step: str, auction: Auction | None) -> Run | None:
+        run = self.ledger.current(self.key(step, auction))
+        return run if run and run.status != "withdrawn" else None
+
+    def perform(
+        self,
+        key: StepKey,
+        inputs: str,
+        work: Callable[[], Output],
+        seen_until: datetime | None = None,
+    ) -> None:
+        """Do a step and record it, unless it was last done on the same inputs."""
+        self.attempting = key
+        latest = self.ledger.latest(key)
+        if latest and latest.fingerprint == inputs:
+            return
+        started_at = clock.now()
+        output = work()
+        notes = "; ".join(dict.fromkeys(output.fallbacks)) or None
+        status = output.status or ("degraded" if notes else "ok")
+        run = Run(key, status, inputs, started_at, clock.now(), seen_until, notes, output.report)
+        self.ledger.record(run, output.tables)

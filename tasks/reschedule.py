@@ -1,0 +1,57 @@
+"""Re-plan the flexible assets after an auction."""
+
+from datetime import datetime
+
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+
+from flexbid import clock
+from flexbid.decisions import rescheduling
+from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
+from flexbid.market.calendar import Auction
+from schemas.tables import PLANS
+from tasks import rows
+from tasks.clear import store_trades
+from tasks.desk import Desk, Output
+
+
+@task(cache_policy=NO_CACHE, task_run_name="reschedule {desk.day} {auction.name} {desk.name}")
+def reschedule(desk: Desk, auction: Auction) -> None:
+    time = _planning_time(desk, auction)
+    if desk.live and clock.now() < time:
+        return
+    if desk.live and clock.now() >= auction.grid.start and desk.done("reschedule", auction):
+        return  # The assets are following it already.
+    situation = desk.situation(auction, desk.known_at(time), cleared=True)
+    desk.perform(
+        desk.key("reschedule", auction),
+        desk.inputs(situation),
+        lambda: _output(desk, rescheduling.reschedule(situation)),
+        time,
+    )
+
+
+@task(cache_policy=NO_CACHE, task_run_name="hindsight {desk.day} {desk.name}")
+def trade_with_hindsight(desk: Desk) -> None:
+    auction = desk.auctions[0]
+    situation = desk.situation(auction, desk.outcome())
+    desk.perform(
+        desk.key("reschedule", auction),
+        desk.inputs(situation),
+        lambda: _output(desk, perfect_schedule(situation)),
+        desk.grid.end,
+    )
+    store_trades(desk, auction, perfect_trades(situation, desk.plans(desk.auctions)))
+
+
+def _planning_time(desk: Desk, auction: Auction) -> datetime:
+    """When the result came in, but no later than a plan is needed."""
+    later = desk.auctions[desk.auctions.index(auction) + 1 :]
+    deadline = min([auction.grid.start, *(each.decision_time for each in later)])
+    arrived = desk.known_at(deadline).first_known(auction.price_series, auction.grid)
+    return min(max(arrived, auction.result_time), deadline) if arrived else deadline
+
+
+def _output(desk: Desk, schedule: rescheduling.Schedule) -> Output:
+    plans = rows.from_plans(schedule.plans, desk.grid)
+    return Output({PLANS: [*plans]}, schedule.fallbacks, schedule.report)

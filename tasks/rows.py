@@ -1,0 +1,86 @@
+"""Between the library's objects and the warehouse's rows."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from flexbid.arrays import Floats, Ints
+from flexbid.assets.base import Plan
+from flexbid.forecasting.forecast import Forecast
+from flexbid.market.clearing import Trades
+from flexbid.market.grid import Grid
+from flexbid.market.orders import Orders
+from flexbid.scenarios.sets import Scenarios
+
+Row = dict[str, Any]
+
+
+def periods(grid: Grid, which: Ints | slice = slice(None)) -> Row:
+    return {"period_start": grid.starts_s[which] * 1_000_000, "period_minutes": grid.minutes}
+
+
+def from_forecast(forecast: Forecast) -> Row:
+    described = {"series": forecast.series, "value": forecast.values, "method": forecast.method}
+    return periods(forecast.grid) | described
+
+
+def from_scenarios(variable: str, scenarios: Scenarios) -> Row:
+    scenario, period = np.indices(scenarios.values.shape).reshape(2, -1)
+    return periods(scenarios.grid, period) | {
+        "variable": variable,
+        "scenario": scenario,
+        "probability": scenarios.probabilities[scenario],
+        "value": scenarios.values.ravel(),
+    }
+
+
+def from_orders(orders: Orders) -> Row:
+    return periods(orders.grid, orders.periods) | {
+        "side": np.where(orders.quantities_mw > 0, "buy", "sell"),
+        "price_eur_mwh": orders.prices_eur_mwh,
+        "quantity_mw": np.abs(orders.quantities_mw),
+    }
+
+
+def to_orders(rows: pa.Table, grid: Grid) -> Orders:
+    sign = np.where(rows["side"].to_numpy() == "buy", 1, -1)
+    quantities_mw = sign * _floats(rows, "quantity_mw")
+    return Orders(grid, _period_numbers(rows, grid), _floats(rows, "price_eur_mwh"), quantities_mw)
+
+
+def from_trades(trades: Trades) -> Row:
+    cleared = {"price_eur_mwh": trades.prices_eur_mwh, "power_mw": trades.power_mw}
+    return periods(trades.grid) | cleared
+
+
+def to_trades(rows: pa.Table) -> Trades:
+    grid = Grid(rows["period_start"][0].as_py(), rows["period_minutes"][0].as_py(), len(rows))
+    return Trades(grid, _floats(rows, "price_eur_mwh"), _floats(rows, "power_mw"))
+
+
+def from_plans(plans: dict[str, Plan], grid: Grid) -> list[Row]:
+    return [
+        periods(grid) | {"asset": asset, "power_mw": plan.power_mw, "stored_mwh": plan.stored_mwh}
+        for asset, plan in plans.items()
+    ]
+
+
+def to_plans(rows: pa.Table) -> dict[str, Plan]:
+    assets = rows["asset"].to_numpy()
+    hours = _floats(rows, "period_minutes") / 60
+    power_mw, stored_mwh = _floats(rows, "power_mw"), _floats(rows, "stored_mwh")
+    firsts = np.flatnonzero(assets != np.concatenate([[None], assets[:-1]]))
+    return {
+        assets[first]: Plan(hours[first:end], power_mw[first:end], stored_mwh[first:end])
+        for first, end in zip(firsts, [*firsts[1:], len(rows)], strict=False)
+    }
+
+
+def _floats(rows: pa.Table, column: str) -> Floats:
+    return np.asarray(rows[column].to_numpy(), float)
+
+
+def _period_numbers(rows: pa.Table, grid: Grid) -> Ints:
+    starts_s: Ints = rows["period_start"].cast(pa.int64()).to_numpy() // 1_000_000
+    return (starts_s - int(grid.start.timestamp())) // (60 * grid.minutes)

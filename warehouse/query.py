@@ -1,0 +1,35 @@
+"""Running SQL on the views, with plain Python values as the result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from flexbid.errors import FlexbidError
+from warehouse.database import connect
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def query_rows(
+    root: Path, sql: str, parameters: Sequence[object] = ()
+) -> tuple[list[str], list[tuple[Any, ...]]]:
+    """The column names and the rows."""
+    with connect(root) as connection:
+        try:
+            result = connection.execute(sql, parameters)
+            if result is None:
+                raise FlexbidError('The query is empty. Try "SHOW TABLES".')
+            return [column[0] for column in result.description], result.fetchall()
+        except duckdb.Error as error:
+            raise FlexbidError(f"The query failed. {error}") from None
+
+
+def query_frame(root: Path, sql: str, parameters: Sequence[object] = ()) -> "pd.DataFrame":
+    with connect(root) as connection:
+        try:
+            return connection.execute(sql, parameters).df()
+        except duckdb.Error as error:
+            raise FlexbidError(f"The query failed. {error}") from None

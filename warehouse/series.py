@@ -1,0 +1,185 @@
+"""Storing series with their vintages and revisions, and reading them back as a `History`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from functools import lru_cache
+from uuid import uuid4
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flexbid.history import History
+from schemas.tables import INGESTS, SERIES
+from schemas.validation import arrow_schema
+from warehouse import files
+from warehouse.layout import Layout
+
+_ALL = "all"  # The list of ingests is one file: replacing it commits every month that they touch.
+_KEY = ["series", "period_start", "vintage"]
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """One file, as read by one source."""
+
+    source: str
+    file: str
+    sha256: str
+    fingerprint: str
+    """Of the settings that it was read with."""
+    readings: pd.DataFrame
+    """The columns of `flexbid.sources.readings.COLUMNS`."""
+    run_id: str = field(default_factory=lambda: uuid4().hex)
+
+
+@dataclass(frozen=True)
+class Counts:
+    added: int = 0
+    revised: int = 0
+    unchanged: int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(
+            self.added + other.added, self.revised + other.revised, self.unchanged + other.unchanged
+        )
+
+
+class SeriesStore:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def ingested(self) -> dict[tuple[str, str], tuple[str, int]]:
+        """The checksum and the number of values last read, by settings' fingerprint and file."""
+        ingests = files.read(self._layout, INGESTS, _ALL).to_pandas()
+        ingests = ingests[~ingests["retracted"]]
+        values = ingests["added"] + ingests["revised"] + ingests["unchanged"]
+        keys = zip(ingests["fingerprint"], ingests["file"], strict=True)
+        return dict(zip(keys, zip(ingests["sha256"], values, strict=True), strict=True))
+
+    def add(self, deliveries: Sequence[Delivery], in_use: set[str], now: datetime) -> Counts:
+        """Store what is new or different. `in_use` holds the fingerprints of all sources."""
+        with self._layout.lock(SERIES.name):
+            done = self.ingested()  # Again, as another process may have been quicker.
+            deliveries = [
+                d for d in deliveries if done.get((d.fingerprint, d.file), ("",))[0] != d.sha256
+            ]
+            if not deliveries:
+                return Counts()
+            ingests = _retract(files.read(self._layout, INGESTS, _ALL), deliveries, in_use)
+            if last := pc.max(ingests["recorded_at"]).as_py():
+                # Versions are ordered by this, even if the clock is set back.
+                now = max(now, last + timedelta(microseconds=1))
+            counts = self._merge(deliveries, ingests, now)
+            new = {
+                name: [getattr(delivery, name) for delivery in deliveries]
+                for name in ("run_id", "source", "file", "sha256", "fingerprint")
+            }
+            totals = dict(zip(("added", "revised", "unchanged"), counts, strict=True))
+            rows = files.to_arrow(INGESTS, new | totals | {"recorded_at": now, "retracted": False})
+            files.write(self._layout, INGESTS, _ALL, ingests, rows)
+        return Counts(*counts.sum(axis=1).tolist())
+
+    def history(self, series: tuple[str, ...], start: datetime, end: datetime) -> History:
+        """Every version from `start` to `end`. Shared, with its caches, until the next ingest."""
+        try:
+            state = self._layout.file(INGESTS, _ALL).stat()
+            stamp = (state.st_ino, state.st_size, state.st_mtime_ns)
+        except FileNotFoundError:
+            stamp = (0, 0, 0)
+        first, last = (np.datetime64(int(t.timestamp()), "s").astype("M8[M]") for t in (start, end))
+        months = tuple(np.arange(first, last + 1).astype(str).tolist())
+        return _load_history(self._layout, series, months, stamp)
+
+    def names(self, wanted: set[str]) -> set[str]:
+        """The names of the stored series: all of them, unless `wanted` turn up first."""
+        valid = _valid_ids(files.read(self._layout, INGESTS, _ALL))
+        found: set[str] = set()
+        for path in sorted((self._layout.root / SERIES.name).glob("*.parquet"), reverse=True):
+            if wanted <= found:
+                break
+            rows = files.only_runs(files.read(self._layout, SERIES, path.stem), valid)
+            found.update(rows["series"].unique().to_pylist())
+        return found
+
+    def _merge(
+        self, deliveries: Sequence[Delivery], ingests: pa.Table, now: datetime
+    ) -> np.ndarray:
+        """Write each month's new versions; return added, revised and unchanged by delivery."""
+        readings = pd.concat([delivery.readings for delivery in deliveries], ignore_index=True)
+        readings["delivery"] = np.repeat(
+            np.arange(len(deliveries)), [len(delivery.readings) for delivery in deliveries]
+        )
+        run_ids = pa.array([delivery.run_id for delivery in deliveries])
+        sources = pa.array([delivery.source for delivery in deliveries])
+        counts = np.zeros((3, len(deliveries)), np.int64)
+        months = readings["period_start"].dt.tz_localize(None).to_numpy().astype("M8[M]")
+        for _, offered in readings.groupby(months.astype(np.int64)):
+            month = f"{offered['period_start'].iloc[0]:%Y-%m}"
+            stored = files.only_runs(files.read(self._layout, SERIES, month), ingests["run_id"])
+            new = _new_versions(offered, files.only_runs(stored, _valid_ids(ingests)), now)
+            has_value = new["value"].notna()
+            for row, chosen in enumerate((new["is_added"] & has_value, new["is_revised"])):
+                counts[row] += np.bincount(new["delivery"][chosen], minlength=len(deliveries))
+            if len(new):
+                rows = pa.Table.from_pandas(new.assign(recorded_at=now), preserve_index=False)
+                rows = rows.append_column("run_id", run_ids.take(rows["delivery"]))
+                rows = rows.append_column("source", sources.take(rows["delivery"]))
+                rows = rows.select(SERIES.columns).cast(arrow_schema(SERIES))
+                files.write(self._layout, SERIES, month, stored, rows)
+        offered_counts = np.array([delivery.readings["value"].count() for delivery in deliveries])
+        counts[2] = (offered_counts - counts[0] - counts[1]).clip(min=0)
+        return counts
+
+
+def _new_versions(offered: pd.DataFrame, stored: pa.Table, now: datetime) -> pd.DataFrame:
+    """The offered rows that say something new, with the time from which they are known."""
+    # The highest revision wins, and among equals the file read last.
+    offered = offered.sort_values("revision", kind="stable").drop_duplicates(_KEY, keep="last")
+    compared = ["value", "period_minutes", "revision"]
+    current = stored.select([*_KEY, *compared]).to_pandas().drop_duplicates(_KEY, keep="last")
+    both = offered.merge(current, how="left", on=_KEY, suffixes=("", "_stored"))
+    is_added = both["revision_stored"].isna()
+    same = np.isclose(both["value"], both["value_stored"], rtol=1e-12, atol=0, equal_nan=True)
+    same &= both["period_minutes"] == both["period_minutes_stored"]
+    is_revised = ~is_added & ~same & (both["revision"] >= both["revision_stored"])
+    # Kept even if equal, so that a revision in between cannot displace it later.
+    is_reissued = both["revision"] > both["revision_stored"]
+    published = both["published_at"]
+    known_at = published.where(is_added | (published > now), now)
+    both = both.assign(is_added=is_added, is_revised=is_revised, known_at=known_at)
+    return both[is_added | is_revised | is_reissued]
+
+
+def _retract(ingests: pa.Table, deliveries: Sequence[Delivery], in_use: set[str]) -> pa.Table:
+    """Withdraw earlier readings of these same files under settings that have since changed.
+
+    A corrected unit or `known_at` is no revision by the publisher: the old reading was wrong.
+    """
+    again = {(delivery.file, delivery.sha256) for delivery in deliveries}
+    earlier = ingests.select(["file", "sha256", "fingerprint", "retracted"]).to_pydict().values()
+    retracted = [
+        already or ((file, sha256) in again and fingerprint not in in_use)
+        for file, sha256, fingerprint, already in zip(*earlier, strict=True)
+    ]
+    position = INGESTS.columns.index("retracted")
+    return ingests.set_column(position, "retracted", pa.array(retracted, pa.bool_()))
+
+
+def _valid_ids(ingests: pa.Table) -> pa.Array:
+    return ingests["run_id"].filter(pc.invert(ingests["retracted"]))
+
+
+@lru_cache(maxsize=1)
+def _load_history(
+    layout: Layout, series: tuple[str, ...], months: tuple[str, ...], stamp: tuple[int, ...]
+) -> History:
+    valid, wanted = _valid_ids(files.read(layout, INGESTS, _ALL)), pa.array(series, pa.string())
+    columns = ["series", "period_start", "period_minutes", "value", "published_at", "known_at"]
+    parts = []
+    for month in months:
+        rows = files.only_runs(files.read(layout, SERIES, month), valid).select(columns)
+        parts.append(rows.filter(pc.is_in(rows["series"], wanted)))
+    return History(pa.concat_tables(parts).to_pandas(strings_to_categorical=True))

@@ -1,0 +1,143 @@
+"""The SQL views over the Parquet files."""
+
+import glob
+from dataclasses import dataclass
+
+from schemas import tables
+from schemas.tables import Table
+from warehouse.layout import Layout
+
+NO_OUTPUT = ("failed", "missed")
+"""A run with such a status replaces nothing."""
+
+
+@dataclass(frozen=True)
+class View:
+    name: str
+    about: str
+    query: str
+    """`{table}` stands for that table's files. It may use the views listed before it."""
+
+    def statement(self, layout: Layout) -> str:
+        scans = {table.name: _scan(layout, table) for table in tables.TABLES}
+        return f"CREATE OR REPLACE VIEW {self.name} AS {self.query.format(**scans)}"
+
+
+def _scan(layout: Layout, table: Table) -> str:
+    pattern = f"{glob.escape(str(layout.root))}/{table.name}/*.parquet".replace("'", "''")
+    return f"read_parquet('{pattern}', hive_partitioning = false)"
+
+
+def _current(table: Table, about: str, where: str = "true") -> tuple[View, View]:
+    """A table's current rows, and all its versions."""
+    rows = f"{{{table.name}}}"
+    return (
+        View(
+            table.name,
+            about,
+            f"""SELECT * EXCLUDE (run_id), run_id FROM {rows}
+            WHERE run_id IN (SELECT run_id FROM current_runs) AND {where}""",
+        ),
+        View(
+            f"{table.name}_versions",
+            f"Every version of `{table.name}` in both modes.",
+            f"""SELECT t.* EXCLUDE (run_id), run_id, version, is_current, finished_at AS recorded_at
+            FROM {rows} t JOIN runs USING (run_id) WHERE {where}""",
+        ),
+    )
+
+
+_SUMS = ", ".join(
+    f"sum({name}) FILTER (status = 'settled') AS {name}"
+    for name in tables.SETTLEMENT.optional
+    if not name.endswith("_eur_mwh")
+)
+
+VIEWS = (
+    View("ingests", "Each file that was read, and what it changed.", "SELECT * FROM {ingests}"),
+    View(
+        "series_versions",
+        "Every value ever stored. A NULL value is the publisher's statement that there is none.",
+        """SELECT s.* EXCLUDE (run_id), run_id, file, retracted
+        FROM {series} s JOIN ingests USING (run_id)""",
+    ),
+    View(
+        "series",
+        "The current version of each vintage of each value.",
+        """SELECT series, period_start, period_minutes, value, unit, vintage, published_at, known_at,
+            recorded_at, source
+        FROM series_versions WHERE NOT retracted
+        QUALIFY value IS NOT NULL AND row_number() OVER (
+            PARTITION BY series, period_start, vintage ORDER BY recorded_at DESC) = 1""",
+    ),
+    View(
+        "series_latest",
+        "`series` with only the last vintage of each period.",
+        """SELECT * FROM series QUALIFY row_number() OVER (
+            PARTITION BY series, period_start ORDER BY published_at DESC, recorded_at DESC) = 1""",
+    ),
+    View(
+        "runs",
+        "Every step ever done. `status` is `ok`, `degraded` (see `fallbacks`), `waiting` for data, "
+        "`withdrawn` from the configuration, or `failed`.",
+        f"""SELECT step, strategy, delivery_day, auction,
+            * EXCLUDE (step, strategy, delivery_day, auction),
+            coalesce(version = max(version) FILTER (status NOT IN {NO_OUTPUT}) OVER (
+                PARTITION BY step, strategy, delivery_day, auction, mode), false) AS is_current
+        FROM {{runs}}
+        UNION ALL BY NAME
+        SELECT 'ingest' AS step, run_id, 'ok' AS status, recorded_at AS started_at,
+            recorded_at AS finished_at, fingerprint, NOT retracted AS is_current
+        FROM ingests""",
+    ),
+    View(
+        "current_runs",
+        "The steps behind the other views: the latest of each, and only the live ones of a day "
+        "that was also simulated.",
+        """SELECT * FROM runs WHERE is_current AND step <> 'ingest' AND status <> 'withdrawn'
+        QUALIFY mode = min(mode) OVER (  -- 'live' sorts first
+            PARTITION BY strategy, delivery_day, CASE WHEN strategy IS NULL THEN auction END)""",
+    ),
+    *_current(
+        tables.FORECASTS,
+        "Point forecasts at each decision time: the price, each asset's `actual` series before "
+        "scaling, and the portfolio's `net_demand`.",
+    ),
+    *_current(tables.ERROR_MODELS, "The AR(1) model of each forecast's error."),
+    *_current(tables.SCENARIOS, "The reduced scenarios that each bid rests on."),
+    *_current(tables.BIDS, "One row for each order."),
+    *_current(
+        tables.TRADES,
+        "The net of what executed, in each period that has a result.",
+        where="price_eur_mwh IS NOT NULL AND power_mw IS NOT NULL",
+    ),
+    *_current(
+        tables.PLANS, "Each flexible asset's plan for the day, as it stood after each auction."
+    ),
+    View(
+        "schedules",
+        "The final plan of each flexible asset.",
+        """SELECT * FROM plans WHERE run_id IN (
+            SELECT arg_max(run_id, (decision_time, auction)) FROM current_runs
+            WHERE step = 'reschedule' GROUP BY strategy, delivery_day)""",
+    ),
+    *_current(
+        tables.SETTLEMENT,
+        "Every period of a traded day. `status` is `settled`, or `pending` with a NULL total "
+        "while a reading or a price is missing.",
+    ),
+    View(
+        "daily_results",
+        "Each day's sums over its settled periods. `status` is `pending` while any period is.",
+        f"""SELECT * FROM (
+            SELECT strategy, mode, delivery_day, {_SUMS},
+                sum(abs(imbalance_mwh)) FILTER (status = 'settled') AS absolute_imbalance_mwh,
+                count(*) FILTER (status = 'pending') AS pending_periods,
+                min(status) AS status  -- 'pending' sorts first
+            FROM settlement GROUP BY strategy, mode, delivery_day
+        ) JOIN (
+            SELECT strategy, delivery_day, bool_or(fallbacks IS NOT NULL) AS degraded
+            FROM current_runs GROUP BY strategy, delivery_day
+        ) USING (strategy, delivery_day)""",
+    ),
+)
