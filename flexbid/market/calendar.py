@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from functools import cache
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from flexbid.errors import ConfigError
 from flexbid.market.grid import Grid, local_instant
@@ -14,6 +13,8 @@ from flexbid.market.names import AUCTIONS, DAY_AHEAD, price_series
 from flexbid.market.rules import AuctionRules, Timetable, load_preset
 from flexbid.market.timing import day_time
 from flexbid.settings import suggest
+
+_RULES_BY_PLACE = TypeAdapter(dict[str, AuctionRules])
 
 
 class MarketSettings(Timetable):
@@ -124,7 +125,9 @@ class Market:
         keys = self._keys(name, day)
         if "gate" not in keys or not keys.get("held", True):
             return None
-        return _validated(tuple(keys.items()))
+        # Entries combine, so an error has to say for which auction and day they clash.
+        place = f"market.{name} as of {day}"
+        return _RULES_BY_PLACE.validate_python({place: keys})[place]
 
     def _build(self, name: str, day: date) -> Auction | None:
         rules = self._rules(name, day)
@@ -147,8 +150,3 @@ class Market:
             grid=Grid.of_days(day, day, rules.period_minutes, self.timezone).since(first),
             rules=rules,
         )
-
-
-@cache
-def _validated(keys: tuple[tuple[str, object], ...]) -> AuctionRules:
-    return AuctionRules.model_validate(dict(keys))

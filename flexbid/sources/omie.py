@@ -11,7 +11,7 @@ import pandas as pd
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Auction, Market
 from flexbid.market.grid import Grid
-from flexbid.market.names import DAY_AHEAD
+from flexbid.market.names import AUCTIONS, DAY_AHEAD
 from flexbid.sources.readings import AUCTION_RESULT
 from flexbid.sources.units import PRICE_UNIT
 
@@ -109,7 +109,7 @@ def _identify(
                 f"{file}, line {next(iter(prices.values()))[1]}: the file is for {day} but this "
                 f"row is for {other}. Download it again."
             )
-    auction = market.auction(name, day) if name[-1] not in "0789" else None
+    auction = market.auction(name, day) if name in AUCTIONS else None
     if auction is None:
         raise SourceError(f"{file}, line 1: the market calendar holds no {name} for {day}.")
     return auction, int(named[5] or 0) if named else 0
