@@ -68,7 +68,7 @@ class SeriesStore:
             ]
             if not deliveries:
                 return Counts()
-            ingests = _retract(files.read(self._layout, INGESTS, _ALL), deliveries, in_use)
+            ingests = _retract(self._layout, deliveries, in_use)
             if last := pc.max(ingests["recorded_at"]).as_py():
                 # Versions are ordered by this, even if the clock is set back.
                 now = max(now, last + timedelta(microseconds=1))
@@ -153,17 +153,28 @@ def _new_versions(offered: pd.DataFrame, stored: pa.Table, now: datetime) -> pd.
     return both[is_added | is_revised | is_reissued]
 
 
-def _retract(ingests: pa.Table, deliveries: Sequence[Delivery], in_use: set[str]) -> pa.Table:
-    """Withdraw earlier readings of these same files under settings that have since changed.
+def _retract(layout: Layout, deliveries: Sequence[Delivery], in_use: set[str]) -> pa.Table:
+    """The ingests, less earlier readings of these files under settings that have since changed.
 
     A corrected unit or `known_at` is no revision by the publisher: the old reading was wrong.
+    It stays only if it holds periods that the file has since dropped, as nothing replaces those.
     """
-    again = {(delivery.file, delivery.sha256) for delivery in deliveries}
-    earlier = ingests.select(["file", "sha256", "fingerprint", "retracted"]).to_pydict().values()
-    retracted = [
-        already or ((file, sha256) in again and fingerprint not in in_use)
-        for file, sha256, fingerprint, already in zip(*earlier, strict=True)
+    ingests = files.read(layout, INGESTS, _ALL)
+    again = {delivery.file: delivery for delivery in deliveries}
+    stale = [
+        row
+        for row in ingests.to_pylist()
+        if row["file"] in again and row["fingerprint"] not in in_use and not row["retracted"]
     ]
+    wrong = {row["run_id"] for row in stale}
+    changed = {r["run_id"]: r["file"] for r in stale if r["sha256"] != again[r["file"]].sha256}
+    for path in (layout.root / SERIES.name).glob("*.parquet") if changed else ():
+        rows = files.only_runs(files.read(layout, SERIES, path.stem), pa.array(list(changed)))
+        stored = rows.select(["run_id", "period_start"]).to_pandas()
+        for file, old in stored.groupby(stored["run_id"].map(changed)):
+            offered = pd.concat(d.readings["period_start"] for d in deliveries if d.file == file)
+            wrong -= set(old["run_id"][~old["period_start"].isin(offered)])
+    retracted = [row["retracted"] or row["run_id"] in wrong for row in ingests.to_pylist()]
     position = INGESTS.columns.index("retracted")
     return ingests.set_column(position, "retracted", pa.array(retracted, pa.bool_()))
 

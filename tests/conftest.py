@@ -1,0 +1,77 @@
+"""Fixtures for all tests. Prefect reads its settings on import, so they are set here first."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+
+_PREFECT_HOME = tempfile.TemporaryDirectory(prefix="flexbid-tests-")
+
+# A developer's own server, profile or rehearsal clock must never be reached from a test.
+for _name in [name for name in os.environ if name.startswith(("PREFECT_", "FLEXBID_CLOCK"))]:
+    del os.environ[_name]
+os.environ.update(
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_HOME=_PREFECT_HOME.name,
+    PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
+)
+
+
+def pytest_unconfigure():
+    _PREFECT_HOME.cleanup()
+
+
+@pytest.fixture(scope="session")
+def prefect():
+    """A private Prefect API, which any test that calls a flow needs."""
+    from flows import server
+
+    with server.prefect_api():
+        yield
+    # The server would end with this process anyway, but with a ResourceWarning.
+    _, process = server._scratch_server()
+    process.communicate(timeout=60)
+    server._scratch_server.cache_clear()
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of real market data. Tests that use it carry the marker `cases`."""
+    folder = os.environ.get("FLEXBID_CASES")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("FLEXBID_CASES does not name a folder of real market data")
+    return Path(folder)
+
+
+@pytest.fixture
+def workspace(prefect, tmp_path):
+    """A synthetic working folder with nothing ingested yet."""
+    from tests.workspace import Workspace
+
+    return Workspace.synthetic(tmp_path / "work")
+
+
+@pytest.fixture(scope="session")
+def traded(prefect, tmp_path_factory):
+    """`DAY` and the day before it under every main strategy. Change only a `copy()` of it."""
+    from flexbid.strategy import MAIN_STRATEGIES
+    from tests.workspace import DAY, EVE, Workspace
+
+    space = Workspace.synthetic(tmp_path_factory.mktemp("traded"))
+    space.backfill(EVE, DAY, MAIN_STRATEGIES)
+    return space
+
+
+@pytest.fixture
+def set_clock(tmp_path, monkeypatch):
+    """A function that sets the product's clock to an instant such as 2026-05-09T09:00Z."""
+    path = tmp_path / "clock"
+
+    def set_to(instant):
+        path.write_text(str(instant))
+        monkeypatch.setenv("FLEXBID_CLOCK_FILE", str(path))
+
+    return set_to

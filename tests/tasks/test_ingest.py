@@ -1,0 +1,145 @@
+from itertools import permutations
+
+import pandas as pd
+import pytest
+
+from tests.workspace import DAY, EVE, Workspace, local
+from warehouse.series import Counts
+
+PORTFOLIO = """
+market = { preset = "omie" }
+portfolio = { max_import_mw = 5, max_export_mw = 0 }
+assets = [{ name = "homes", kind = "load", actual = "homes" }]
+"""
+METER = """
+[[sources]]
+path = "meter.csv"
+unit = "MW"
+known_at = "end + 1h"
+columns = { mw = "homes" }
+"""
+NOW, LATER = pd.Timestamp("2026-06-01T00:00Z"), pd.Timestamp("2026-06-02T00:00Z")
+VALUES = "SELECT value FROM series ORDER BY period_start, known_at"
+
+
+def write_meter(space, *values):
+    lines = [f"{DAY}T10:{15 * number:02}:00Z,{value}" for number, value in enumerate(values)]
+    (space.folder / "meter.csv").write_text("\n".join(["period_start,mw", *lines]))
+
+
+def write_omie(space, revision, price):
+    lines = [f"{DAY:%Y;%m;%d};{period};0;{price};" for period in range(1, 97)]
+    path = space.folder / f"marginalpdbc_{DAY:%Y%m%d}.{revision}"
+    path.write_text("\n".join(["MARGINALPDBC;", *lines, "*"]))
+
+
+@pytest.fixture
+def space(tmp_path, set_clock):
+    set_clock(NOW)
+    space = Workspace(tmp_path)
+    space.config.write_text(PORTFOLIO + METER)
+    write_meter(space, 1, 2)
+    return space
+
+
+def test_ingesting_twice_adds_nothing(space):
+    assert space.ingest().counts == Counts(added=2)
+    stored = space.stored_rows()
+    assert space.ingest().counts == Counts(unchanged=2)
+    assert space.stored_rows() == stored
+
+
+def test_history_is_known_by_its_rule_and_a_revision_when_recorded(space, set_clock):
+    space.ingest()
+    set_clock(LATER)
+    write_meter(space, 1, 5, 3)
+    assert space.ingest().counts == Counts(added=1, revised=1, unchanged=1)
+    assert space.rows("SELECT value, known_at, recorded_at FROM series ORDER BY period_start") == [
+        (1, pd.Timestamp(f"{DAY}T11:15Z"), NOW),
+        (5, LATER, LATER),
+        (3, pd.Timestamp(f"{DAY}T11:45Z"), LATER),
+    ]
+    assert space.value("SELECT list(value ORDER BY value) FROM series_versions") == [1, 2, 3, 5]
+
+
+def test_a_value_can_be_revised_back_even_if_the_clock_was_set_back(space, set_clock):
+    for time, value in ((LATER, 2), (NOW, 5), (NOW, 2)):
+        set_clock(time)
+        write_meter(space, 1, value)
+        space.ingest()
+        assert space.rows(VALUES) == [(1,), (value,)]
+
+
+def test_vintages_are_kept_side_by_side(space):
+    early = METER.replace("end + 1h", "D-1 11:00").replace('"MW"', '"kW"')
+    space.config.write_text(PORTFOLIO + METER + early)
+    space.ingest()
+    assert space.rows(VALUES) == [(0.001,), (1,), (0.002,), (2,)]
+    assert space.value("SELECT min(known_at) FROM series") == local(EVE, "11:00")
+    assert space.rows("SELECT value FROM series_latest ORDER BY 1") == [(1,), (2,)]
+
+
+@pytest.mark.parametrize("order", list(permutations([1, 2, 3])), ids=str)
+def test_the_highest_omie_revision_wins_in_any_order(space, order):
+    space.config.write_text(PORTFOLIO + '[[sources]]\npath = "marginalp*"')
+    for revision in order:
+        write_omie(space, revision, {1: 40, 2: 55, 3: 40}[revision])
+        assert space.ingest().refused == ()
+    assert space.rows("SELECT value, count(*) FROM series GROUP BY 1") == [(40, 96)]
+
+
+def test_a_bad_file_is_named_with_line_and_cause_and_stores_nothing(space):
+    space.config.write_text(PORTFOLIO + METER + '[[sources]]\npath = "marginalp*"')
+    write_meter(space, 1, "broken", 3)
+    write_omie(space, 1, 40)
+    [cause] = space.ingest().refused
+    assert cause.startswith("meter.csv, line 3: 'broken' in column 'mw' is not a number")
+    assert space.rows("SELECT DISTINCT series FROM series_versions") == [("price.day_ahead",)]
+
+
+def test_a_file_refused_by_one_source_is_stored_by_none(space):
+    space.config.write_text(PORTFOLIO + METER + METER.replace('mw = "homes"', 'absent = "other"'))
+    assert len(space.ingest().refused) == 1
+    assert not any(space.stored_rows().values())
+
+
+def test_csv_and_parquet_agree(space):
+    table = pd.read_csv(space.folder / "meter.csv", parse_dates=["period_start"])
+    table.to_parquet(space.folder / "meter.parquet")
+    parquet = METER.replace(".csv", ".parquet").replace('"homes"', '"twin"')
+    space.config.write_text(PORTFOLIO + METER + parquet)
+    assert space.ingest().counts == Counts(added=4)
+    rows = "SELECT * EXCLUDE (series, source) FROM series WHERE series = ? ORDER BY ALL"
+    assert space.rows(rows, "twin") == space.rows(rows, "homes")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "first"),
+    [
+        ('"MW"', '"kW"', (0.001, pd.Timestamp(f"{DAY}T11:15Z"))),
+        ("end + 1h", "end + 3h", (1, pd.Timestamp(f"{DAY}T13:15Z"))),
+    ],
+)
+def test_corrected_settings_replace_the_earlier_reading(space, old, new, first):
+    space.ingest()
+    space.edit_config(old, new)
+    space.ingest()
+    rows = space.rows("SELECT value, known_at FROM series ORDER BY period_start")
+    assert (len(rows), rows[0]) == (2, first)
+
+
+def test_corrected_settings_also_replace_readings_of_a_file_that_has_grown(space):
+    space.ingest()
+    write_meter(space, 1, 2, 3)
+    space.ingest()
+    space.edit_config("end + 1h", "end + 3h")
+    space.ingest()
+    assert space.rows("SELECT vintage, count(*) FROM series GROUP BY 1") == [("end + 3h", 3)]
+
+
+def test_changed_settings_keep_the_periods_that_a_rolling_file_has_dropped(space):
+    space.ingest()
+    write_meter(space, "", "", 3, 4)
+    space.edit_config("end + 1h", "end + 3h")
+    space.ingest()
+    assert space.rows(VALUES) == [(1,), (2,), (3,), (4,)]
