@@ -23,7 +23,7 @@ _MEMO_SIZE = 8192
 
 def epoch_s(instants: "pd.Series[pd.Timestamp]") -> Ints:
     """Whole seconds since 1970, rounded up so that nothing is seen early."""
-    microseconds: Ints = instants.dt.as_unit("us").astype("int64").to_numpy()
+    microseconds: Ints = instants.dt.as_unit("us").astype("int64").to_numpy(np.int64)
     return -(-microseconds // 1_000_000)
 
 

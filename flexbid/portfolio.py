@@ -54,15 +54,20 @@ class Portfolio:
             for exposure in self.exposures
             if exposure.mw_per_unit < 0
         )
-        needs_mwh = {asset.name: asset.daily_need_mwh() for asset in self.flexible}
-        most_mwh = (self.settings.max_import_mw + generation_mw) * DAY_MINUTES / 60
-        if sum(needs_mwh.values()) > most_mwh:
-            names = ", ".join(repr(name) for name, need in needs_mwh.items() if need > 0)
-            raise ConfigError(
-                f"{names} need {sum(needs_mwh.values()):g} MWh a day, but max_import_mw = "
-                f"{self.settings.max_import_mw:g} and the generation supply at most {most_mwh:g}. "
-                "Lower the energy or raise the limit."
-            )
+        supply_mw = self.settings.max_import_mw + generation_mw
+        needs = {asset.name: asset.daily_need() for asset in self.flexible}
+        together = {name: energy_mwh for name, (energy_mwh, _) in needs.items() if energy_mwh > 0}
+        # A battery can carry energy into a window, but not into the day.
+        cases = [(together, DAY_MINUTES / 60)]
+        if len(together) == len(needs):
+            cases += [({name: energy_mwh}, hours) for name, (energy_mwh, hours) in needs.items()]
+        for energies_mwh, hours in cases:
+            if (need_mwh := sum(energies_mwh.values())) > supply_mw * hours + 1e-9:
+                raise ConfigError(
+                    f"{', '.join(map(repr, energies_mwh))} need {need_mwh:g} MWh a day, but "
+                    f"max_import_mw = {self.settings.max_import_mw:g} and the generation supply at "
+                    f"most {supply_mw * hours:g} in {hours:g} h. Lower the energy or raise the limit."
+                )
 
     def metered_net_demand_mw(self, known: Known, grid: Grid) -> Floats:
         """Load less generation; NaN where any reading is missing."""

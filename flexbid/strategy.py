@@ -12,7 +12,7 @@ MAIN_STRATEGIES = ("passive", "deterministic", "stochastic", "perfect")
 
 class Strategy(Settings):
     day_ahead: Literal["scenarios", "point", "passive", "perfect"] = "scenarios"
-    """Bid curves from scenarios, one quantity from point forecasts, or one of the two yardsticks."""
+    """Bid curves from scenarios, one quantity from point forecasts, or a yardstick."""
     intraday: Literal["scenarios", "point", "none"] = "scenarios"
     """The same choice for the intraday auctions; `none` stays out of them."""
     rescheduling: Literal["position_aware", "price_only"] = "position_aware"
@@ -21,8 +21,14 @@ class Strategy(Settings):
     """How many price paths, and how many net-demand paths, are drawn."""
     price_scenarios: int = Field(10, ge=1)
     """How many price paths are kept."""
+    match_marginals: bool = True
+    """Restore each period's mean and spread after the reduction."""
     demand_scenarios: int = Field(20, ge=1)
     """How many net-demand paths are kept."""
+    plans: int = Field(3, ge=1)
+    """How many flexible plans the price scenarios share while a later auction can mend a mix."""
+    final_plans: int = Field(1, ge=1)
+    """The same at a period's last auction, where a mix of plans ends as imbalance."""
     reduction: Literal["forward", "backward"] = "forward"
     """Fast forward selection or backward reduction."""
     position_band: float | None = Field(0.9, gt=0, le=1)

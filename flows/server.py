@@ -21,8 +21,7 @@ def prefect_api() -> Iterator[None]:
         check_reachable(url)
         yield
         return
-    settings = {"api.url": _scratch_server()[0], "logging.to_api.enabled": False}
-    with temporary_settings(updates=settings):
+    with temporary_settings({"api.url": _scratch_server()[0], "logging.to_api.enabled": False}):
         from prefect.events.clients import NullEventsClient
         from prefect.events.worker import EventsWorker
 

@@ -3,6 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
 from prefect.futures import PrefectFuture, as_completed
@@ -30,7 +31,7 @@ def run_batches(batches: Sequence[Batch], workers: int | None) -> Iterator[Done]
 def _in_lanes(runner: TaskRunner[Any], batches: Sequence[Batch], count: int) -> Iterator[Done]:
     """Keep each worker on consecutive days, whose past forecasts it has cached."""
     ends = [len(batches) * number // count for number in range(count + 1)]
-    lanes = [deque(batches[first:end]) for first, end in zip(ends, ends[1:], strict=False)]
+    lanes = [deque(batches[first:end]) for first, end in pairwise(ends)]
     running: dict[PrefectFuture[Any], tuple[Batch, deque[Batch]]] = {}
 
     def start(lane: deque[Batch]) -> None:

@@ -44,6 +44,7 @@ FIELDS = {
     "source": Field("text", "The `[[sources]]` entry that it came from."),
     "file": Field("text", "The file that was read."),
     "sha256": Field("text", "The file's checksum."),
+    "settings": Field("text", "The settings that it was read with, as JSON."),
     "added": Field("integer", "Values stored for the first time."),
     "revised": Field("integer", "Values that replaced different ones."),
     "unchanged": Field("integer", "Values that were stored already, or since revised."),

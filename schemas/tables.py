@@ -34,7 +34,7 @@ INGESTS = Table(
     "ingests",
     key=("run_id",),
     required=(
-        *("source", "file", "sha256", "fingerprint", "recorded_at"),
+        *("source", "file", "sha256", "settings", "recorded_at"),
         *("added", "revised", "unchanged", "retracted"),
     ),
 )

@@ -83,7 +83,9 @@ class Desk:
         earlier = self.auctions[: self.auctions.index(auction)]
         held = {each: self.orders(each) for each in ((*earlier, auction) if cleared else earlier)}
         orders = {each: placed for each, placed in held.items() if placed is not None}
-        return Situation(self.config, self.strategy, auction, known, orders, self.plans(earlier))
+        return Situation(
+            self.config, self.strategy, auction, known, orders, self.plans(earlier), self.live
+        )
 
     def inputs(self, situation: Situation) -> str:
         """The fingerprint of a decision."""

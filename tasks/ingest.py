@@ -1,7 +1,9 @@
 """Load the configured sources into the warehouse."""
 
+import json
 import os
 from dataclasses import dataclass
+from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
 
@@ -13,7 +15,6 @@ from flexbid.config.model import Config, load_config
 from flexbid.errors import SourceError
 from flexbid.sources.files import find_files, read_file
 from flexbid.sources.settings import Source
-from tasks.fingerprint import checksum
 from warehouse.database import open_warehouse
 from warehouse.series import Counts, Delivery, SeriesStore
 
@@ -34,7 +35,7 @@ def ingest(config_path: str) -> IngestResult:
     refused: dict[str, str] = {}
     unchanged = 0
     for source in config.sources:
-        settings = _settings_checksum(config, source)
+        settings = _settings(config, source)
         try:
             paths = find_files(source, config.path.parent)
         except SourceError as error:
@@ -55,7 +56,7 @@ def ingest(config_path: str) -> IngestResult:
                 refused.setdefault(file, str(error))
     # Several entries may read one file, and it is refused for all of them.
     accepted = [delivery for delivery in deliveries if delivery.file not in refused]
-    in_use = {_settings_checksum(config, source) for source in config.sources}
+    in_use = cache(partial(_still_hold, config))
     counts = store.add(accepted, in_use, clock.now()) if accepted else Counts()
     return IngestResult(counts + Counts(unchanged=unchanged), tuple(refused.values()))
 
@@ -67,9 +68,22 @@ def _read(path: Path, file: str) -> bytes:
         raise SourceError(f"{file}: cannot be read ({error.strerror}).") from None
 
 
-def _settings_checksum(config: Config, source: Source) -> str:
-    """Of all that shapes how a file is read. Defaults are left out, as releases add keys."""
-    market = config.market.settings.model_dump_json(
+def _settings(config: Config, source: Source) -> str:
+    """All that shapes how a file is read. Defaults are left out, as releases add keys."""
+    market = config.market.settings.model_dump(
         exclude_defaults=True, exclude={"preset", "intraday_auctions", "decision_lead_minutes"}
     )
-    return checksum(source.model_dump_json(exclude_defaults=True, exclude={"path"}), market)
+    own = source.model_dump(exclude_defaults=True, exclude={"path"})
+    return json.dumps(own | {"market": market}, sort_keys=True, default=str)
+
+
+def _still_hold(config: Config, settings: str) -> bool:
+    """Whether some source reads the same way today, if perhaps more columns."""
+    old = json.loads(settings)
+    old_columns = old.pop("columns", {})
+    for source in config.sources:
+        new = json.loads(_settings(config, source))
+        new_columns = new.pop("columns", {})
+        if new == old and all(new_columns.get(name) == to for name, to in old_columns.items()):
+            return True
+    return False

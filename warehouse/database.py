@@ -41,9 +41,7 @@ def open_warehouse(root: Path) -> Layout:
 def connect(root: Path) -> duckdb.DuckDBPyConnection:
     """An in-memory database with every view. It locks nothing, and times print in UTC."""
     if not Layout(root).check_format():
-        raise WarehouseError(
-            f"There is no warehouse at {root} yet. Run `flexbid ingest` or `flexbid backfill` first."
-        )
+        raise WarehouseError(f"There is no warehouse at {root} yet. Run `flexbid ingest` first.")
     layout = open_warehouse(root)
     connection = duckdb.connect(config=_OFFLINE)
     connection.execute("SET TimeZone = 'UTC'")

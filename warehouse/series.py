@@ -1,6 +1,6 @@
 """Storing series with their vintages and revisions, and reading them back as a `History`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -28,8 +28,7 @@ class Delivery:
     source: str
     file: str
     sha256: str
-    fingerprint: str
-    """Of the settings that it was read with."""
+    settings: str
     readings: pd.DataFrame
     """The columns of `flexbid.sources.readings.COLUMNS`."""
     run_id: str = field(default_factory=lambda: uuid4().hex)
@@ -52,19 +51,21 @@ class SeriesStore:
         self._layout = layout
 
     def ingested(self) -> dict[tuple[str, str], tuple[str, int]]:
-        """The checksum and the number of values last read, by settings' fingerprint and file."""
+        """The checksum and the number of values last read, by settings and file."""
         ingests = files.read(self._layout, INGESTS, _ALL).to_pandas()
         ingests = ingests[~ingests["retracted"]]
         values = ingests["added"] + ingests["revised"] + ingests["unchanged"]
-        keys = zip(ingests["fingerprint"], ingests["file"], strict=True)
+        keys = zip(ingests["settings"], ingests["file"], strict=True)
         return dict(zip(keys, zip(ingests["sha256"], values, strict=True), strict=True))
 
-    def add(self, deliveries: Sequence[Delivery], in_use: set[str], now: datetime) -> Counts:
-        """Store what is new or different. `in_use` holds the fingerprints of all sources."""
+    def add(
+        self, deliveries: Sequence[Delivery], in_use: Callable[[str], bool], now: datetime
+    ) -> Counts:
+        """Store what is new or different. `in_use` says whether stored settings still hold."""
         with self._layout.lock(SERIES.name):
             done = self.ingested()  # Again, as another process may have been quicker.
             deliveries = [
-                d for d in deliveries if done.get((d.fingerprint, d.file), ("",))[0] != d.sha256
+                d for d in deliveries if done.get((d.settings, d.file), ("",))[0] != d.sha256
             ]
             if not deliveries:
                 return Counts()
@@ -75,7 +76,7 @@ class SeriesStore:
             counts = self._merge(deliveries, ingests, now)
             new = {
                 name: [getattr(delivery, name) for delivery in deliveries]
-                for name in ("run_id", "source", "file", "sha256", "fingerprint")
+                for name in ("run_id", "source", "file", "sha256", "settings")
             }
             totals = dict(zip(("added", "revised", "unchanged"), counts, strict=True))
             rows = files.to_arrow(INGESTS, new | totals | {"recorded_at": now, "retracted": False})
@@ -153,7 +154,9 @@ def _new_versions(offered: pd.DataFrame, stored: pa.Table, now: datetime) -> pd.
     return both[is_added | is_revised | is_reissued]
 
 
-def _retract(layout: Layout, deliveries: Sequence[Delivery], in_use: set[str]) -> pa.Table:
+def _retract(
+    layout: Layout, deliveries: Sequence[Delivery], in_use: Callable[[str], bool]
+) -> pa.Table:
     """The ingests, less earlier readings of these files under settings that have since changed.
 
     A corrected unit or `known_at` is no revision by the publisher: the old reading was wrong.
@@ -164,7 +167,7 @@ def _retract(layout: Layout, deliveries: Sequence[Delivery], in_use: set[str]) -
     stale = [
         row
         for row in ingests.to_pylist()
-        if row["file"] in again and row["fingerprint"] not in in_use and not row["retracted"]
+        if row["file"] in again and not in_use(row["settings"]) and not row["retracted"]
     ]
     wrong = {row["run_id"] for row in stale}
     changed = {r["run_id"]: r["file"] for r in stale if r["sha256"] != again[r["file"]].sha256}

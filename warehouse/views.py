@@ -64,8 +64,8 @@ VIEWS = (
     View(
         "series",
         "The current version of each vintage of each value.",
-        """SELECT series, period_start, period_minutes, value, unit, vintage, published_at, known_at,
-            recorded_at, source
+        """SELECT series, period_start, period_minutes, value, unit, vintage, published_at,
+            known_at, recorded_at, source
         FROM series_versions WHERE NOT retracted
         QUALIFY value IS NOT NULL AND row_number() OVER (
             PARTITION BY series, period_start, vintage ORDER BY recorded_at DESC) = 1""",
@@ -87,7 +87,8 @@ VIEWS = (
         FROM {{runs}}
         UNION ALL BY NAME
         SELECT 'ingest' AS step, run_id, 'ok' AS status, recorded_at AS started_at,
-            recorded_at AS finished_at, fingerprint, NOT retracted AS is_current
+            recorded_at AS finished_at, md5(sha256 || settings) AS fingerprint,
+            NOT retracted AS is_current
         FROM ingests""",
     ),
     View(

@@ -101,9 +101,9 @@ class FlexibleAsset(Asset, Generic[State]):
     def violations(self, plan: Plan, horizon: Horizon) -> Iterator[str]:
         """Each limit that a whole day's plan breaks, worked out without the solver."""
 
-    def daily_need_mwh(self) -> float:
-        """The least net energy that it takes in a day."""
-        return 0.0
+    def daily_need(self) -> tuple[float, float]:
+        """The least net energy in MWh that it takes in a day, and the hours that it has for that."""
+        return 0.0, 0.0
 
     def caveats(self, horizon: Horizon) -> Iterator[str]:
         """Each promise that no plan can keep on this day."""

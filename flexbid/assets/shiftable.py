@@ -32,7 +32,7 @@ class Shiftable(FlexibleAsset[float]):
             raise ValueError(
                 f"daily_energy_mwh = {self.daily_energy_mwh:g} is more than the {most_mwh:g} MWh "
                 f"that max_power_mw = {self.max_power_mw:g} allows in "
-                f"{most_mwh / self.max_power_mw:g} h. Lower the energy, or allow more power or time."
+                f"{most_mwh / self.max_power_mw:g} h. Lower the energy or raise the power."
             )
         return self
 
@@ -59,8 +59,8 @@ class Shiftable(FlexibleAsset[float]):
         if not abs(served_mwh - due_mwh) <= TOLERANCE:
             yield f"serves {served_mwh:g} MWh, not {due_mwh:g}"
 
-    def daily_need_mwh(self) -> float:
-        return self.daily_energy_mwh
+    def daily_need(self) -> tuple[float, float]:
+        return self.daily_energy_mwh, self._most_mwh(_ORDINARY_DAY) / self.max_power_mw
 
     def caveats(self, horizon: Horizon) -> Iterator[str]:
         most_mwh = self._most_mwh(horizon)

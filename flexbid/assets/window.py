@@ -22,6 +22,8 @@ def _parse(value: Any) -> Any:
     if match is None:
         raise ValueError(f'{value!r} is not a window such as "22:00-06:00".')
     start_hour, start_minute, end_hour, end_minute = map(int, match.groups())
+    if (start_hour, start_minute) == (end_hour, end_minute):
+        raise ValueError(f"{value!r} ends when it starts. Leave it out to allow the whole day.")
     return 60 * start_hour + start_minute, 60 * end_hour + end_minute
 
 
@@ -40,4 +42,5 @@ def share_inside(window: Window | None, horizon: Horizon) -> Floats:
     inside = np.zeros(starts.size)
     for first, last in spans:
         inside += (np.minimum(starts + minutes, last) - np.maximum(starts, first)).clip(min=0)
-    return inside / minutes
+    shares: Floats = inside / minutes
+    return shares

@@ -32,7 +32,7 @@ class ConfigFile(Settings):
     solver: SolverSettings = SolverSettings()
     assets: tuple[AnyAsset, ...] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
-    strategies: dict[str, Strategy] = {}
+    strategies: dict[str, Strategy] = Field(default_factory=dict)
 
     @field_validator("strategies", mode="before")
     @classmethod

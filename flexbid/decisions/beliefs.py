@@ -8,9 +8,11 @@ from flexbid.arrays import Floats
 from flexbid.decisions.situation import Situation
 from flexbid.market.grid import Grid
 from flexbid.optimization.imbalance import Imbalance
+from flexbid.scenarios.matching import match_marginals
 from flexbid.scenarios.paths import net_demand_paths, price_paths
-from flexbid.scenarios.reduction import reduce_scenarios
+from flexbid.scenarios.reduction import merge_scenarios, reduce_scenarios
 from flexbid.scenarios.sets import Scenarios
+from flexbid.strategy import Strategy
 
 _CONNECTION_BAND = 0.9  # The share of demand outcomes to leave room for, with no position band.
 
@@ -34,10 +36,10 @@ def price_scenarios(situation: Situation, method: str) -> Scenarios | None:
         return None
     if method != "scenarios":
         return Scenarios.certain(situation.auction.grid, outlook.price.forecast.values)
-    settings = (strategy.paths, strategy.price_scenarios, strategy.reduction)
+    keep = strategy.price_scenarios
     return situation.at_decision.memo(
-        ("price scenarios", _outlook_key(situation), settings),
-        lambda: reduce_scenarios(price_paths(outlook, strategy.paths), *settings[1:]),
+        ("price scenarios", _key(situation), keep),
+        lambda: _reduce(price_paths(outlook, strategy.paths), keep, strategy),
     )
 
 
@@ -49,7 +51,7 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
 
     def draw() -> dict[int, Demand]:
         paths = net_demand_paths(outlook, strategy.paths)
-        kept = reduce_scenarios(paths, strategy.demand_scenarios, strategy.reduction)
+        kept = _reduce(paths, strategy.demand_scenarios, strategy)
         by_minutes = {}
         for target in {outlook.grid, situation.auction.grid}:
             ordered_mw = np.sort(paths.grid.convert(paths.values, target), axis=0)
@@ -60,26 +62,42 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
             )
         return by_minutes
 
-    settings = (strategy.paths, strategy.demand_scenarios, strategy.reduction, share)
-    key = ("demand scenarios", _outlook_key(situation), settings)
+    key = ("demand scenarios", _key(situation), strategy.demand_scenarios, share)
     return situation.at_decision.memo(key, draw)[grid.minutes]
 
 
-def imbalance_model(situation: Situation, demand: Demand, *, bidding: bool) -> Imbalance:
-    """The cost of a position that departs from consumption."""
+def plan_scenarios(situation: Situation, prices: Scenarios) -> Scenarios:
+    """The price paths that get a flexible plan each: means of neighbouring scenarios."""
+    strategy = situation.strategy
+    count = strategy.plans if situation.auction_remains(prices.grid).all() else strategy.final_plans
+    return merge_scenarios(prices, count)
+
+
+def imbalance_model(
+    situation: Situation, demand: Demand, prices_eur_mwh: Floats, *, bidding: bool
+) -> Imbalance:
+    """The cost of a position that departs from consumption, at `prices_eur_mwh[scenario]`."""
     strategy, grid = situation.strategy, demand.scenarios.grid
     hour = grid.clock_minutes(situation.config.market.timezone) // 60
     # A spread at or below zero would pay the portfolio for being out of balance.
-    long = situation.spreads.long_eur_mwh[hour].clip(min=strategy.min_spread_eur_mwh)
-    short = situation.spreads.short_eur_mwh[hour].clip(min=strategy.min_spread_eur_mwh)
+    long, short = np.maximum(
+        situation.spreads.at(hour, prices_eur_mwh), strategy.min_spread_eur_mwh
+    )
     if not bidding:
         remains = situation.auction_remains(grid)
         long = np.where(remains, strategy.intraday_spread_eur_mwh, long)
         short = np.where(remains, strategy.intraday_spread_eur_mwh, short)
-    guarded = bidding and strategy.position_band is not None and demand.scenarios.size > 1
+    guarded = strategy.position_band is not None and demand.scenarios.size > 1
     return Imbalance(demand.scenarios, long, short, demand.band_mw if guarded else None)
 
 
-def _outlook_key(situation: Situation) -> object:
-    config, auction = situation.config, situation.auction
-    return config.market, config.portfolio.exposures, config.forecast, auction.name, auction.day
+def _reduce(paths: Scenarios, keep: int, strategy: Strategy) -> Scenarios:
+    kept = reduce_scenarios(paths, keep, strategy.reduction)
+    return match_marginals(kept, paths) if strategy.match_marginals else kept
+
+
+def _key(situation: Situation) -> object:
+    """All that the scenarios depend on, beside the view and the number kept."""
+    config, auction, strategy = situation.config, situation.auction, situation.strategy
+    outlook = (config.market, config.portfolio.exposures, config.forecast, auction)
+    return outlook, strategy.paths, strategy.reduction, strategy.match_marginals

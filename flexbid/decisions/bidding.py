@@ -5,12 +5,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.decisions.beliefs import demand_scenarios, imbalance_model, price_scenarios
+from flexbid.decisions.beliefs import (
+    demand_scenarios,
+    imbalance_model,
+    plan_scenarios,
+    price_scenarios,
+)
 from flexbid.decisions.situation import Situation, total_power_mw
 from flexbid.errors import SolveError
 from flexbid.forecasting.power import supplied_power
 from flexbid.market.names import NET_DEMAND
 from flexbid.market.orders import Curves, Orders, assign_steps, legal_orders
+from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.model import Problem, optimise_curves
 from flexbid.optimization.solver import SolveReport
 from flexbid.scenarios.sets import Scenarios
@@ -50,16 +56,26 @@ def decide_bid(situation: Situation) -> Bid:
 def _optimised_bid(situation: Situation, method: str, prices: Scenarios, notes: list[str]) -> Bid:
     grid, rules = situation.auction.grid, situation.auction.rules
     demand = demand_scenarios(situation, method, grid)
+    planned = plan_scenarios(situation, prices)
+    imbalance = imbalance_model(situation, demand, planned.values, bidding=True)
+    held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), _limits_mw(situation)
     problem = Problem(
         units=situation.units(grid),
-        prices=prices,
+        prices=planned,
         demand_mw=demand.scenarios.mean,
-        position_mw=situation.position_mw(grid),
+        position_mw=held_mw,
         headroom_mw=situation.headroom_mw(*demand.band_mw),
-        imbalance=imbalance_model(situation, demand, bidding=True),
+        imbalance=imbalance,
     )
-    steps = assign_steps(prices.values, prices.probabilities, rules.max_steps, rules)
-    curves, report = optimise_curves(problem, steps, _limits_mw(situation), situation.config.solver)
+    steps = assign_steps(planned.values, planned.probabilities, rules)
+    curves, report = optimise_curves(
+        problem, steps, (lowest_mw, highest_mw), situation.config.solver
+    )
+    if method == "scenarios":
+        points = step_prices(prices, assign_steps(prices.values, prices.probabilities, rules))
+        at_points = imbalance_model(situation, demand, points, bidding=True)
+        lots_mw = best_lots(curves, imbalance, points, at_points, rules.quantity_tick_mw)
+        curves = Curves(grid, points, lots_mw.clip(lowest_mw - held_mw, highest_mw - held_mw))
     if report.status == "time_limit":
         notes.append(f"the solver stopped at its time limit with a gap of {report.gap:.1%}")
     scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
@@ -67,7 +83,8 @@ def _optimised_bid(situation: Situation, method: str, prices: Scenarios, notes: 
 
 
 def _passive_bid(situation: Situation) -> Bid:
-    demand_mw, notes = np.zeros(situation.day_grid.size), []
+    demand_mw = np.zeros(situation.day_grid.size)
+    notes: list[str] = []
     for exposure in situation.config.portfolio.exposures:
         market = situation.config.market
         forecast = supplied_power(situation.known, market, situation.auction, exposure.profile)

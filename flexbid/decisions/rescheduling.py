@@ -40,7 +40,9 @@ def reschedule(situation: Situation) -> Schedule:
         demand_mw=demand.scenarios.mean,
         position_mw=_expected_position_mw(situation, grid, prices),
         headroom_mw=situation.headroom_mw(*demand.band_mw),
-        imbalance=imbalance_model(situation, demand, bidding=False) if aware else None,
+        imbalance=imbalance_model(situation, demand, prices[None], bidding=False)
+        if aware
+        else None,
     )
     try:
         schedule = solve_schedule(situation, problem, situation.config.solver)
@@ -61,7 +63,7 @@ def solve_schedule(situation: Situation, problem: Problem, solver: SolverSetting
     if overload_mw.max() > TOLERANCE:
         worst = grid.starts[int(overload_mw.argmax())].tz_convert(situation.config.market.timezone)
         notes.append(
-            f"no plan keeps the connection limit: over by {overload_mw.max():.3f} MW at {worst:%H:%M}"
+            f"no plan fits the connection: {overload_mw.max():.3f} MW over at {worst:%H:%M}"
         )
     if report.status == "time_limit":
         notes.append(f"the solver stopped at its time limit with a gap of {report.gap:.1%}")

@@ -30,6 +30,7 @@ class Situation:
     """The day's orders so far."""
     plans: Mapping[str, Plan] = field(default_factory=dict)
     """The whole day's current plans, on the settlement grid. Empty before the first is made."""
+    live: bool = False
 
     @property
     def method(self) -> str:
@@ -58,8 +59,11 @@ class Situation:
 
     @cached_property
     def trades(self) -> dict[Auction, Trades]:
-        """Cleared afresh from this view, so that a later revision of a price changes no decision."""
-        return {held: clear(self.known, held, orders) for held, orders in self.orders.items()}
+        """Cleared afresh from this view, so that a revised price changes no decision."""
+        return {
+            held: clear(self.known, held, orders, live=self.live)
+            for held, orders in self.orders.items()
+        }
 
     def position_mw(self, grid: Grid) -> Floats:
         """What has been bought so far; NaN where a result is outstanding."""

@@ -31,7 +31,7 @@ def synthetic_market(first: date, last: date, seed: int = 1) -> pd.DataFrame:
         return np.asarray(lfilter([1], [1, -phi], shocks), float)
 
     hour = grid.clock_minutes(_ZONE) / 60 + grid.hours / 2
-    weekend = grid.starts.tz_convert(_ZONE).dayofweek.to_numpy() >= 5
+    weekend = grid.starts.tz_convert(_ZONE).day_of_week.to_numpy() >= 5
     daylight = np.sin(np.pi * (hour - 7.5) / 13).clip(min=0) * (hour > 7.5)
     peaks = _bump(hour, 11, 3.2) * 0.27 + _bump(hour, 21, 2.2) * 0.33 - _bump(hour, 4, 2.5) * 0.08
     load = (0.68 + peaks) * np.where(weekend, 0.88, 1) * (1 + drift(0.02, 72))
@@ -64,7 +64,7 @@ def synthetic_market(first: date, last: date, seed: int = 1) -> pd.DataFrame:
     columns["long_eur_mwh"] = day_ahead - np.where(system_short, 0, penalty)
     columns["short_eur_mwh"] = day_ahead + np.where(system_short, penalty, 0)
     table = pd.DataFrame(columns, index=grid.starts.rename("period_start"))
-    return table.round({name: 2 if name.endswith("eur_mwh") else 4 for name in table})
+    return table.round({name: 2 if name.endswith("eur_mwh") else 4 for name in columns})
 
 
 def _bump(hour: Floats, centre_h: float, width_h: float) -> Floats:

@@ -1,4 +1,4 @@
-"""What it is expected to cost to be out of position, by time of day."""
+"""What it is expected to cost to be out of position, by time of day and price."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,14 +20,25 @@ _HOURS = DAY_MINUTES // 60
 
 
 @dataclass(frozen=True)
-class Spreads:
-    """EUR/MWh for each hour of the wall clock. They can be negative; strategies floor them."""
+class Spread:
+    """`by_hour[hour] + slope * price`, in EUR/MWh. It can be negative; strategies floor it."""
 
-    long_eur_mwh: Floats
-    """The day-ahead price less the price paid for a surplus."""
-    short_eur_mwh: Floats
-    """The price charged for a deficit less the day-ahead price."""
+    by_hour_eur_mwh: Floats
+    slope: float = 0.0
+
+
+@dataclass(frozen=True)
+class Spreads:
+    long: Spread
+    """The auction price less the price paid for a surplus."""
+    short: Spread
+    """The price charged for a deficit less the auction price."""
     fallbacks: tuple[str, ...] = ()
+
+    def at(self, hour: Ints, prices_eur_mwh: Floats) -> Floats:
+        """The long and the short spread, for prices by period in the given hours of the clock."""
+        sides = (self.long, self.short)
+        return np.array([s.by_hour_eur_mwh[hour] + s.slope * prices_eur_mwh for s in sides])
 
 
 def expected_spreads(known: Known, market: Market, auction: Auction) -> Spreads:
@@ -38,27 +49,38 @@ def _estimate(known: Known, market: Market, auction: Auction) -> Spreads:
     minutes = market.settlement_grid(auction.day).minutes
     first, last = auction.day - timedelta(SPREAD_DAYS), auction.day - timedelta(1)
     grid = Grid.of_days(first, last, minutes, market.timezone)
-    hour = grid.clock_minutes(market.timezone) // 60
     price = known.values(DAY_AHEAD_PRICE, grid)
-    long = _hourly_mean(price - known.values(LONG_PRICE, grid), hour, grid.hours)
-    short = _hourly_mean(known.values(SHORT_PRICE, grid) - price, hour, grid.hours)
-    if long is None or short is None:
-        prior = np.full(_HOURS, PRIOR_SPREAD_EUR_MWH)
+    long, short = price - known.values(LONG_PRICE, grid), known.values(SHORT_PRICE, grid) - price
+    seen = ~np.isnan(long + short)
+    if seen.sum() * grid.hours < _MIN_DAYS * _HOURS:
+        prior = Spread(np.full(_HOURS, PRIOR_SPREAD_EUR_MWH))
         note = (
             f"under {_MIN_DAYS} days of imbalance prices: "
             f"assumed spreads of {PRIOR_SPREAD_EUR_MWH:g} EUR/MWh"
         )
         return Spreads(prior, prior, (note,))
-    return Spreads(long, short)
+    hour, price = grid.clock_minutes(market.timezone)[seen] // 60, price[seen]
+    # A dearer price may only make a surplus worse and a deficit better, or curves would rise.
+    return Spreads(
+        _fit(long[seen], price, hour, grid.hours, slopes=(0, 1)),
+        _fit(short[seen], price, hour, grid.hours, slopes=(-1, 0)),
+    )
 
 
-def _hourly_mean(values: Floats, hour: Ints, period_hours: float) -> Floats | None:
-    seen = ~np.isnan(values)
-    if seen.sum() * period_hours < _MIN_DAYS * _HOURS:
-        return None
+def _fit(
+    spread: Floats, price: Floats, hour: Ints, period_hours: float, slopes: tuple[float, float]
+) -> Spread:
     # One scarcity hour would otherwise set its time of day for three months.
-    kept = values[seen].clip(*np.quantile(values[seen], (0.005, 0.995)))
-    days = np.bincount(hour[seen], minlength=_HOURS) * period_hours
-    sums = np.bincount(hour[seen], kept, _HOURS) * period_hours
-    means: Floats = (sums + _SHRINKAGE_DAYS * kept.mean()) / (days + _SHRINKAGE_DAYS)
-    return means
+    spread = spread.clip(*np.quantile(spread, (0.005, 0.995)))
+    days = np.bincount(hour, minlength=_HOURS) * period_hours
+
+    def by_hour(values: Floats) -> Floats:
+        sums = np.bincount(hour, values, _HOURS) * period_hours
+        means: Floats = (sums + _SHRINKAGE_DAYS * values.mean()) / (days + _SHRINKAGE_DAYS)
+        return means
+
+    unusual = price - by_hour(price)[hour]
+    variation = unusual @ unusual
+    slope = unusual @ (spread - by_hour(spread)[hour]) / variation if variation > 1 else 0.0
+    slope = float(np.clip(slope, *slopes))
+    return Spread(by_hour(spread - slope * price), slope)

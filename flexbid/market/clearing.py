@@ -33,7 +33,7 @@ class Trades:
         return not np.isnan(self.power_mw).any()
 
     def over(self, grid: Grid) -> tuple[Floats, Floats]:
-        """Power in MW and payment in EUR on a finer grid; zero where this auction does not trade."""
+        """Power in MW and payment in EUR on a finer grid; zero outside this auction."""
         starts_s = grid.starts_s
         covered = (starts_s >= self.grid.start.timestamp()) & (starts_s < self.grid.end.timestamp())
         power_mw = np.where(covered, self.grid.convert(self.power_mw, grid), 0.0)

@@ -43,19 +43,17 @@ class Orders:
         buys = self.quantities_mw > 0
         executes = np.where(buys, price <= self.prices_eur_mwh, price >= self.prices_eur_mwh)
         executed_mw = np.where(np.isnan(price), np.nan, executes * self.quantities_mw)
-        net_mw = np.bincount(self.periods, executed_mw, self.grid.size).astype(float)
+        net_mw: Floats = np.bincount(self.periods, executed_mw, self.grid.size).astype(float)
         return net_mw.round(_DECIMALS) + 0.0
 
 
-def assign_steps(
-    prices_eur_mwh: Floats, probabilities: Floats, most: int, rules: AuctionRules
-) -> Ints:
+def assign_steps(prices_eur_mwh: Floats, probabilities: Floats, rules: AuctionRules) -> Ints:
     """Number each `[scenario, period]` by its step on the curve, from the cheapest.
 
     Equal prices share a step. Where there are too many prices, neighbours share steps of about
     equal probability.
     """
-    most = min(most, rules.max_steps)
+    most = rules.max_steps
     ticks = _price_ticks(prices_eur_mwh, rules)
     order = np.argsort(ticks, axis=0, kind="stable")
     ranks = _count_changes(np.take_along_axis(ticks, order, axis=0))

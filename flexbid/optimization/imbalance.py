@@ -14,7 +14,7 @@ PENALTY_EUR_MWH = 20_000.0
 
 @dataclass(frozen=True)
 class Imbalance:
-    """What a MWh of imbalance costs beyond the auction price, by period or by scenario and period."""
+    """The cost of a MWh of imbalance beyond the price, by period or by scenario and period."""
 
     demand: Scenarios
     long_spread_eur_mwh: Floats
@@ -27,10 +27,21 @@ class Imbalance:
         surplus_mw = cover_mw[..., None, :] - self.demand.values
         long_mw = self.demand.probabilities @ surplus_mw.clip(min=0)
         short_mw = self.demand.probabilities @ (-surplus_mw).clip(min=0)
-        return self.long_spread_eur_mwh * long_mw + self.short_spread_eur_mwh * short_mw
+        cost: Floats = self.long_spread_eur_mwh * long_mw + self.short_spread_eur_mwh * short_mw
+        return cost
+
+    def best_cover_mw(self) -> Floats:
+        """The newsvendor's answer: the quantile of demand at which the two risks cost the same."""
+        order = np.argsort(self.demand.values, axis=0)
+        reached = self.demand.probabilities[order].cumsum(axis=0)
+        share = self.short_spread_eur_mwh / (self.long_spread_eur_mwh + self.short_spread_eur_mwh)
+        rank = (reached[:-1] < np.atleast_2d(share)[:, None]).sum(axis=1)
+        ordered_mw = np.take_along_axis(self.demand.values, order, axis=0)
+        cover_mw = np.take_along_axis(ordered_mw, rank, axis=0)
+        return cover_mw.clip(*self.band_mw) if self.band_mw else cover_mw
 
     def add_cost(self, program: Program, cover_mw: Linear, scenarios: int) -> Linear:
-        """The cost in EUR/h of `cover_mw`, the position less flexible power, by scenario and period.
+        """The cost in EUR/h of the position less flexible power, by scenario and period.
 
         The function is linear between neighbouring demand scenarios, so each gap is one variable.
         """

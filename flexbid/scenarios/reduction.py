@@ -33,6 +33,17 @@ def reduce_scenarios(
     return Scenarios(paths.grid, paths.values[kept], _totals(nearest, paths.probabilities))
 
 
+def merge_scenarios(paths: Scenarios, keep: int) -> Scenarios:
+    """The mean of each of `keep` groups of neighbouring paths, so the whole keeps its mean."""
+    if keep >= paths.size:
+        return paths
+    centres = reduce_scenarios(paths, keep, "forward").values
+    group = _distances_to(paths, centres).argmin(axis=1)
+    weights = (np.unique(group)[:, None] == group) * paths.probabilities
+    totals = weights.sum(axis=1)
+    return Scenarios(paths.grid, weights @ paths.values / totals[:, None], totals)
+
+
 def kantorovich_distance(paths: Scenarios, reduced: Scenarios) -> float:
     """The expected Euclidean distance from a path to the nearest one of `reduced`.
 

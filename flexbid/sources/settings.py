@@ -17,7 +17,7 @@ SeriesNames = Annotated[
 class Source(Settings):
     path: str = Field(min_length=1)
     """A file, a folder or a pattern such as `prices/*.zip`."""
-    columns: dict[str, SeriesNames] = {}
+    columns: dict[str, SeriesNames] = Field(default_factory=dict)
     """The series that each column of a table goes into: one name, or a list."""
     unit: UnitText | None = None
     """The unit of those columns."""

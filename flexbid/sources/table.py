@@ -80,14 +80,14 @@ def _instants(sheet: _Sheet, column: str, timezone: str | None) -> pd.DatetimeIn
     text = sheet.column(column).astype(str).str.strip()
     has_offset = text.str.contains(r":\d\d(?:\.\d+)?\s?(?:Z|[+-]\d\d(?::?\d\d)?)$").to_numpy()
     instants = pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce"))
-    sheet.refuse(instants.isna(), column, "is not a time such as 2025-03-01T00:00:00Z.")
+    sheet.refuse(np.asarray(instants.isna()), column, "is not a time such as 2025-03-01T00:00:00Z.")
     if has_offset.all():
         return instants.as_unit("us")
     if timezone is None or has_offset.any():
         sheet.refuse(~has_offset, column, "has no UTC offset. Add one, or set timezone.")
     wall = instants.tz_localize(None)
     local = wall.tz_localize(timezone, ambiguous=~wall.duplicated(), nonexistent="NaT")
-    sheet.refuse(local.isna(), column, f"does not exist in {timezone}. Check timezone.")
+    sheet.refuse(np.asarray(local.isna()), column, f"does not exist in {timezone}. Check timezone.")
     return local.tz_convert("UTC").as_unit("us")
 
 

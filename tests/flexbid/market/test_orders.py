@@ -27,7 +27,7 @@ def test_random_curves_give_legal_orders_that_reproduce_them(seed):
     count = random.integers(1, 20)
     # From ties and neighbouring ticks to prices beyond the limits.
     prices = random.normal(0, [0.001, 0.02, 1, 50, 1000, 9000], (count, 6))
-    steps = assign_steps(prices, random.dirichlet(np.ones(count)), 99, rules)
+    steps = assign_steps(prices, random.dirichlet(np.ones(count)), rules)
     levels = -np.sort(random.normal(0, 3, (most, 6)), axis=0)
     quantities = np.take_along_axis(levels, steps, axis=0)
     orders = legal_orders(Curves(grid, prices, quantities), rules)
@@ -49,7 +49,8 @@ def test_random_curves_give_legal_orders_that_reproduce_them(seed):
 
 def test_too_many_prices_share_steps_of_equal_probability():
     prices, weights = floats([40], [10], [30], [20]), floats(0.2, 0.5, 0.2, 0.1)
-    assert assign_steps(prices, weights, 2, DAY_AHEAD.rules).ravel().tolist() == [1, 0, 1, 1]
+    two_steps = DAY_AHEAD.rules.model_copy(update={"max_steps": 2})
+    assert assign_steps(prices, weights, two_steps).ravel().tolist() == [1, 0, 1, 1]
 
 
 def buy_one(auction, part, **keys):

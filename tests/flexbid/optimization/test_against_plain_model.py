@@ -80,7 +80,7 @@ def plain_cost(store, heaters, task, trades=None):
 
 def bid(task):
     prices = task.prices
-    steps = assign_steps(prices.values, prices.probabilities, 25, omie().day_ahead(DAY).rules)
+    steps = assign_steps(prices.values, prices.probabilities, omie().day_ahead(DAY).rules)
     return optimise_curves(task, steps, LIMITS_MW, EXACT)
 
 

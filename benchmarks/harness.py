@@ -1,0 +1,63 @@
+"""Running the installed command on a scratch copy of a case, and printing results."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+from cli.terminal import Format, show
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    peak_mb: float
+    """Of the largest single process."""
+
+
+@contextmanager
+def scratch(case: str | None = None) -> Iterator[Path]:
+    """An empty folder, or a writable copy of a case."""
+    with tempfile.TemporaryDirectory(prefix="flexbid-benchmark-") as name:
+        if case:
+            cases = os.environ.get("FLEXBID_CASES")
+            if not cases or not Path(cases, case).is_dir():
+                sys.exit(f"Set FLEXBID_CASES to a folder that holds {case}; see docs/results.md.")
+            for file in Path(cases, case).iterdir():
+                shutil.copyfile(file, Path(name, file.name))
+        yield Path(name)
+
+
+def flexbid(folder: Path, *arguments: object) -> Usage:
+    """Time a command as a whole process, start-up included."""
+    command = [Path(sys.executable).with_name("flexbid"), *map(str, arguments)]
+    with tempfile.TemporaryFile() as log:
+        started = perf_counter()
+        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = perf_counter() - started
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode:
+            log.seek(0)
+            sys.exit(f"{command} failed:\n{log.read().decode()}")
+    return Usage(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+
+
+def backfill(
+    folder: Path, first: object, last: object, *strategies: str, **options: object
+) -> Usage:
+    flags = [part for name in strategies for part in ("--strategy", name)]
+    flags += [part for name, value in options.items() for part in (f"--{name}", str(value))]
+    return flexbid(folder, "backfill", "--from", first, "--to", last, *flags)
+
+
+def report(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    show(columns, rows, Format.TABLE)
+    sys.stdout.flush()

@@ -1,0 +1,93 @@
+"""Write the reference pages from the schemas and the settings: `make docs`."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from flexbid.assets import AnyAsset
+from flexbid.config.model import ConfigFile
+from flexbid.strategy import PRESETS
+from schemas.fields import FIELDS
+from warehouse.database import connect, open_warehouse
+from warehouse.views import VIEWS
+
+_NOTICE = "<!-- Written by `make docs`. Edit the source, not this page. -->"
+
+
+def tables_page() -> Iterator[str]:
+    yield f"{_NOTICE}\n\n# Tables\n"
+    yield (
+        "Power is in MW, energy in MWh and money in EUR. Positive means consuming, buying or "
+        "paying.\nA view shows current rows; where a day is both live and simulated it shows the "
+        "live one.\nEach stored table also has a `_versions` view with every version in both "
+        "modes, and the\ncolumns `version`, `is_current` and `recorded_at`."
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        open_warehouse(Path(folder))
+        with connect(Path(folder)) as connection:
+            for view in VIEWS:
+                if view.name.endswith("_versions") and view.name != "series_versions":
+                    continue
+                yield f"\n## {view.name}\n\n{view.about}\n\n| Column | Type | Meaning |\n|---|---|---|"
+                for name, kind, *_ in connection.execute(f"DESCRIBE {view.name}").fetchall():
+                    kind = kind.replace("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ")
+                    yield f"| `{name}` | {kind} | {FIELDS[name].meaning} |"
+
+
+def settings_page() -> Iterator[str]:
+    yield f"{_NOTICE}\n\n# Settings\n"
+    yield "Every key of `flexbid.toml`. [Configuration](configuration.md) explains how they fit."
+    for name, field in ConfigFile.model_fields.items():
+        if name == "assets":
+            for kind in get_args(get_args(AnyAsset)[0]):
+                kinds = ", ".join(get_args(kind.model_fields["kind"].annotation))
+                yield from _keys(f"`[[assets]]`: {kinds}", kind)
+        elif model := _model(field.annotation):
+            title = {"sources": "[[sources]]", "strategies": "[strategies.NAME]"}.get(name)
+            yield from _keys(f"`{title or f'[{name}]'}`", model)
+    yield "\n## Preset strategies\n\n| Name | Differs from the defaults in |\n|---|---|"
+    for name, preset in PRESETS.items():
+        keys = preset.model_dump(exclude_defaults=True).items()
+        yield f"| `{name}` | {', '.join(f'`{k} = {_toml(v)}`' for k, v in keys) or 'nothing'} |"
+
+
+def _keys(title: str, model: type[BaseModel]) -> Iterator[str]:
+    yield f"\n## {title}\n\n| Key | Default | Meaning |\n|---|---|---|"
+    for name, field in model.model_fields.items():
+        if field.description:
+            meaning = " ".join(field.description.split())
+            yield f"| `{field.alias or name}` | {_default(field)} | {meaning} |"
+
+
+def _model(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model, get_args(annotation))), None)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    value = field.get_default(call_default_factory=True)
+    return "" if value in (None, (), {}) else f"`{_toml(value)}`"
+
+
+def _toml(value: object) -> str:
+    return "false" if value is None else json.dumps(value, default=str)
+
+
+PAGES = {"tables.md": tables_page, "settings.md": settings_page}
+
+
+def render(page: str) -> str:
+    return "\n".join(PAGES[page]()) + "\n"
+
+
+if __name__ == "__main__":
+    for page in PAGES:
+        Path(__file__).with_name(page).write_text(render(page))
