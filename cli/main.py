@@ -30,3 +30,8 @@ def main() -> None:
     except OSError as error:
         say(f"{error}. Check the path, its permissions and the free space.")
         sys.exit(1)
+    except Exception as error:
+        if os.environ.get("FLEXBID_DEBUG"):
+            raise
+        say(f"Unexpected failure: {error!r}. Set FLEXBID_DEBUG=1 to see where it arose.")
+        sys.exit(1)

@@ -13,6 +13,7 @@ from cli.options import ConfigPath, Day, Strategies, day_option
 from cli.query import show_comparison
 from cli.terminal import say
 from flexbid.config.file import DEFAULT_FILE, warehouse_folder
+from warehouse.layout import Layout
 
 _DEFAULT = ["stochastic"]
 
@@ -69,14 +70,15 @@ def backfill(
 @contextmanager
 def _flows(config: Path, strategies: Sequence[str] = ()) -> Iterator[None]:
     """Have Prefect ready, once the mistakes that need no waiting are ruled out."""
+    from flows.server import prefect_api, warm_up
+
+    Layout(warehouse_folder(config)).check_format()
+    warm_up()
     from flexbid.config.model import load_config
-    from flows.server import prefect_api
-    from warehouse.layout import Layout
 
     loaded = load_config(config)
     for name in strategies:
         loaded.strategy(name)
-    Layout(loaded.warehouse).check_format()
     # The command reports failures itself; a server still gets the whole log.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with prefect_api():
@@ -88,7 +90,7 @@ def _progress(days: int) -> Iterator[None]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    from flows.trading import on_progress
+    from flows.progress import listening
 
     columns = ("Trading", BarColumn(), MofNCompleteColumn(), "days")
     console = Console(stderr=True)
@@ -96,11 +98,10 @@ def _progress(days: int) -> Iterator[None]:
         *columns, TimeRemainingColumn(elapsed_when_finished=True), console=console
     ) as bar:
         trading = bar.add_task("", total=max(days, 0))
-        token = on_progress.set(lambda done: bar.advance(trading, done))
         try:
-            yield
+            with listening(lambda done: bar.advance(trading, done)):
+                yield
         finally:
-            on_progress.reset(token)
             bar.update(trading, visible=bar.tasks[0].completed > 0)
 
 

@@ -33,7 +33,8 @@ def tables_page() -> Iterator[str]:
             for view in VIEWS:
                 if view.name.endswith("_versions") and view.name != "series_versions":
                     continue
-                yield f"\n## {view.name}\n\n{view.about}\n\n| Column | Type | Meaning |\n|---|---|---|"
+                yield f"\n## {view.name}\n\n{view.about}\n"
+                yield "| Column | Type | Meaning |\n|---|---|---|"
                 for name, kind, *_ in connection.execute(f"DESCRIBE {view.name}").fetchall():
                     kind = kind.replace("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ")
                     yield f"| `{name}` | {kind} | {FIELDS[name].meaning} |"

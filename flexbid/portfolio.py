@@ -66,7 +66,8 @@ class Portfolio:
                 raise ConfigError(
                     f"{', '.join(map(repr, energies_mwh))} need {need_mwh:g} MWh a day, but "
                     f"max_import_mw = {self.settings.max_import_mw:g} and the generation supply at "
-                    f"most {supply_mw * hours:g} in {hours:g} h. Lower the energy or raise the limit."
+                    f"most {supply_mw * hours:g} in {hours:g} h. "
+                    "Lower the energy or raise the limit."
                 )
 
     def metered_net_demand_mw(self, known: Known, grid: Grid) -> Floats:

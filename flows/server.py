@@ -29,6 +29,18 @@ def prefect_api() -> Iterator[None]:
         yield
 
 
+def warm_up() -> None:
+    """Let the private server start while the caller is still importing."""
+    if not os.environ.get("PREFECT_API_URL"):
+        _scratch_server()
+
+
+def stop_scratch_server() -> None:
+    if _scratch_server.cache_info().currsize:
+        _scratch_server()[1].communicate()
+        _scratch_server.cache_clear()
+
+
 def check_reachable(url: str) -> None:
     from prefect import get_client
 

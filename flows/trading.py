@@ -1,7 +1,6 @@
 """The flows behind `flexbid ingest`, `run` and `backfill`."""
 
-from collections.abc import Callable, Sequence
-from contextvars import ContextVar
+from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import groupby
 from uuid import uuid4
@@ -14,6 +13,7 @@ from flexbid.errors import ConfigError, DaysFailedError, SourceError
 from flexbid.market.names import AUCTIONS, DAY_AHEAD
 from flexbid.strategy import DEFAULT_STRATEGY
 from flows.batch import Batch, Failure, trade_batch
+from flows.progress import days_finished
 from flows.workers import run_batches
 from tasks.desk import LIVE
 from tasks.ingest import IngestResult, ingest
@@ -24,11 +24,6 @@ from warehouse.series import SeriesStore
 _BATCH_DAYS = 8
 # A gate further off than this is taken for a what-if, not for one that orders are wanted for.
 _LIVE_WITHIN = timedelta(days=7)
-
-on_progress: ContextVar[Callable[[int], None]] = ContextVar(
-    "on_progress", default=lambda days: None
-)
-"""Called with the number of days that have just been finished."""
 
 
 @flow(name="flexbid-ingest")
@@ -80,7 +75,7 @@ def backfill(
     failures = []
     for batch, failed in run_batches(batches, workers):
         failures += failed
-        on_progress.get()(len(batch.days))
+        days_finished(len(batch.days))
     _raise_if_any(failures)
 
 

@@ -21,6 +21,10 @@ os.environ.update(
 
 
 def pytest_unconfigure():
+    from flows.server import stop_scratch_server
+
+    # It would end with this process anyway, but with a ResourceWarning.
+    stop_scratch_server()
     _PREFECT_HOME.cleanup()
 
 
@@ -31,10 +35,6 @@ def prefect():
 
     with server.prefect_api():
         yield
-    # The server would end with this process anyway, but with a ResourceWarning.
-    _, process = server._scratch_server()
-    process.communicate(timeout=60)
-    server._scratch_server.cache_clear()
 
 
 @pytest.fixture(scope="session")

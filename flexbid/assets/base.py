@@ -102,7 +102,7 @@ class FlexibleAsset(Asset, Generic[State]):
         """Each limit that a whole day's plan breaks, worked out without the solver."""
 
     def daily_need(self) -> tuple[float, float]:
-        """The least net energy in MWh that it takes in a day, and the hours that it has for that."""
+        """The least net energy in MWh that it takes in a day, and the hours it has for that."""
         return 0.0, 0.0
 
     def caveats(self, horizon: Horizon) -> Iterator[str]:
