@@ -83,12 +83,20 @@ def imbalance_model(
     long, short = np.maximum(
         situation.spreads.at(hour, prices_eur_mwh), strategy.min_spread_eur_mwh
     )
+    guarded = np.full(grid.size, strategy.position_band is not None and demand.scenarios.size > 1)
     if not bidding:
         remains = situation.auction_remains(grid)
         long = np.where(remains, strategy.intraday_spread_eur_mwh, long)
         short = np.where(remains, strategy.intraday_spread_eur_mwh, short)
-    guarded = strategy.position_band is not None and demand.scenarios.size > 1
-    return Imbalance(demand.scenarios, long, short, demand.band_mw if guarded else None)
+        # Forcing the plan onto a position that a failed auction left unmended only wastes energy.
+        guarded &= ~remains & np.isfinite(
+            situation.known.values(situation.auction.price_series, grid)
+        )
+    band_mw = (
+        np.where(guarded, demand.band_mw[0], -np.inf),
+        np.where(guarded, demand.band_mw[1], np.inf),
+    )
+    return Imbalance(demand.scenarios, long, short, band_mw if guarded.any() else None)
 
 
 def _reduce(paths: Scenarios, keep: int, strategy: Strategy) -> Scenarios:

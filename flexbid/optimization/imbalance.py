@@ -20,7 +20,7 @@ class Imbalance:
     long_spread_eur_mwh: Floats
     short_spread_eur_mwh: Floats
     band_mw: tuple[Floats, Floats] | None = None
-    """The range that the cover must stay in."""
+    """The range that the cover must stay in; infinite in periods that have none."""
 
     def cost_eur_per_h(self, cover_mw: Floats) -> Floats:
         """The expected cost of each `cover_mw[..., period]`."""
@@ -58,7 +58,7 @@ class Imbalance:
         lowest_mw = np.broadcast_to(kinks_mw[0], shape)
         filled_mw = segments.sum_by(element, cover_mw.size)
         program.require(cover_mw - filled_mw - above + below, lowest_mw, lowest_mw)
-        guard = PENALTY_EUR_MWH if self.band_mw else 0.0
+        guard = PENALTY_EUR_MWH * np.isfinite(self.band_mw[0]) if self.band_mw else 0.0
         return (
             Linear.fixed(costs[0])
             + (segments * slopes).sum_by(element, cover_mw.size)
@@ -71,4 +71,5 @@ class Imbalance:
         if self.band_mw is None:
             return kinks_mw
         low_mw, high_mw = self.band_mw
-        return np.vstack([low_mw, kinks_mw.clip(low_mw, high_mw), high_mw])
+        edges_mw = np.where(np.isfinite(self.band_mw), self.band_mw, kinks_mw[[0, -1]])
+        return np.vstack([edges_mw[0], kinks_mw.clip(low_mw, high_mw), edges_mw[1]])
