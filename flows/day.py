@@ -9,6 +9,7 @@ from tasks.clear import clear
 from tasks.desk import Desk, Output
 from tasks.forecast import forecast
 from tasks.reschedule import reschedule, trade_with_hindsight
+from tasks.score import score_forecasts
 from tasks.settle import settle
 
 
@@ -22,6 +23,8 @@ def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
         _withdraw_all_but(desk, reached)
     if desk.done("clear", desk.auctions[0]):
         settle(desk)
+        if desk.strategy.uses_forecasts:
+            score_forecasts(desk)
 
 
 def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
@@ -29,7 +32,7 @@ def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
     reached: set[tuple[str, str]] = set()
     for auction in desk.auctions:
         if not desk.live or (auction.name in issue and clock.now() < auction.gate):
-            if desk.strategy.day_ahead != "passive":
+            if desk.strategy.uses_forecasts:
                 forecast(desk, auction)
             bid(desk, auction)
         if auction.is_day_ahead and not desk.done("bid", auction):

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from flexbid.market.names import AUCTIONS
+from schemas.tables import PERCENTILE_COLUMNS
 
 Kind = Literal["text", "day", "instant", "integer", "number", "flag"]
 
@@ -50,7 +51,9 @@ FIELDS = {
     "unchanged": Field("integer", "Values that were stored already, or since revised."),
     "retracted": Field("flag", "Whether the file was read again with corrected settings."),
     # Steps
-    "step": Field("text", "`ingest`, `forecast`, `bid`, `clear`, `reschedule` or `settle`."),
+    "step": Field(
+        "text", "`ingest`, `forecast`, `bid`, `clear`, `reschedule`, `settle` or `score`."
+    ),
     "status": Field("text", "The row's state; see the view's description."),
     "decision_time": Field("instant", "The step saw nothing published after this."),
     "started_at": Field("instant", "When the step began."),
@@ -68,6 +71,21 @@ FIELDS = {
     "phi": Field("number", "The AR(1) coefficient from one period to the next.", within=(-1, 1)),
     "sigma": Field("number", "The innovations' standard deviation, in the series' unit."),
     "observations": Field("integer", "The errors that it was fitted on; 0 for an assumed model."),
+    **{
+        name: Field("number", f"Percentile {int(name[1:])} of the paths before reduction.")
+        for name in PERCENTILE_COLUMNS
+    },
+    "baseline": Field(
+        "number",
+        "The forecast to beat: the naive one day-ahead, the day-ahead price intraday, and the "
+        "supplied forecasts for net demand.",
+    ),
+    "hours": Field("number", "The time scored. Weight averages by it.", above=0),
+    "mae": Field("number", "The point forecast's mean absolute error."),
+    "baseline_mae": Field("number", "The same for `baseline`."),
+    "crps": Field("number", "The continuous ranked probability score, from 19 percentiles."),
+    "coverage_80": Field("number", "The share of outcomes from `p10` to `p90`.", within=(0, 1)),
+    "coverage_90": Field("number", "The share of outcomes from `p05` to `p95`.", within=(0, 1)),
     "variable": Field("text", "`price` or `net_demand`.", ("price", "net_demand")),
     "scenario": Field("integer", "The scenario's number, from 0."),
     "probability": Field("number", "The scenario's probability.", within=(0, 1 + 1e-9)),

@@ -51,6 +51,19 @@ RUNS = Table(
     ),
 )
 FORECASTS = Table("forecasts", (*_SHARED, "period_start"), ("period_minutes", "value", "method"))
+PERCENTILE_COLUMNS = tuple(f"p{percent:02}" for percent in range(5, 100, 5))
+FORECAST_BANDS = Table(
+    "forecast_bands",
+    key=(*_SHARED, "period_start"),
+    required=("period_minutes", "value", *PERCENTILE_COLUMNS),
+    optional=("baseline",),
+)
+FORECAST_SCORES = Table(
+    "forecast_scores",
+    _SHARED,
+    ("hours", "mae", "crps", "coverage_80", "coverage_90"),
+    ("baseline_mae",),
+)
 ERROR_MODELS = Table("error_models", _SHARED, ("phi", "sigma", "observations"))
 SCENARIOS = Table(
     "scenarios",
@@ -76,5 +89,15 @@ SETTLEMENT = Table(
     ),
 )
 
-STEP_TABLES = (FORECASTS, ERROR_MODELS, SCENARIOS, BIDS, TRADES, PLANS, SETTLEMENT)
+STEP_TABLES = (
+    FORECASTS,
+    FORECAST_BANDS,
+    FORECAST_SCORES,
+    ERROR_MODELS,
+    SCENARIOS,
+    BIDS,
+    TRADES,
+    PLANS,
+    SETTLEMENT,
+)
 TABLES = (SERIES, INGESTS, RUNS, *STEP_TABLES)

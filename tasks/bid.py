@@ -23,7 +23,7 @@ def bid(desk: Desk, auction: Auction) -> None:
 def _output(decided: Bid) -> Output:
     scenarios = [rows.from_scenarios(*item) for item in decided.scenarios.items()]
     return Output(
-        {BIDS: [rows.from_orders(decided.orders)], SCENARIOS: [*scenarios]},
+        {BIDS: [rows.from_orders(decided.orders)], SCENARIOS: scenarios},
         decided.fallbacks,
         decided.report,
     )

@@ -1,6 +1,6 @@
 """What every step works on: one strategy on one delivery day."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
@@ -28,7 +28,7 @@ LIVE, SIMULATED = "live", "simulated"
 class Output:
     """What a step produced."""
 
-    tables: Mapping[Table, list[Columns]] = field(default_factory=dict)
+    tables: Mapping[Table, Sequence[Columns]] = field(default_factory=dict)
     fallbacks: tuple[str, ...] = ()
     report: SolveReport | None = None
     status: str | None = None
@@ -108,7 +108,7 @@ class Desk:
         return {}
 
     def key(self, step: str, auction: Auction | None) -> StepKey:
-        strategy = None if step == "forecast" else self.name  # Strategies share forecasts.
+        strategy = None if step in ("forecast", "score") else self.name  # Strategies share these.
         return StepKey(step, self.day, auction.name if auction else None, strategy, self.mode)
 
     def done(self, step: str, auction: Auction | None) -> Run | None:

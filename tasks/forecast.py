@@ -1,13 +1,21 @@
 """Forecast prices and powers for an auction, and fit their errors."""
 
+import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from flexbid.arrays import Floats
+from flexbid.config.model import Config
 from flexbid.forecasting.forecast import Forecast
 from flexbid.forecasting.outlook import Outlook, build_outlook
+from flexbid.forecasting.price import naive_price_forecast
+from flexbid.forecasting.scores import percentiles
+from flexbid.history import Known
 from flexbid.market.calendar import Auction
-from flexbid.market.names import NET_DEMAND
-from schemas.tables import ERROR_MODELS, FORECASTS
+from flexbid.market.names import DAY_AHEAD_PRICE, NET_DEMAND
+from flexbid.scenarios.paths import DEFAULT_PATHS, net_demand_paths, price_paths
+from flexbid.scenarios.sets import Scenarios
+from schemas.tables import ERROR_MODELS, FORECAST_BANDS, FORECASTS, PERCENTILE_COLUMNS
 from tasks import rows
 from tasks.desk import Desk, Output
 from tasks.fingerprint import fingerprint
@@ -20,15 +28,20 @@ def forecast(desk: Desk, auction: Auction) -> None:
     desk.perform(
         desk.key("forecast", auction),
         fingerprint(auction, desk.grid, exposures, config.forecast, desk.seen(known)),
-        lambda: _output(build_outlook(known, config.market, auction, exposures, config.forecast)),
+        lambda: _forecast(config, known, auction),
         known.time,
     )
 
 
-def _output(outlook: Outlook) -> Output:
+def _forecast(config: Config, known: Known, auction: Auction) -> Output:
+    exposures = config.portfolio.exposures
+    outlook = build_outlook(known, config.market, auction, exposures, config.forecast)
     estimates = [each for each in (outlook.price, *(power for _, power in outlook.powers)) if each]
     total = Forecast(NET_DEMAND, outlook.grid, outlook.net_demand_mw, "sum of assets")
-    forecasts = [*(estimate.forecast for estimate in estimates), total]
+    bands = [_bands(total, net_demand_paths(outlook, DEFAULT_PATHS), _supplied_mw(known, outlook))]
+    if outlook.price:
+        paths = price_paths(outlook, DEFAULT_PATHS)
+        bands.append(_bands(outlook.price.forecast, paths, _naive_price(config, known, auction)))
     models = [
         {
             "series": estimate.forecast.series,
@@ -39,7 +52,29 @@ def _output(outlook: Outlook) -> Output:
         for estimate in estimates
         if estimate.errors
     ]
-    return Output(
-        {FORECASTS: [rows.from_forecast(each) for each in forecasts], ERROR_MODELS: [*models]},
-        outlook.fallbacks,
-    )
+    forecasts = [rows.from_forecast(each) for each in (*(e.forecast for e in estimates), total)]
+    tables = {FORECASTS: forecasts, FORECAST_BANDS: bands, ERROR_MODELS: models}
+    return Output(tables, outlook.fallbacks)
+
+
+def _bands(point: Forecast, paths: Scenarios, baseline: Floats) -> rows.Row:
+    described = {"series": point.series, "value": point.values, "baseline": baseline}
+    spread = dict(zip(PERCENTILE_COLUMNS, percentiles(paths), strict=True))
+    return rows.periods(point.grid) | described | spread
+
+
+def _naive_price(config: Config, known: Known, auction: Auction) -> Floats:
+    if not auction.is_day_ahead:
+        return known.values(DAY_AHEAD_PRICE, auction.grid)
+    naive = naive_price_forecast(known, config.market, auction)
+    return naive.values if naive else np.full(auction.grid.size, np.nan)
+
+
+def _supplied_mw(known: Known, outlook: Outlook) -> Floats:
+    total_mw = np.zeros(outlook.grid.size)
+    for exposure, _ in outlook.powers:
+        supplied = exposure.profile.forecast
+        total_mw += exposure.mw_per_unit * (
+            known.values(supplied, outlook.grid) if supplied else np.nan
+        )
+    return total_mw

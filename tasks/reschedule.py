@@ -54,4 +54,4 @@ def _planning_time(desk: Desk, auction: Auction) -> datetime:
 
 def _output(desk: Desk, schedule: rescheduling.Schedule) -> Output:
     plans = rows.from_plans(schedule.plans, desk.grid)
-    return Output({PLANS: [*plans]}, schedule.fallbacks, schedule.report)
+    return Output({PLANS: plans}, schedule.fallbacks, schedule.report)

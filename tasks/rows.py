@@ -20,6 +20,11 @@ def periods(grid: Grid, which: Ints | slice = slice(None)) -> Row:
     return {"period_start": grid.starts_s[which] * 1_000_000, "period_minutes": grid.minutes}
 
 
+def to_grid(rows: pa.Table) -> Grid:
+    """The grid of rows that hold each of its periods once."""
+    return Grid(rows["period_start"][0].as_py(), rows["period_minutes"][0].as_py(), len(rows))
+
+
 def from_forecast(forecast: Forecast) -> Row:
     described = {"series": forecast.series, "value": forecast.values, "method": forecast.method}
     return periods(forecast.grid) | described
@@ -45,8 +50,8 @@ def from_orders(orders: Orders) -> Row:
 
 def to_orders(rows: pa.Table, grid: Grid) -> Orders:
     sign = np.where(rows["side"].to_numpy() == "buy", 1, -1)
-    quantities_mw = sign * _floats(rows, "quantity_mw")
-    return Orders(grid, _period_numbers(rows, grid), _floats(rows, "price_eur_mwh"), quantities_mw)
+    quantities_mw = sign * floats(rows, "quantity_mw")
+    return Orders(grid, _period_numbers(rows, grid), floats(rows, "price_eur_mwh"), quantities_mw)
 
 
 def from_trades(trades: Trades) -> Row:
@@ -55,8 +60,7 @@ def from_trades(trades: Trades) -> Row:
 
 
 def to_trades(rows: pa.Table) -> Trades:
-    grid = Grid(rows["period_start"][0].as_py(), rows["period_minutes"][0].as_py(), len(rows))
-    return Trades(grid, _floats(rows, "price_eur_mwh"), _floats(rows, "power_mw"))
+    return Trades(to_grid(rows), floats(rows, "price_eur_mwh"), floats(rows, "power_mw"))
 
 
 def from_plans(plans: dict[str, Plan], grid: Grid) -> list[Row]:
@@ -68,8 +72,8 @@ def from_plans(plans: dict[str, Plan], grid: Grid) -> list[Row]:
 
 def to_plans(rows: pa.Table) -> dict[str, Plan]:
     assets = rows["asset"].to_numpy()
-    hours = _floats(rows, "period_minutes") / 60
-    power_mw, stored_mwh = _floats(rows, "power_mw"), _floats(rows, "stored_mwh")
+    hours = floats(rows, "period_minutes") / 60
+    power_mw, stored_mwh = floats(rows, "power_mw"), floats(rows, "stored_mwh")
     firsts = np.flatnonzero(assets != np.concatenate([[None], assets[:-1]]))
     return {
         assets[first]: Plan(hours[first:end], power_mw[first:end], stored_mwh[first:end])
@@ -77,7 +81,7 @@ def to_plans(rows: pa.Table) -> dict[str, Plan]:
     }
 
 
-def _floats(rows: pa.Table, column: str) -> Floats:
+def floats(rows: pa.Table, column: str) -> Floats:
     return np.asarray(rows[column].to_numpy(), float)
 
 

@@ -4,7 +4,7 @@ A step's rows count only once `runs` lists it, and that file is replaced last. S
 appears whole or not at all, however many tables it touches and wherever it is interrupted.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -98,7 +98,7 @@ class Ledger:
         stored = self._stored[table]
         return stored.filter(pc.equal(stored["run_id"], run.run_id))
 
-    def record(self, run: Run, outputs: Mapping[Table, list[Columns]]) -> None:
+    def record(self, run: Run, outputs: Mapping[Table, Sequence[Columns]]) -> None:
         shared = run.key._asdict() | {"run_id": run.run_id}
         tables = {
             table: pa.concat_tables(files.to_arrow(table, shared | dict(part)) for part in parts)

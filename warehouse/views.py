@@ -104,6 +104,8 @@ VIEWS = (
         "Point forecasts at each decision time: the price, each asset's `actual` series before "
         "scaling, and the portfolio's `net_demand`.",
     ),
+    *_current(tables.FORECAST_BANDS, "The spread of the price and net-demand forecasts."),
+    *_current(tables.FORECAST_SCORES, "Their accuracy and calibration, by day and auction."),
     *_current(tables.ERROR_MODELS, "The AR(1) model of each forecast's error."),
     *_current(tables.SCENARIOS, "The reduced scenarios that each bid rests on."),
     *_current(tables.BIDS, "One row for each order."),

@@ -1,10 +1,10 @@
 """The scenarios that a strategy decides on. Strategies with equal settings share them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Floats, Ints
 from flexbid.decisions.situation import Situation
 from flexbid.market.grid import Grid
 from flexbid.optimization.imbalance import Imbalance
@@ -28,6 +28,10 @@ class Demand:
     @classmethod
     def certain(cls, grid: Grid, power_mw: Floats) -> "Demand":
         return cls(Scenarios.certain(grid, power_mw), (power_mw, power_mw))
+
+    def plus(self, power_mw: Floats) -> "Demand":
+        scenarios = replace(self.scenarios, values=self.scenarios.values + power_mw)
+        return Demand(scenarios, (self.band_mw[0] + power_mw, self.band_mw[1] + power_mw))
 
 
 def price_scenarios(situation: Situation, method: str) -> Scenarios | None:
@@ -66,8 +70,8 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
     return situation.at_decision.memo(key, draw)[grid.minutes]
 
 
-def plan_scenarios(situation: Situation, prices: Scenarios) -> Scenarios:
-    """The price paths that get a flexible plan each: means of neighbouring scenarios."""
+def plan_scenarios(situation: Situation, prices: Scenarios) -> tuple[Scenarios, Ints]:
+    """The price paths that get a flexible plan each, and the one that each scenario joins."""
     strategy = situation.strategy
     count = strategy.plans if situation.auction_remains(prices.grid).all() else strategy.final_plans
     return merge_scenarios(prices, count)

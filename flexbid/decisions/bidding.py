@@ -1,11 +1,12 @@
 """The orders for one auction. There are always some, by a simpler method if need be."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flexbid.arrays import Floats
 from flexbid.decisions.beliefs import (
+    Demand,
     demand_scenarios,
     imbalance_model,
     plan_scenarios,
@@ -18,6 +19,7 @@ from flexbid.market.names import NET_DEMAND
 from flexbid.market.orders import Curves, Orders, assign_steps, legal_orders
 from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.model import Problem, optimise_curves
+from flexbid.optimization.risk import Risk
 from flexbid.optimization.solver import SolveReport
 from flexbid.scenarios.sets import Scenarios
 
@@ -39,6 +41,16 @@ def decide_bid(situation: Situation) -> Bid:
     ]:
         note = f"no result of {', '.join(outstanding)} yet: not trading on a guessed position"
         return Bid(Orders.none(situation.auction.grid), fallbacks=(note,))
+    wanted = np.ones(situation.auction.grid.size, bool)
+    if situation.strategy.intraday_periods == "nearest" and not situation.auction.is_day_ahead:
+        wanted = ~situation.auction_remains(situation.auction.grid)
+    if not wanted.any():
+        return Bid(Orders.none(situation.auction.grid))
+    bid = _best_bid(situation)
+    return replace(bid, orders=bid.orders.only(wanted))
+
+
+def _best_bid(situation: Situation) -> Bid:
     notes = [*situation.outlook.fallbacks, *situation.spreads.fallbacks]
     for method in dict.fromkeys((situation.method, "point")):
         prices = price_scenarios(situation, method)
@@ -46,40 +58,45 @@ def decide_bid(situation: Situation) -> Bid:
             notes.append("no price to forecast from: bought the forecast at any price")
             break
         try:
-            return _optimised_bid(situation, method, prices, notes)
+            bid = bid_on(situation, prices, demand_scenarios(situation, method, prices.grid))
+            return replace(bid, fallbacks=(*notes, *bid.fallbacks))
         except SolveError as error:
             notes.append(f"the solver gave no bid on {method} ({error}): used a simpler method")
-    outlook = situation.outlook
-    return _inflexible_bid(situation, outlook.net_demand_mw, notes)
+    return _inflexible_bid(situation, situation.outlook.net_demand_mw, notes)
 
 
-def _optimised_bid(situation: Situation, method: str, prices: Scenarios, notes: list[str]) -> Bid:
-    grid, rules = situation.auction.grid, situation.auction.rules
-    demand = demand_scenarios(situation, method, grid)
-    planned = plan_scenarios(situation, prices)
+def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
+    """Build the model on these scenarios, solve it, and turn its curves into orders."""
+    grid, rules, strategy = prices.grid, situation.auction.rules, situation.strategy
+    scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
+    if not situation.replans:
+        demand = demand.plus(_planned_mw(situation))
+    planned, plan_of = plan_scenarios(situation, prices)
     imbalance = imbalance_model(situation, demand, planned.values, bidding=True)
     held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), _limits_mw(situation)
+    risk = None
+    if strategy.cvar_weight:
+        unbought_mw = demand.plus(-held_mw).scenarios
+        risk = Risk(strategy.cvar_weight, strategy.cvar_level, prices, plan_of, unbought_mw)
     problem = Problem(
-        units=situation.units(grid),
+        units=situation.units(grid) if situation.replans else (),
         prices=planned,
         demand_mw=demand.scenarios.mean,
         position_mw=held_mw,
         headroom_mw=situation.headroom_mw(*demand.band_mw),
         imbalance=imbalance,
+        risk=risk,
     )
     steps = assign_steps(planned.values, planned.probabilities, rules)
     curves, report = optimise_curves(
         problem, steps, (lowest_mw, highest_mw), situation.config.solver
     )
-    if method == "scenarios":
+    if demand.scenarios.size > 1:
         points = step_prices(prices, assign_steps(prices.values, prices.probabilities, rules))
         at_points = imbalance_model(situation, demand, points, bidding=True)
         lots_mw = best_lots(curves, imbalance, points, at_points, rules.quantity_tick_mw)
         curves = Curves(grid, points, lots_mw.clip(lowest_mw - held_mw, highest_mw - held_mw))
-    if report.status == "time_limit":
-        notes.append(f"the solver stopped at its time limit with a gap of {report.gap:.1%}")
-    scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
-    return Bid(legal_orders(curves, rules), scenarios, report, tuple(notes))
+    return Bid(legal_orders(curves, rules), scenarios, report, report.fallbacks)
 
 
 def _passive_bid(situation: Situation) -> Bid:
@@ -95,13 +112,18 @@ def _passive_bid(situation: Situation) -> Bid:
 
 def _inflexible_bid(situation: Situation, demand_mw: Floats, notes: list[str]) -> Bid:
     """Cover `demand_mw`, given by settlement period, and the plans as they stand."""
-    grid, day_grid = situation.auction.grid, situation.day_grid
-    plans = situation.plans or situation.unmanaged_plans(day_grid)
-    need_mw = day_grid.since(grid.start).convert(demand_mw, grid)
-    need_mw = need_mw + day_grid.convert(total_power_mw(plans, day_grid.size), grid)
+    grid = situation.auction.grid
+    need_mw = situation.day_grid.since(grid.start).convert(demand_mw, grid) + _planned_mw(situation)
     trade_mw = need_mw.clip(*_limits_mw(situation)) - situation.position_mw(grid)
     orders = legal_orders(Curves.at_any_price(grid, trade_mw), situation.auction.rules)
     return Bid(orders, fallbacks=tuple(notes))
+
+
+def _planned_mw(situation: Situation) -> Floats:
+    """Flexible power on the auction's grid, if nothing is re-planned."""
+    day_grid = situation.day_grid
+    plans = situation.plans or situation.unmanaged_plans(day_grid)
+    return day_grid.convert(total_power_mw(plans, day_grid.size), situation.auction.grid)
 
 
 def _limits_mw(situation: Situation) -> tuple[float, float]:

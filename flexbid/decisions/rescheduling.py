@@ -26,7 +26,7 @@ class Schedule:
 
 def reschedule(situation: Situation) -> Schedule:
     """Re-plan the periods that the auction covers. `situation.orders` includes its orders."""
-    if situation.method == "passive":
+    if situation.method == "passive" or not situation.replans:
         return standing_schedule(situation)
     grid = situation.day_grid.since(situation.auction.grid.start)
     prices, notes = _prices_eur_mwh(situation, grid)
@@ -65,9 +65,7 @@ def solve_schedule(situation: Situation, problem: Problem, solver: SolverSetting
         notes.append(
             f"no plan fits the connection: {overload_mw.max():.3f} MW over at {worst:%H:%M}"
         )
-    if report.status == "time_limit":
-        notes.append(f"the solver stopped at its time limit with a gap of {report.gap:.1%}")
-    return Schedule(plans, report, tuple(notes))
+    return Schedule(plans, report, (*notes, *report.fallbacks))
 
 
 def standing_schedule(situation: Situation, *notes: str) -> Schedule:

@@ -37,6 +37,10 @@ class Situation:
         return self.strategy.day_ahead if self.auction.is_day_ahead else self.strategy.intraday
 
     @property
+    def replans(self) -> bool:
+        return self.auction.is_day_ahead or self.strategy.intraday_replanning
+
+    @property
     def day_grid(self) -> Grid:
         return self.config.market.settlement_grid(self.auction.day)
 
@@ -55,7 +59,9 @@ class Situation:
 
     @property
     def spreads(self) -> Spreads:
-        return expected_spreads(self.at_decision, self.config.market, self.auction)
+        return expected_spreads(
+            self.at_decision, self.config.market, self.auction, self.strategy.imbalance
+        )
 
     @cached_property
     def trades(self) -> dict[Auction, Trades]:

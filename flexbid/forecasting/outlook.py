@@ -59,7 +59,7 @@ class Estimate:
         return self.forecast.fallbacks + (self.errors.fallbacks if self.errors else ())
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outlook:
     auction: Auction
     grid: Grid

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import timedelta
+from typing import Literal
 
 import numpy as np
 
@@ -13,10 +14,13 @@ from flexbid.market.names import DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE
 
 SPREAD_DAYS = 90
 PRIOR_SPREAD_EUR_MWH = 15.0
+RATIO_FLOOR_EUR_MWH = 5.0
 _MIN_DAYS = 3
 # An hour's own mean counts as much as the whole day's once it has this many days behind it.
 _SHRINKAGE_DAYS = 15
 _HOURS = DAY_MINUTES // 60
+
+Form = Literal["spreads", "ratios"]
 
 
 @dataclass(frozen=True)
@@ -26,26 +30,41 @@ class Spread:
     by_hour_eur_mwh: Floats
     slope: float = 0.0
 
+    def at(self, hour: Ints, prices_eur_mwh: Floats) -> Floats:
+        return self.by_hour_eur_mwh[hour] + self.slope * prices_eur_mwh
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A spread that is a share of the price's size, which counts as `RATIO_FLOOR` at least."""
+
+    share_by_hour: Floats
+
+    def at(self, hour: Ints, prices_eur_mwh: Floats) -> Floats:
+        return self.share_by_hour[hour] * np.abs(prices_eur_mwh).clip(min=RATIO_FLOOR_EUR_MWH)
+
 
 @dataclass(frozen=True)
 class Spreads:
-    long: Spread
+    long: Spread | Ratio
     """The auction price less the price paid for a surplus."""
-    short: Spread
+    short: Spread | Ratio
     """The price charged for a deficit less the auction price."""
     fallbacks: tuple[str, ...] = ()
 
     def at(self, hour: Ints, prices_eur_mwh: Floats) -> Floats:
         """The long and the short spread, for prices by period in the given hours of the clock."""
-        sides = (self.long, self.short)
-        return np.array([s.by_hour_eur_mwh[hour] + s.slope * prices_eur_mwh for s in sides])
+        return np.array([side.at(hour, prices_eur_mwh) for side in (self.long, self.short)])
 
 
-def expected_spreads(known: Known, market: Market, auction: Auction) -> Spreads:
-    return known.memo(("spreads", market, auction.day), lambda: _estimate(known, market, auction))
+def expected_spreads(
+    known: Known, market: Market, auction: Auction, form: Form = "spreads"
+) -> Spreads:
+    key = ("spreads", market, auction.day, form)
+    return known.memo(key, lambda: _estimate(known, market, auction, form))
 
 
-def _estimate(known: Known, market: Market, auction: Auction) -> Spreads:
+def _estimate(known: Known, market: Market, auction: Auction, form: Form) -> Spreads:
     minutes = market.settlement_grid(auction.day).minutes
     first, last = auction.day - timedelta(SPREAD_DAYS), auction.day - timedelta(1)
     grid = Grid.of_days(first, last, minutes, market.timezone)
@@ -60,11 +79,20 @@ def _estimate(known: Known, market: Market, auction: Auction) -> Spreads:
         )
         return Spreads(prior, prior, (note,))
     hour, price = grid.clock_minutes(market.timezone)[seen] // 60, price[seen]
+    if form == "ratios":
+        return Spreads(_ratio(long[seen], price, hour), _ratio(short[seen], price, hour))
     # A dearer price may only make a surplus worse and a deficit better, or curves would rise.
     return Spreads(
         _fit(long[seen], price, hour, grid.hours, slopes=(0, 1)),
         _fit(short[seen], price, hour, grid.hours, slopes=(-1, 0)),
     )
+
+
+def _ratio(spread: Floats, price: Floats, hour: Ints) -> Ratio:
+    """A ratio of sums, since a mean of ratios has no bound near a price of zero."""
+    sizes = np.bincount(hour, np.abs(price).clip(min=RATIO_FLOOR_EUR_MWH), _HOURS)
+    shares = np.bincount(hour, spread, _HOURS) / sizes.clip(min=RATIO_FLOOR_EUR_MWH)
+    return Ratio(shares.clip(min=0))
 
 
 def _fit(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexbid.arrays import Floats, Ints
+from flexbid.arrays import Bools, Floats, Ints
 from flexbid.market.grid import Grid
 from flexbid.market.rules import AuctionRules
 
@@ -36,6 +36,13 @@ class Orders:
     @classmethod
     def none(cls, grid: Grid) -> "Orders":
         return cls(grid, np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+    def only(self, wanted: Bools) -> "Orders":
+        """The orders of the wanted periods."""
+        kept = wanted[self.periods]
+        return Orders(
+            self.grid, self.periods[kept], self.prices_eur_mwh[kept], self.quantities_mw[kept]
+        )
 
     def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:
         """The net power that executes; NaN in a period that has orders and no price."""

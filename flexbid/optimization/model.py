@@ -1,6 +1,6 @@
 """The one model behind bidding and rescheduling.
 
-Each price scenario has its own flexible plan. All consumption is valued at the scenario's price,
+Each path of prices has its own flexible plan. All consumption is valued at the scenario's price,
 and whatever the position does not match costs a spread on top. Bidding lets a curve move the
 position; rescheduling takes the position as given.
 """
@@ -15,6 +15,7 @@ from flexbid.market.orders import Curves
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.imbalance import PENALTY_EUR_MWH, Imbalance
 from flexbid.optimization.program import Linear, Program
+from flexbid.optimization.risk import Risk
 from flexbid.optimization.solver import SolveReport, SolverSettings, solve
 from flexbid.scenarios.sets import Scenarios
 
@@ -33,6 +34,7 @@ class Problem:
     """The range of flexible power that the connection leaves."""
     imbalance: Imbalance | None
     """None plans on prices alone."""
+    risk: Risk | None = None
 
 
 def optimise_curves(
@@ -90,13 +92,18 @@ class _Model:
         problem, prices = self.problem, self.problem.prices
         gross_eur_per_h = np.abs(prices.mean) @ np.abs(problem.demand_mw)
         self.program.scale_eur = float(gross_eur_per_h) * prices.grid.hours
-        consumed_mw = self.flexible_mw + self._each(problem.demand_mw)
-        cost_eur_per_h = consumed_mw * prices.values + self._overload_mw() * PENALTY_EUR_MWH
+        hours = prices.grid.hours
+        energy_eur = (self.flexible_mw + self._each(problem.demand_mw)) * (prices.values * hours)
+        other_eur = self._total("cost_eur") + self._overload_mw() * (PENALTY_EUR_MWH * hours)
         if problem.imbalance is not None:
             cover_mw = self._each(problem.position_mw) + trade_mw - self.flexible_mw
-            cost_eur_per_h += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0])
-        cost_eur = cost_eur_per_h * prices.grid.hours + self._total("cost_eur")
-        self.program.minimise(cost_eur * np.repeat(prices.probabilities, self.shape[1]))
+            other_eur += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0]) * hours
+        weights = np.repeat(prices.probabilities, self.shape[1])
+        if risk := problem.risk:
+            cvar_eur = risk.add_cvar(self.program, self.flexible_mw, other_eur)
+            self.program.minimise(cvar_eur * risk.weight)
+            weights = weights * (1 - risk.weight)
+        self.program.minimise((energy_eur + other_eur) * weights)
 
     def _overload_mw(self) -> Linear:
         """Flexible power beyond the headroom, in the periods where the assets could cause any."""

@@ -34,6 +34,11 @@ class SolveReport:
     seconds: float
     settings: SolverSettings
 
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        note = f"the solver stopped at its time limit with a gap of {self.gap:.1%}"
+        return (note,) if self.status == "time_limit" else ()
+
 
 @dataclass(frozen=True)
 class Solution:

@@ -1,5 +1,6 @@
 """Equally likely paths of price and net demand, drawn from an outlook."""
 
+from functools import lru_cache
 from hashlib import sha256
 
 import numpy as np
@@ -9,7 +10,11 @@ from flexbid.forecasting.outlook import Estimate, Outlook
 from flexbid.market.calendar import Auction
 from flexbid.scenarios.sets import Scenarios
 
+DEFAULT_PATHS = 1000
 
+
+# Paths are large, and wanted again only within the day that is being traded.
+@lru_cache(maxsize=8)
 def price_paths(outlook: Outlook, count: int) -> Scenarios:
     """Prices in EUR/MWh on the auction's grid, within the market's limits."""
     auction = outlook.auction
@@ -18,6 +23,7 @@ def price_paths(outlook: Outlook, count: int) -> Scenarios:
     return Scenarios.equally_likely(auction.grid, _draw(outlook.price, auction, count))
 
 
+@lru_cache(maxsize=8)
 def net_demand_paths(outlook: Outlook, count: int) -> Scenarios:
     """Load less generation in MW. Each series errs independently, within its physical limits."""
     total_mw = np.zeros((count, outlook.grid.size))

@@ -33,15 +33,15 @@ def reduce_scenarios(
     return Scenarios(paths.grid, paths.values[kept], _totals(nearest, paths.probabilities))
 
 
-def merge_scenarios(paths: Scenarios, keep: int) -> Scenarios:
-    """The mean of each of `keep` groups of neighbouring paths, so the whole keeps its mean."""
+def merge_scenarios(paths: Scenarios, keep: int) -> tuple[Scenarios, Ints]:
+    """The mean of each of `keep` groups of neighbouring paths, and each path's group."""
     if keep >= paths.size:
-        return paths
+        return paths, np.arange(paths.size)
     centres = reduce_scenarios(paths, keep, "forward").values
-    group = _distances_to(paths, centres).argmin(axis=1)
-    weights = (np.unique(group)[:, None] == group) * paths.probabilities
+    used, group = np.unique(_distances_to(paths, centres).argmin(axis=1), return_inverse=True)
+    weights = (np.arange(used.size)[:, None] == group) * paths.probabilities
     totals = weights.sum(axis=1)
-    return Scenarios(paths.grid, weights @ paths.values / totals[:, None], totals)
+    return Scenarios(paths.grid, weights @ paths.values / totals[:, None], totals), group
 
 
 def kantorovich_distance(paths: Scenarios, reduced: Scenarios) -> float:
