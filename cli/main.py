@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import query, start, trade
+from cli import query, report, start, trade
 from cli.terminal import say
 from flexbid.errors import FlexbidError
 
@@ -15,7 +15,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (start.demo, start.init, trade.ingest, trade.run, trade.backfill, query.sql):
+for command in (
+    start.demo,
+    start.init,
+    trade.ingest,
+    trade.run,
+    trade.backfill,
+    query.sql,
+    report.report,
+):
     app.command()(command)
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from cli import trade
+from cli.report import report
 from cli.terminal import say
 from flexbid.config.file import DEFAULT_FILE
 from flexbid.errors import ConfigError
@@ -22,6 +23,7 @@ def demo(
     config = write_demo(folder)
     say(f"Trading {FIRST_DAY} to {LAST_DAY} in a synthetic market. No figure here is real.")
     trade.backfill(FIRST_DAY, LAST_DAY, list(MAIN_STRATEGIES), config=config)
+    report(config=config)
     say(f'Explore it with: flexbid sql -c {config} "SELECT * FROM daily_results"')
 
 

@@ -1,0 +1,66 @@
+"""A delivery day as a plot's axis."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from flexbid.reporting.parts import Trace, axis, label, points
+
+_HOUR = pd.Timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class DayAxis:
+    """Positions are hours elapsed and labels are market time, so a 25-hour day does not fold."""
+
+    day: date
+    timezone: str
+
+    def _midnight(self, days_later: int = 0) -> pd.Timestamp:
+        naive = pd.Timestamp(self.day + timedelta(days_later))
+        return naive.tz_localize(self.timezone, ambiguous=True, nonexistent="shift_forward")
+
+    def hours(self, instant: pd.Timestamp) -> float:
+        return (instant - self._midnight()) / _HOUR
+
+    def time(self, instant: pd.Timestamp) -> str:
+        """The clock time, with the zone's name on a day when clocks change."""
+        form = "%H:%M" if self.hours(self._midnight(1)) == 24 else "%H:%M %Z"
+        return instant.tz_convert(self.timezone).strftime(form)
+
+    def layout(self) -> dict[str, Any]:
+        marks = pd.date_range(self._midnight(), self._midnight(1), freq="h")
+        marks = marks[marks.hour % 3 == 0]
+        return axis(
+            f"Market time ({label(self.timezone)})",
+            tickvals=[self.hours(mark) for mark in marks],
+            ticktext=[self.time(mark).replace(" ", "<br>") for mark in marks],
+            range=[0, self.hours(self._midnight(1))],
+            zeroline=False,
+        )
+
+    def steps(self, rows: pd.DataFrame, column: str, name: str, **line: Any) -> Trace:
+        """Each value held from its period's start to its end."""
+        starts = np.array([self.hours(start) for start in rows["period_start"]])
+        ends = starts + rows["period_minutes"].to_numpy(float) / 60
+        x: list[float] = []
+        y: list[float] = []
+        text: list[str] = []
+        for n, (start, value) in enumerate(zip(rows["period_start"], rows[column], strict=True)):
+            if n and starts[n] > ends[n - 1] + 1e-6:  # Missing periods stay a gap.
+                x, y, text = [*x, ends[n - 1]], [*y, np.nan], [*text, ""]
+            x += [starts[n], ends[n]]
+            y += [value, value]
+            text += [self.time(start)] * 2
+        return {
+            "name": label(name),
+            "x": points(x),
+            "y": points(y),
+            "text": text,
+            "mode": "lines",
+            "line": {"width": 1.8, **line},
+            "hovertemplate": "%{text}: %{y:,.2f}",
+        }

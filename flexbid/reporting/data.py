@@ -1,0 +1,40 @@
+"""What a report is made from. `warehouse/report.py` holds the query behind each table."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class DayDetail:
+    """One strategy's delivery day, period by period."""
+
+    day: date
+    strategy: str
+    price_bands: pd.DataFrame
+    prices: pd.DataFrame
+    bids: pd.DataFrame
+    trades: pd.DataFrame
+    schedules: pd.DataFrame
+    settlement: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Report:
+    portfolio: str
+    timezone: str
+    synthetic: bool
+    first: date
+    last: date
+    strategies: tuple[str, ...]
+    coverage: pd.DataFrame
+    """By strategy: its live and simulated days, and its settled and pending periods."""
+    daily: pd.DataFrame
+    """By strategy and day: sums over the periods that every strategy has settled."""
+    imbalance: pd.DataFrame
+    """By strategy: percentiles of the imbalance in MW, over the same periods."""
+    scores: pd.DataFrame
+    reliability: pd.DataFrame
+    degraded: pd.DataFrame
+    detail: DayDetail

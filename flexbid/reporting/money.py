@@ -1,0 +1,161 @@
+"""Sections on what each strategy paid, over the periods that all of them have settled."""
+
+import pandas as pd
+
+from flexbid.reporting import comparison, parts
+from flexbid.reporting.data import Report
+from flexbid.reporting.parts import Section, Table, axis, figure, label, number, points
+
+
+def _totals(report: Report) -> pd.DataFrame:
+    sums = report.daily.drop(columns="delivery_day").groupby("strategy").sum()
+    return sums.reindex(report.strategies)
+
+
+def bill(report: Report) -> Section:
+    totals, coverage = _totals(report), report.coverage.set_index("strategy")
+    paid_eur, compared = totals["total_eur"], int(totals["periods"].fillna(0).iloc[0])
+    columns = {"Bill, EUR": paid_eur.map(number)}
+    if "passive" in paid_eur and len(paid_eur) > 1:
+        saving_eur = paid_eur["passive"] - paid_eur
+        columns["Saving, EUR"] = saving_eur.map(number)
+        columns["Saving, %"] = (100 * saving_eur / abs(paid_eur["passive"])).map("{:z.1f}".format)
+        if not abs(paid_eur["passive"]) > 0:
+            del columns["Saving, %"]
+        if "perfect" in paid_eur:
+            columns["Capture"] = (saving_eur / saving_eur["perfect"]).map(
+                lambda c: number(c, ".3f")
+            )
+    columns["Absolute imbalance, MWh"] = totals["absolute_mwh"].map(lambda e: number(e, ",.1f"))
+    columns["Live days"] = coverage["live_days"].map(number)
+    columns["Simulated days"] = coverage["simulated_days"].map(number)
+    columns["Pending periods"] = coverage["pending_periods"].map(number)
+
+    about = (
+        f"Over the {compared:,} periods that every strategy shown has settled."
+        if compared
+        else "No period has been settled by every strategy shown, so there is nothing to compare."
+    )
+    about += f" Pending: {int(coverage['any_pending_periods'].max()):,} periods."
+    if left_out := int(coverage["settled_periods"].max()) - compared:
+        about += (
+            f" Up to {left_out:,} settled periods of a strategy are left out because another"
+            " lacks them; choose the strategies with --compare."
+        )
+    if "Capture" in columns:
+        about += " Saving is against passive; capture is its share of what perfect foresight saves."
+    rows = [[name, *(column[name] for column in columns.values())] for name in report.strategies]
+    return Section("The bill", about, [Table(["Strategy", *columns], rows)], wide=True)
+
+
+def saving(report: Report) -> Section | None:
+    found = comparison.savings(report.daily, report.strategies)
+    if not found:
+        return None
+    days = report.daily["delivery_day"].nunique()
+    rows = [
+        [
+            one.strategy,
+            one.against,
+            number(one.total_eur),
+            " to ".join(map(number, one.interval_eur)) if one.interval_eur else "n/a",
+            number(one.total_eur / days, ",.2f"),
+            _verdict(one),
+        ]
+        for one in found
+    ]
+    header = ["Strategy", "Against", "Saving, EUR", "95% interval, EUR", "EUR a day", "Verdict"]
+    about = (
+        f"From resampling the {days} daily differences in blocks of {comparison.block_days(days)}"
+        " days. It shows day-to-day chance within this range, not what another season would bring."
+        if days >= comparison.MIN_DAYS
+        else f"An interval needs at least {comparison.MIN_DAYS} days; this range has {days}."
+    )
+    return Section("How sure the saving is", about, [Table(header, rows, 2)], wide=True)
+
+
+def _verdict(one: comparison.Saving) -> str:
+    if one.interval_eur is None:
+        return "too few days"
+    low_eur, high_eur = one.interval_eur
+    return "cheaper" if low_eur > 0 else "dearer" if high_eur < 0 else "within chance"
+
+
+def cumulative_saving(report: Report) -> Section | None:
+    if report.daily.empty:
+        return None
+    bills_eur = comparison.daily_bills_eur(report.daily)
+    against, colours = comparison.reference(report.strategies), parts.colours(report.strategies)
+    shown_eur = (bills_eur.rsub(bills_eur[against], axis=0) if against else bills_eur).cumsum()
+    days = [f"{day:%Y-%m-%d}" for day in shown_eur.index]
+    traces = [
+        {
+            "name": label(name),
+            "x": days,
+            "y": points(shown_eur[name]),
+            "mode": "lines+markers" if len(days) < 7 else "lines",
+            # Its usual rival runs so close that it would hide a line of the same width.
+            "line": {"color": colours[name], "width": 5 if name == "deterministic" else 2},
+        }
+        for name in report.strategies
+        if name != against
+    ]
+    # Left alone, plotly puts ticks between the days of a short range.
+    x = axis(type="date", **({"dtick": 86_400_000, "tickformat": "%b %e"} if len(days) < 7 else {}))
+    chart = figure(traces, x, axis("EUR", rangemode="tozero"), hovermode="x unified", height=390)
+    if against is None:
+        return Section("Cumulative bill", "A saving needs a second strategy.", figures=[chart])
+    return Section("Cumulative saving", f"Against {against}, by delivery day.", figures=[chart])
+
+
+def cost_by_market(report: Report) -> Section | None:
+    if report.daily.empty:
+        return None
+    totals = _totals(report)
+    markets = {
+        "day_ahead_eur": "Day-ahead",
+        "intraday_eur": "Intraday",
+        "imbalance_eur": "Imbalance",
+    }
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": name,
+            "x": points(totals[column]),
+            "y": list(range(len(totals))),
+            "marker": {"color": colour},
+            "hovertemplate": "%{x:,.0f} EUR",
+        }
+        for (column, name), colour in zip(
+            markets.items(), ("#4a6580", "#56b4e9", parts.RED), strict=True
+        )
+        if totals[column].any()
+    ]
+    y, height_px = parts.names_axis(report.strategies), 120 + 26 * len(totals)
+    chart = figure(traces, axis("EUR"), y, barmode="relative", height=height_px)
+    rows = [[name, *(number(totals[c][name]) for c in markets)] for name in report.strategies]
+    table = Table(["Strategy", *markets.values()], rows)
+    return Section("Cost by market", "In EUR. Negative is income.", [table], [chart])
+
+
+def imbalance_distribution(report: Report) -> Section | None:
+    if report.imbalance.empty:
+        return None
+    spread, colours = report.imbalance.set_index("strategy"), parts.colours(report.strategies)
+    marks = {"lowerfence": "p01", "q1": "p25", "median": "p50", "q3": "p75", "upperfence": "p99"}
+    traces = [
+        {
+            "type": "box",
+            "orientation": "h",
+            "name": label(name),
+            "y": [row],
+            "marker": {"color": colours[name]},
+            **{mark: points([spread[f"{p}_mw"][name]]) for mark, p in marks.items()},
+        }
+        for row, name in enumerate(report.strategies)
+    ]
+    x, y = axis("MW: short to the left, long to the right"), parts.names_axis(report.strategies)
+    chart = figure(traces, x, y, showlegend=False, height=max(310, 110 + 36 * len(traces)))
+    about = "Boxes hold the middle half of the periods, and whiskers 98% of them."
+    return Section("Imbalance distribution", about, figures=[chart])

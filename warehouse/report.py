@@ -1,0 +1,182 @@
+"""The queries behind the report. Only one day is read period by period; the rest is summed here."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from flexbid.errors import FlexbidError, WarehouseError
+from flexbid.market.names import DAY_AHEAD, DAY_AHEAD_PRICE
+from flexbid.reporting.data import DayDetail, Report
+from flexbid.settings import suggest
+from flexbid.strategy import DEFAULT_STRATEGY, MAIN_STRATEGIES
+from warehouse.database import connect
+
+SYNTHETIC_PORTFOLIO = "synthetic-demo"
+
+_IN_RANGE = "delivery_day BETWEEN $first AND $last"
+_TRADED = f"""SELECT DISTINCT strategy, delivery_day, mode FROM current_runs
+    WHERE strategy IS NOT NULL AND {_IN_RANGE}"""
+_CHOSEN = f"""CREATE TEMP TABLE chosen AS
+    SELECT * EXCLUDE (run_id), count(*) FILTER (status = 'settled') OVER (
+        PARTITION BY period_start, period_minutes) = len($strategies) AS compared
+    FROM settlement WHERE {_IN_RANGE} AND strategy IN $strategies"""
+_COVERAGE = f"""SELECT strategy, live_days, simulated_days,
+        coalesce(settled, 0) AS settled_periods, coalesce(pending, 0) AS pending_periods,
+        (SELECT count(DISTINCT period_start) FROM chosen WHERE status = 'pending')
+            AS any_pending_periods
+    FROM (
+        SELECT strategy, count(*) FILTER (mode = 'live') AS live_days,
+            count(*) FILTER (mode = 'simulated') AS simulated_days
+        FROM ({_TRADED}) WHERE strategy IN $strategies GROUP BY strategy
+    ) LEFT JOIN (
+        SELECT strategy, count(*) FILTER (status = 'settled') AS settled,
+            count(*) FILTER (status = 'pending') AS pending
+        FROM chosen GROUP BY strategy
+    ) USING (strategy)"""
+_DAILY = """SELECT strategy, delivery_day, count(*) AS periods, sum(total_eur) AS total_eur,
+        sum(day_ahead_eur) AS day_ahead_eur, sum(intraday_eur) AS intraday_eur,
+        sum(imbalance_eur) AS imbalance_eur, sum(abs(imbalance_mwh)) AS absolute_mwh
+    FROM chosen WHERE compared GROUP BY ALL ORDER BY ALL"""
+_IMBALANCE = "SELECT strategy, {} FROM chosen WHERE compared GROUP BY strategy".format(
+    ", ".join(
+        f"quantile_cont(imbalance_mwh * 60 / period_minutes, {p / 100}) AS p{p:02}_mw"
+        for p in (1, 25, 50, 75, 99)
+    )
+)
+_SCORES = f"""SELECT *, mae / nullif(baseline_mae, 0) AS ratio FROM (
+        SELECT series, auction, sum(hours) AS hours,
+            weighted_avg(COLUMNS(['mae', 'baseline_mae', 'crps', 'coverage_80', 'coverage_90']),
+                hours)
+        FROM forecast_scores WHERE {_IN_RANGE} GROUP BY series, auction
+    ) ORDER BY series = 'net_demand', auction, series"""
+_RELIABILITY = f"""SELECT series, substr(level, 2)::INT AS percentile, share_below FROM (
+        UNPIVOT (
+            SELECT series,
+                weighted_avg((outcome <= COLUMNS('^p[0-9][0-9]$'))::DOUBLE, period_minutes)
+            FROM (
+                SELECT * FROM forecast_bands JOIN (
+                    SELECT series, period_start, period_minutes, value AS outcome
+                    FROM series_latest WHERE series LIKE 'price.%'
+                ) USING (series, period_start, period_minutes) WHERE {_IN_RANGE}
+            ) GROUP BY series
+        ) ON COLUMNS(* EXCLUDE (series)) INTO NAME level VALUE share_below
+    ) ORDER BY ALL"""
+# A failed step is never current, so it is shown for as long as no later attempt follows it.
+_DEGRADED = f"""SELECT delivery_day, fallbacks AS reason,
+        string_agg(DISTINCT coalesce(strategy, '(all)'), ', '
+            ORDER BY coalesce(strategy, '(all)')) AS strategies,
+        string_agg(DISTINCT name, ', ' ORDER BY name) AS steps
+    FROM (
+        SELECT *, concat_ws(' ', step, auction, CASE WHEN NOT is_current THEN status END) AS name
+        FROM (
+            FROM current_runs UNION ALL BY NAME (
+                FROM runs QUALIFY status IN ('failed', 'missed') AND version = max(version) OVER (
+                    PARTITION BY step, strategy, delivery_day, auction, mode))
+        )
+    ) WHERE fallbacks IS NOT NULL AND {_IN_RANGE} AND (strategy IS NULL OR strategy IN $strategies)
+    GROUP BY delivery_day, fallbacks ORDER BY ALL"""
+
+_OWN = "WHERE delivery_day = $day AND strategy = $strategy ORDER BY period_start"
+_DAY = {
+    "price_bands": f"""FROM forecast_bands WHERE delivery_day = $day
+        AND auction = '{DAY_AHEAD}' AND series = '{DAY_AHEAD_PRICE}' ORDER BY period_start""",
+    "prices": f"""FROM series_latest WHERE series = '{DAY_AHEAD_PRICE}'
+        AND timezone($timezone, period_start)::DATE = $day ORDER BY period_start""",
+    "bids": f"FROM bids {_OWN}",
+    "trades": f"FROM trades {_OWN}",
+    "schedules": f"FROM schedules {_OWN}",
+    "settlement": f"""SELECT period_start, period_minutes, status,
+            day_ahead_mwh * 60 / period_minutes AS day_ahead_mw,
+            (day_ahead_mwh + intraday_mwh) * 60 / period_minutes AS position_mw,
+            metered_mwh * 60 / period_minutes AS metered_mw,
+            imbalance_mwh * 60 / period_minutes AS imbalance_mw
+        FROM settlement {_OWN}""",
+}
+
+
+def read_report(
+    root: Path,
+    portfolio: str,
+    timezone: str,
+    *,
+    first: date | None = None,
+    last: date | None = None,
+    compare: Sequence[str] = (),
+    day: date | None = None,
+    strategy: str | None = None,
+) -> Report:
+    """Left out, the range is all that was traded and the day is the last fully settled one."""
+    if first and last and first > last:
+        raise FlexbidError(f"--from {first} is after --to {last}. Swap them.")
+    values: dict[str, object] = {"first": first or date.min, "last": last or date.max}
+    with connect(root) as connection:
+
+        def frame(sql: str) -> pd.DataFrame:
+            used = {name: value for name, value in values.items() if f"${name}" in sql}
+            try:
+                return connection.execute(sql, used).df()
+            except duckdb.Error as error:
+                raise WarehouseError(f"{root} cannot be read: {error}") from None
+
+        traded = frame(_TRADED)
+        if traded.empty:
+            raise FlexbidError(
+                f"Nothing was traded from {first or 'the start'} to {last or 'the end'}. "
+                "Choose another range, or run `flexbid backfill` first."
+            )
+        strategies = _strategies(set(traded["strategy"]), compare, strategy)
+        values |= {"strategies": list(strategies), "timezone": timezone}
+        frame(_CHOSEN)
+        daily = frame(_DAILY)
+        strategy = strategy or _usual(strategies)
+        whole = frame(
+            """SELECT strategy, delivery_day FROM chosen
+            GROUP BY ALL HAVING bool_and(status = 'settled')"""
+        )
+        own_days = _days(traded, [strategy])
+        day = day or max(_days(whole, [strategy]) or own_days)
+        if day not in own_days:
+            raise FlexbidError(
+                f"{strategy!r} did not trade {day} within the report's range. "
+                f"Choose a --day that it traded, from {min(own_days)} to {max(own_days)}."
+            )
+        values |= {"day": day, "strategy": strategy}
+        days = _days(traded, strategies)
+        return Report(
+            portfolio=portfolio,
+            timezone=timezone,
+            synthetic=portfolio == SYNTHETIC_PORTFOLIO,
+            first=min(days),
+            last=max(days),
+            strategies=strategies,
+            coverage=frame(_COVERAGE),
+            daily=daily,
+            imbalance=frame(_IMBALANCE),
+            scores=frame(_SCORES),
+            reliability=frame(_RELIABILITY),
+            degraded=frame(_DEGRADED),
+            detail=DayDetail(day, strategy, **{name: frame(sql) for name, sql in _DAY.items()}),
+        )
+
+
+def _days(rows: pd.DataFrame, strategies: Sequence[str]) -> set[date]:
+    return {day.date() for day in rows["delivery_day"][rows["strategy"].isin(strategies)]}
+
+
+def _strategies(traded: set[str], compare: Sequence[str], shown: str | None) -> tuple[str, ...]:
+    """The main strategies in their usual order, then the others, and `perfect` last."""
+    for name in [*compare, *([shown] if shown else [])]:
+        if name not in traded:
+            raise FlexbidError(f"{name!r} traded nothing in this range. {suggest(name, traded)}")
+    names = set(compare) or traded
+    usual = dict.fromkeys([*MAIN_STRATEGIES, *sorted(names)])
+    return tuple(sorted((name for name in usual if name in names), key=lambda n: n == "perfect"))
+
+
+def _usual(strategies: Sequence[str]) -> str:
+    if DEFAULT_STRATEGY in strategies:
+        return DEFAULT_STRATEGY
+    return next((name for name in strategies if name not in ("passive", "perfect")), strategies[0])
