@@ -32,11 +32,9 @@ class Imbalance:
 
     def best_cover_mw(self) -> Floats:
         """The newsvendor's answer: the quantile of demand at which the two risks cost the same."""
-        order = np.argsort(self.demand.values, axis=0)
-        reached = self.demand.probabilities[order].cumsum(axis=0)
+        ordered_mw, reached = self._distribution()
         share = self.short_spread_eur_mwh / (self.long_spread_eur_mwh + self.short_spread_eur_mwh)
         rank = (reached[:-1] < np.atleast_2d(share)[:, None]).sum(axis=1)
-        ordered_mw = np.take_along_axis(self.demand.values, order, axis=0)
         cover_mw = np.take_along_axis(ordered_mw, rank, axis=0)
         return cover_mw.clip(*self.band_mw) if self.band_mw else cover_mw
 
@@ -45,14 +43,14 @@ class Imbalance:
 
         The function is linear between neighbouring demand scenarios, so each gap is one variable.
         """
-        kinks_mw = self._kinks_mw()
+        kinks_mw, reached = self._kinks()
         shape = (scenarios, self.demand.grid.size)
-        costs = self.cost_eur_per_h(np.broadcast_to(kinks_mw[:, None], (len(kinks_mw), *shape)))
-        widths_mw = np.broadcast_to(np.diff(kinks_mw, axis=0)[:, None], costs[1:].shape)
+        long, short = self.long_spread_eur_mwh, self.short_spread_eur_mwh
+        slopes = np.broadcast_to(reached[:, None] * (long + short) - short, (len(reached), *shape))
+        widths_mw = np.broadcast_to(np.diff(kinks_mw, axis=0)[:, None], slopes.shape)
         used = widths_mw > 1e-9
         element = np.broadcast_to(np.arange(cover_mw.size).reshape(shape), used.shape)[used]
         segments = Linear.of(program.variables(element.size, 0, widths_mw[used]))
-        slopes = np.diff(costs, axis=0)[used] / widths_mw[used]
         below = Linear.of(program.variables(shape, 0, np.inf))
         above = Linear.of(program.variables(shape, 0, np.inf))
         lowest_mw = np.broadcast_to(kinks_mw[0], shape)
@@ -60,16 +58,23 @@ class Imbalance:
         program.require(cover_mw - filled_mw - above + below, lowest_mw, lowest_mw)
         guard = PENALTY_EUR_MWH * np.isfinite(self.band_mw[0]) if self.band_mw else 0.0
         return (
-            Linear.fixed(costs[0])
-            + (segments * slopes).sum_by(element, cover_mw.size)
-            + below * np.broadcast_to(self.short_spread_eur_mwh + guard, shape)
-            + above * np.broadcast_to(self.long_spread_eur_mwh + guard, shape)
+            Linear.fixed(self.cost_eur_per_h(lowest_mw))
+            + (segments * slopes[used]).sum_by(element, cover_mw.size)
+            + below * np.broadcast_to(short + guard, shape)
+            + above * np.broadcast_to(long + guard, shape)
         )
 
-    def _kinks_mw(self) -> Floats:
-        kinks_mw = np.sort(self.demand.values, axis=0)
+    def _distribution(self) -> tuple[Floats, Floats]:
+        """Each period's demands in order, and the probability of each or less."""
+        order = np.argsort(self.demand.values, axis=0)
+        reached = self.demand.probabilities[order].cumsum(axis=0)
+        return np.take_along_axis(self.demand.values, order, axis=0), reached
+
+    def _kinks(self) -> tuple[Floats, Floats]:
+        """Where the slope changes, and the probability of being long between each and the next."""
+        ordered_mw, reached = self._distribution()
         if self.band_mw is None:
-            return kinks_mw
-        low_mw, high_mw = self.band_mw
-        edges_mw = np.where(np.isfinite(self.band_mw), self.band_mw, kinks_mw[[0, -1]])
-        return np.vstack([edges_mw[0], kinks_mw.clip(low_mw, high_mw), edges_mw[1]])
+            return ordered_mw, reached[:-1]
+        edges_mw = np.where(np.isfinite(self.band_mw), self.band_mw, ordered_mw[[0, -1]])
+        kinks_mw = np.vstack([edges_mw[0], ordered_mw.clip(*self.band_mw), edges_mw[1]])
+        return kinks_mw, np.vstack([np.zeros_like(reached[0]), reached])

@@ -11,6 +11,7 @@ from flexbid.scenarios.sets import Scenarios
 
 Singles = NDArray[np.float32]
 
+_CANDIDATES = 1000
 # Distances are stored up to this many (64 MB), and recomputed when needed beyond it.
 _STORED_CELLS = 16_000_000
 # Rows are worked on in blocks that fit a processor's cache.
@@ -27,9 +28,15 @@ def reduce_scenarios(
     if keep >= paths.size:
         return paths
     choose = {"forward": _select_forward, "backward": _reduce_backward}[method]
-    kept = choose(_Distances(paths), paths.probabilities, keep)
-    nearest = _distances_to(paths, paths.values[kept]).argmin(axis=1)
-    nearest[kept] = np.arange(keep)
+    # Both methods are quadratic. Paths are drawn at random, so the first ones are a fair sample.
+    pool = max(_CANDIDATES, 2 * keep)
+    candidates = _keeping(paths, np.arange(pool)) if paths.size > pool else paths
+    return _keeping(paths, choose(_Distances(candidates), candidates.probabilities, keep))
+
+
+def _keeping(paths: Scenarios, kept: Ints) -> Scenarios:
+    nearest = _nearest(paths, paths.values[kept])
+    nearest[kept] = np.arange(kept.size)
     return Scenarios(paths.grid, paths.values[kept], _totals(nearest, paths.probabilities))
 
 
@@ -38,7 +45,7 @@ def merge_scenarios(paths: Scenarios, keep: int) -> tuple[Scenarios, Ints]:
     if keep >= paths.size:
         return paths, np.arange(paths.size)
     centres = reduce_scenarios(paths, keep, "forward").values
-    used, group = np.unique(_distances_to(paths, centres).argmin(axis=1), return_inverse=True)
+    used, group = np.unique(_nearest(paths, centres), return_inverse=True)
     weights = (np.arange(used.size)[:, None] == group) * paths.probabilities
     totals = weights.sum(axis=1)
     return Scenarios(paths.grid, weights @ paths.values / totals[:, None], totals), group
@@ -50,7 +57,7 @@ def kantorovich_distance(paths: Scenarios, reduced: Scenarios) -> float:
     This is the Kantorovich distance between the two sets when `reduced` has the probabilities
     that `reduce_scenarios` gives it.
     """
-    nearest = reduced.values[_distances_to(paths, reduced.values).argmin(axis=1)]
+    nearest = reduced.values[_nearest(paths, reduced.values)]
     return float(paths.probabilities @ np.linalg.norm(paths.values - nearest, axis=1))
 
 
@@ -138,9 +145,10 @@ def _totals(groups: Ints, probabilities: Floats) -> Floats:
     return np.asarray(np.bincount(groups, probabilities), np.float64)
 
 
-def _distances_to(paths: Scenarios, others: Floats) -> Floats:
-    """Squared distances as path x other, less a constant for each path."""
+def _nearest(paths: Scenarios, others: Floats) -> Ints:
+    """For each path, the number of the nearest of `others`."""
     mean = paths.mean
     others = others - mean
-    relative: Floats = np.square(others).sum(axis=1) - 2 * ((paths.values - mean) @ others.T)
-    return relative
+    squares = np.square(others).sum(axis=1)
+    blocks = np.array_split(paths.values - mean, -(-paths.size // _CANDIDATES))
+    return np.concatenate([(squares - 2 * (block @ others.T)).argmin(axis=1) for block in blocks])

@@ -11,7 +11,7 @@ import pandas as pd
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
 from flexbid.sources.omie import is_omie, read_omie
-from flexbid.sources.readings import COLUMNS
+from flexbid.sources.readings import Part, to_frame
 from flexbid.sources.settings import Source
 from flexbid.sources.table import read_table
 
@@ -40,13 +40,14 @@ def find_files(source: Source, folder: Path) -> list[Path]:
 def read_file(content: bytes, file: str, source: Source, market: Market) -> pd.DataFrame:
     """All the readings in a file, or an error if any part of it is in doubt."""
     if not content.startswith(b"PK"):
-        return _read_one(content, file, source, market)
+        return to_frame(_read_one(content, file, source, market))
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             parts = [
-                _read_one(archive.read(name), f"{file}/{name}", source, market)
+                part
                 for name in sorted(archive.namelist())
                 if not name.endswith("/") and not name.startswith("__MACOSX/")
+                for part in _read_one(archive.read(name), f"{file}/{name}", source, market)
             ]
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
         raise SourceError(
@@ -54,10 +55,10 @@ def read_file(content: bytes, file: str, source: Source, market: Market) -> pd.D
         ) from None
     if not parts:
         raise SourceError(f"{file}: the ZIP file is empty. Download it again.")
-    return pd.concat(parts, ignore_index=True)
+    return to_frame(parts)
 
 
-def _read_one(content: bytes, file: str, source: Source, market: Market) -> pd.DataFrame:
+def _read_one(content: bytes, file: str, source: Source, market: Market) -> list[Part]:
     if is_omie(content):
         return read_omie(content, file, market)
-    return read_table(content, file, source, market)[list(COLUMNS)]
+    return read_table(content, file, source, market)

@@ -6,13 +6,12 @@ from datetime import date, timedelta
 from pathlib import PurePosixPath
 
 import numpy as np
-import pandas as pd
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Auction, Market
 from flexbid.market.grid import Grid
 from flexbid.market.names import AUCTIONS, DAY_AHEAD
-from flexbid.sources.readings import AUCTION_RESULT
+from flexbid.sources.readings import AUCTION_RESULT, Part
 from flexbid.sources.units import PRICE_UNIT
 
 _HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*MARGINALP([DI])BC;", re.IGNORECASE)
@@ -24,7 +23,7 @@ def is_omie(content: bytes) -> bool:
     return _HEADER.match(content) is not None
 
 
-def read_omie(content: bytes, file: str, market: Market) -> pd.DataFrame:
+def read_omie(content: bytes, file: str, market: Market) -> list[Part]:
     """A period of the auction that has no price gets NaN: the file says that it has no result."""
     by_day = _prices_by_day(content.decode("latin-1"), file, market.settings.zone)
     auction, revision = _identify(content, file, by_day, market)
@@ -39,16 +38,16 @@ def read_omie(content: bytes, file: str, market: Market) -> pd.DataFrame:
             kept, series = ~np.isnan(values), f"{auction.price_series}.previous_day"
         columns = {
             "series": series,
-            "period_start": grid.starts[kept],
+            "period_start": grid.starts_s[kept],
             "period_minutes": grid.minutes,
             "value": values[kept],
             "unit": PRICE_UNIT,
             "vintage": AUCTION_RESULT,
-            "published_at": auction.result_time,
+            "published_at": int(auction.result_time.timestamp()),
             "revision": revision,
         }
-        parts.append(pd.DataFrame(columns))
-    return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
+        parts.append(columns)
+    return parts
 
 
 Prices = dict[int, tuple[float, int]]

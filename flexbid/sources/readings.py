@@ -1,5 +1,9 @@
 """What every reader produces: rows of series, in MW or EUR/MWh, with their publication times."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from flexbid.errors import SourceError
@@ -16,11 +20,29 @@ AUCTION_RESULT = "auction result"
 
 _AUCTION_OF = {price_series(name): name for name in AUCTIONS}
 
+Part = dict[str, Any]
+"""Each of `COLUMNS` as an array or as one value for all rows. Instants are seconds since 1970."""
+
+
+def to_frame(parts: Sequence[Part]) -> pd.DataFrame:
+    """One frame for all parts, as a frame for each of a ZIP's thousand files takes seconds."""
+    sizes = [len(part["value"]) for part in parts]
+    columns: dict[str, Any] = {}
+    for name in COLUMNS:
+        cells = [part[name] for part in parts]
+        if all(isinstance(cell, str) for cell in cells):
+            columns[name] = pd.array(cells, dtype="str").repeat(np.array(sizes, np.int64))
+        else:
+            columns[name] = np.concatenate([*map(np.broadcast_to, cells, sizes)])
+    for name in ("period_start", "published_at"):
+        columns[name] = pd.to_datetime(columns[name], unit="s", utc=True).as_unit("us")
+    return pd.DataFrame(columns)
+
 
 def with_publication(
     rows: pd.DataFrame, series: str, rule: str | None, market: Market, file: str
-) -> pd.DataFrame:
-    """Add `vintage` and `published_at` to the rows of one series."""
+) -> Part:
+    """The rows of one series, with `vintage` and `published_at` added."""
     starts = pd.DatetimeIndex(rows["period_start"])
     if rule is not None:
         ends = starts + pd.to_timedelta(rows["period_minutes"].to_numpy(), unit="min")
@@ -35,7 +57,12 @@ def with_publication(
     if series in _AUCTION_OF and rule is not None:
         _refuse_before_gate(_AUCTION_OF[series], starts, published, market, file)
     vintage = " ".join(rule.split()) if rule else AUCTION_RESULT
-    return rows.assign(series=series, vintage=vintage, published_at=published)
+    part: Part = {name: rows[name].to_numpy() for name in ("period_minutes", "value", "revision")}
+    instants = {
+        "period_start": starts.as_unit("s").asi8,
+        "published_at": published.as_unit("s").asi8,
+    }
+    return part | instants | {"series": series, "vintage": vintage}
 
 
 def _result_times(

@@ -12,7 +12,7 @@ from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
 from flexbid.market.grid import DAY_MINUTES
 from flexbid.settings import suggest
-from flexbid.sources.readings import with_publication
+from flexbid.sources.readings import Part, with_publication
 from flexbid.sources.settings import Source
 from flexbid.sources.units import PRICE_UNIT, base_unit, to_base_unit
 
@@ -41,7 +41,7 @@ class _Sheet:
             )
 
 
-def read_table(content: bytes, file: str, source: Source, market: Market) -> pd.DataFrame:
+def read_table(content: bytes, file: str, source: Source, market: Market) -> list[Part]:
     sheet = _open(content, file)
     if not source.columns or source.unit is None:
         raise SourceError(f"{file}, line 1: a table needs `columns` and `unit` in [[sources]].")
@@ -56,12 +56,13 @@ def read_table(content: bytes, file: str, source: Source, market: Market) -> pd.
         rows = rows.dropna().drop_duplicates()
         clash = np.isin(np.arange(len(starts)), rows.index[rows.duplicated("period_start")])
         sheet.refuse(clash, column, "differs from an earlier value for that period. Remove one.")
-        rows = rows.assign(unit=base_unit(source.unit), revision=0)
+        rows = rows.assign(revision=0)
         for series in targets:
             if series.startswith("price.") and base_unit(source.unit) != PRICE_UNIT:
                 raise SourceError(f"{file}: {series!r} is a price, but unit is {source.unit}.")
-            parts.append(with_publication(rows, series, source.known_at, market, file))
-    return pd.concat(parts, ignore_index=True)
+            part = with_publication(rows, series, source.known_at, market, file)
+            parts.append(part | {"unit": base_unit(source.unit)})
+    return parts
 
 
 def _open(content: bytes, file: str) -> _Sheet:

@@ -1,0 +1,13 @@
+"""Print every figure, or those of the named benchmarks: `python -m benchmarks speed money`."""
+
+import os
+import sys
+from importlib import import_module
+
+BENCHMARKS = ("money", "speed", "scaling")
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for name in sys.argv[1:] or BENCHMARKS:
+    if name not in BENCHMARKS:
+        sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(BENCHMARKS)}.")
+    import_module(f"benchmarks.{name}").main()
