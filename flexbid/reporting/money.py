@@ -101,7 +101,7 @@ def cumulative_saving(report: Report) -> Section | None:
         if name != against
     ]
     # Left alone, plotly puts ticks between the days of a short range.
-    x = axis(type="date", **({"dtick": 86_400_000, "tickformat": "%b %e"} if len(days) < 7 else {}))
+    x = axis(type="date") | ({"dtick": 86_400_000, "tickformat": "%b %e"} if len(days) < 7 else {})
     chart = figure(traces, x, axis("EUR", rangemode="tozero"), hovermode="x unified", height=390)
     if against is None:
         return Section("Cumulative bill", "A saving needs a second strategy.", figures=[chart])

@@ -5,7 +5,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from html.parser import HTMLParser
 
 import pandas as pd
@@ -17,7 +17,7 @@ from cli.report import report
 from flexbid.demo.folder import FIRST_DAY, LAST_DAY, MARKET_FILE
 from flexbid.errors import ConfigError, FlexbidError
 from flexbid.reporting.page import render
-from tests.workspace import DAY, EVE, ZONE, local
+from tests.workspace import DAY, EVE, ZONE, Workspace, local
 from warehouse.report import read_report
 
 HOSTILE = '</script><img src=x onerror="alert(1)"><a href="x">%{y} {{7*7}} &lt;'
@@ -122,7 +122,14 @@ def test_names_stay_text(hostile):
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
 def test_a_browser_draws_every_figure_and_logs_nothing(hostile, tmp_path):
-    (tmp_path / "page.html").write_text(hostile)
+    pick = """<script>
+        const [auction, period] = document.querySelectorAll("select");
+        auction.value = "intraday_1"; auction.dispatchEvent(new Event("change"));
+        period.selectedIndex = 1; period.dispatchEvent(new Event("change"));
+        const shown = document.querySelector(".picker div").data[1];
+        document.body.append(`picked ${period.value} at ${shown.y[0].toFixed(4)}`);
+    </script>"""
+    (tmp_path / "page.html").write_text(hostile + pick)
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
     flags += " --disable-background-networking --disable-component-update --enable-logging=stderr"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
@@ -134,6 +141,9 @@ def test_a_browser_draws_every_figure_and_logs_nothing(hostile, tmp_path):
     drawn = [a for _, a in page.tags if "js-plotly-plot" in (a.get("class") or "")]
     assert len(drawn) == len(page.figures) == 8
     assert f"{HOSTILE}, stored" in page.text
+    [curves] = [figure for figure in page.figures if "data" not in figure]
+    period, curve = list(curves["intraday_1"].items())[1]
+    assert f"picked {period} at {curve['data'][1]['y'][0]:.4f}" in page.text
     assert not {"img", "a"} & {tag for tag, _ in page.tags}
     assert "CONSOLE" not in done.stderr  # A request blocked by the page's policy is logged too.
 
@@ -209,3 +219,20 @@ def test_the_demo_writes_its_folder_and_ends_with_the_report(traded, tmp_path, m
     (folder / MARKET_FILE).unlink()
     with pytest.raises(ConfigError, match="not the demo's"):
         start.demo(folder)
+
+
+def test_only_perfect_on_the_day_that_clocks_go_back(prefect, tmp_path):
+    day = date(2025, 10, 26)
+    space = Workspace.synthetic(tmp_path, day - timedelta(21), day)
+    space.backfill(day, strategies=["perfect"])
+    report(config=space.config)
+    page = Page((tmp_path / "report.html").read_text())
+    assert "Over the 100 periods" in page.text
+    assert "No price forecast" in page.text
+    assert "No orders" in page.text
+    position = page.figures[-1]["data"][0]
+    assert position["x"][::2] == [quarter / 4 for quarter in range(100)]
+    assert [time for time in position["text"][::2] if "02:00" in time] == [
+        "02:00 CEST",
+        "02:00 CET",
+    ]

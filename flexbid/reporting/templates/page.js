@@ -3,7 +3,7 @@ const AXIS = { automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#b4bec8",
 const LAYOUT = {
   height: 310,
   showlegend: true,
-  margin: { l: 50, r: 20, t: 30, b: 40 },
+  margin: { l: 50, r: 36, t: 30, b: 40 },
   font: { family: "system-ui, sans-serif", size: 12, color: "#1c2733" },
   legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
   modebar: { orientation: "v" },
