@@ -26,6 +26,8 @@ Part = dict[str, Any]
 
 def to_frame(parts: Sequence[Part]) -> pd.DataFrame:
     """One frame for all parts, as a frame for each of a ZIP's thousand files takes seconds."""
+    if not parts:
+        return pd.DataFrame(columns=list(COLUMNS))
     sizes = [len(part["value"]) for part in parts]
     columns: dict[str, Any] = {}
     for name in COLUMNS:

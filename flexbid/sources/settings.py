@@ -1,11 +1,15 @@
-"""A `[[sources]]` entry."""
+"""A `[[sources]]` entry, and the `[http]` table."""
 
-from typing import Annotated, Self
+from datetime import date
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from flexbid.market.names import AUCTIONS, price_series
 from flexbid.market.timing import RuleText, ZoneName
-from flexbid.settings import Settings
+from flexbid.settings import Settings, suggest
+from flexbid.sources.catalog import ENTSOE_QUERIES
 from flexbid.sources.units import UnitText
 
 SeriesNames = Annotated[
@@ -14,11 +18,47 @@ SeriesNames = Annotated[
 ]
 
 
+FETCH_KEYS = {"url", "first_day", "auctions", "token_env", "token_block", "revision_days"}
+"""The keys that say what to ask for, and have no bearing on how a reply is read."""
+
+
+class HttpSettings(Settings):
+    online: bool = False
+    """Whether services beyond this machine may be reached."""
+    timeout_seconds: float = Field(60, gt=0)
+    """The longest that one request may take."""
+    retries: int = Field(3, ge=0, le=10)
+    """How often a request is repeated after a time-out, a lost connection, a 429 or a 5xx."""
+    backoff_seconds: float = Field(2, ge=0)
+    """The wait before the first retry, which doubles each time. `Retry-After` can lengthen it."""
+    max_wait_seconds: float = Field(120, ge=0)
+    """The longest wait for a retry. A service that asks for more is left until a later run."""
+    pause_seconds: float = Field(1, ge=0)
+    """The pause between two calls to one service."""
+
+
 class Source(Settings):
-    path: str = Field(min_length=1)
+    path: str | None = Field(None, min_length=1)
     """A file, a folder or a pattern such as `prices/*.zip`."""
+    service: Literal["omie", "entsoe", "esios"] | None = None
+    """The service to fetch from, in place of `path`: `omie`, `entsoe` or `esios`."""
+    url: str | None = None
+    """The service's address, if it is not the public one."""
+    first_day: date | None = None
+    """The first delivery day to fetch. Without it, the last 90 days and all that follow."""
+    auctions: tuple[str, ...] = AUCTIONS[:4]
+    """The auctions whose prices are fetched from OMIE."""
+    geo_id: int | None = None
+    """The geography of ESIOS indicators: 3 is Spain and 8741 the peninsula."""
+    token_env: str | None = Field(None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
+    """The environment variable with the token, if not `ENTSOE_TOKEN` or `ESIOS_TOKEN`."""
+    token_block: str | None = None
+    """The Prefect Secret block with the token, used when that variable is not set."""
+    revision_days: int | None = Field(None, ge=0)
+    """How long a day is checked for revisions, if not 400 days for what is published after
+    delivery and 7 for the rest."""
     columns: dict[str, SeriesNames] = Field(default_factory=dict)
-    """The series that each column of a table goes into: one name, or a list."""
+    """The series that each column, ENTSO-E item or ESIOS indicator goes into: a name, or a list."""
     unit: UnitText | None = None
     """The unit of those columns."""
     known_at: RuleText | None = None
@@ -31,8 +71,15 @@ class Source(Settings):
     """The length of a period, where the timestamps do not show it."""
 
     @property
+    def label(self) -> str:
+        """What messages and the `source` column call the entry."""
+        return self.path or str(self.service)
+
+    @property
     def series(self) -> set[str]:
         """The series that the entry names. A file may name others itself."""
+        if self.service == "omie":
+            return set(map(price_series, self.auctions))
         return {name for names in self.columns.values() for name in names}
 
     @model_validator(mode="after")
@@ -44,4 +91,39 @@ class Source(Settings):
                     f"several columns go into {name!r}. "
                     "Give each vintage a [[sources]] entry with its own known_at."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _check_service(self) -> Self:
+        if (self.path is None) == (self.service is None):
+            raise ValueError("set either path or service.")
+        unused = {
+            None: FETCH_KEYS,
+            "omie": {"columns", "unit", "known_at", "geo_id", "token_env", "token_block"},
+            "entsoe": {"auctions", "unit", "geo_id"},
+            "esios": {"auctions"},
+        }[self.service]
+        if extra := sorted(unused & self.model_dump(exclude_defaults=True).keys()):
+            raise ValueError(f"{extra[0]} has no meaning for {self.label}. Remove it.")
+        if self.url is not None:
+            url = urlsplit(self.url)
+            is_plain = url.hostname and url.port != 0 and not (url.query or url.username)
+            if url.scheme not in ("http", "https") or not is_plain:
+                raise ValueError("url must be http(s)://host/path, with no query or credentials.")
+        choices = AUCTIONS if self.service == "omie" else tuple(ENTSOE_QUERIES)
+        for item in {"omie": self.auctions, "entsoe": tuple(self.columns)}.get(
+            self.service or "", ()
+        ):
+            if item not in choices:
+                raise ValueError(f"{self.service} has no {item!r}. {suggest(item, choices)}")
+        if self.service and not (self.series and all(self.columns.values())):
+            raise ValueError("there is nothing to fetch. Name it in columns, or auctions for OMIE.")
+        if self.service and not self.known_at and self.series - set(map(price_series, AUCTIONS)):
+            raise ValueError('set known_at, such as "D-1 11:00" for a forecast or "end + 1h".')
+        if self.service == "esios" and not (
+            self.unit and self.geo_id is not None and all(map(str.isdecimal, self.columns))
+        ):
+            raise ValueError(
+                'esios needs unit, geo_id and ids in columns, as in { 1293 = "load" }.'
+            )
         return self

@@ -1,0 +1,1 @@
+"""Fetching from OMIE, ENTSO-E and ESIOS, and keeping what they reply."""
