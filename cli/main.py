@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import query, report, start, trade
+from cli import bids, query, report, serve, start, status, trade
 from cli.terminal import say
 from flexbid.errors import FlexbidError
 
@@ -21,7 +21,12 @@ for command in (
     trade.ingest,
     trade.run,
     trade.backfill,
+    trade.settle,
+    serve.serve,
+    serve.deployments,
     query.sql,
+    bids.bids,
+    status.status,
     report.report,
 ):
     app.command()(command)

@@ -37,13 +37,23 @@ def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
 
 def run(day: Day, strategy: Strategies = None, config: ConfigPath = DEFAULT_FILE) -> None:
     """Ingest, then take one day through every step that its data allows."""
-    strategies = strategy or _DEFAULT
-    with _flows(config, strategies):
+    with _flows(config, strategy or ()):
+        from flexbid.config.model import load_config
         from flows.trading import run_day
 
+        strategies = strategy or [load_config(config).operations.strategy]
         run_day(day, str(config.absolute()), strategies)
     _say_steps(config, day, strategies)
     show_comparison(config, day, day, strategies)
+
+
+def settle(config: ConfigPath = DEFAULT_FILE) -> None:
+    """Ingest, then re-settle every traded day that has new or revised data."""
+    with _flows(config):
+        from flows.live import settle_days
+
+        count = settle_days(str(config.absolute()))
+    say(f"{count} settlements brought up to date. The view `corrections` shows what changed.")
 
 
 def backfill(
@@ -56,6 +66,10 @@ def backfill(
     use_revisions: Annotated[
         bool, typer.Option(help="Decide on the corrected history, not on what was first known.")
     ] = False,
+    dask: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers share the folder."),
+    ] = None,
     config: ConfigPath = DEFAULT_FILE,
 ) -> None:
     """Ingest, then simulate a range of days. It continues where it stopped."""
@@ -63,7 +77,9 @@ def backfill(
     with _flows(config, strategies), _progress((last - first).days + 1):
         from flows import trading
 
-        trading.backfill(first, last, str(config.absolute()), strategies, workers, use_revisions)
+        trading.backfill(
+            first, last, str(config.absolute()), strategies, workers, use_revisions, dask
+        )
     show_comparison(config, first, last, strategies)
 
 

@@ -1,7 +1,8 @@
 """The time of day, which a rehearsal can set."""
 
 import os
-from datetime import UTC, datetime
+import time
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from flexbid.errors import ConfigError
@@ -24,3 +25,14 @@ def now() -> datetime:
             f"2026-03-01T10:30:00Z ({error}). Unset it to use the real time."
         ) from None
     return instant.astimezone(UTC)
+
+
+def just_after() -> datetime:
+    """The next whole second. Views go by seconds, and must include what was just recorded."""
+    return now().replace(microsecond=0) + timedelta(seconds=1)
+
+
+def sleep_until(instant: datetime) -> None:
+    """In short naps, as the clock may be set meanwhile."""
+    while (left_s := (instant - now()).total_seconds()) > 0:
+        time.sleep(min(left_s, 0.2))

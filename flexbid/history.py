@@ -23,7 +23,7 @@ _MEMO_SIZE = 8192
 
 def epoch_s(instants: "pd.Series[pd.Timestamp]") -> Ints:
     """Whole seconds since 1970, rounded up so that nothing is seen early."""
-    microseconds: Ints = instants.dt.as_unit("us").astype("int64").to_numpy(np.int64)
+    microseconds = np.asarray(instants.dt.as_unit("us").astype("int64"), np.int64)
     return -(-microseconds // 1_000_000)
 
 
@@ -149,6 +149,24 @@ class Known:
             return None
         firsts = np.minimum.reduceat(known_s, np.unique(start_s, return_index=True)[1])
         return datetime.fromtimestamp(0, UTC) + timedelta(seconds=int(firsts.max()))
+
+    def published_since(self, series: str, grid: Grid, time: datetime) -> bool:
+        """Whether a vintage published at `time` or later covers all of `grid`."""
+        versions = self._history._series.get(series)
+        if versions is None:
+            return False
+        slots = versions.slots_over(grid)
+        window, visible = self._visible(versions, slots.start, slots.end)
+        fresh = visible & (versions.published_s[window] >= time.timestamp())
+        return np.unique(versions.start_s[window][fresh]).size == slots.size
+
+    def has_late_news(self, time: datetime) -> bool:
+        """Whether anything that was due by `time` has only become known since."""
+        time_s = time.timestamp()
+        return any(
+            ((v.published_s <= time_s) & (v.known_s > time_s) & (v.known_s <= self._time_s)).any()
+            for v in self._history._series.values()
+        )
 
     def digest(self, series: Iterable[str], start: datetime, end: datetime) -> dict[str, int]:
         """A checksum of each series' visible versions, which changes when any of them does."""

@@ -39,12 +39,19 @@ class Portfolio:
         return tuple(asset for asset in self.assets if isinstance(asset, FlexibleAsset))
 
     @cached_property
+    def fixed(self) -> tuple[FixedAsset, ...]:
+        return tuple(asset for asset in self.assets if isinstance(asset, FixedAsset))
+
+    def mw_per_unit(self, asset: FixedAsset) -> float:
+        """The consumption that one unit of an asset's series stands for."""
+        return asset.scale * (1 + self.settings.loss_factor if asset.kind == "load" else -1)
+
+    @cached_property
     def exposures(self) -> tuple[Exposure, ...]:
         """One for each metered series: assets that share a series share its forecast error."""
         sharing: dict[str, list[FixedAsset]] = {}
-        for asset in self.assets:
-            if isinstance(asset, FixedAsset):
-                sharing.setdefault(asset.actual, []).append(asset)
+        for asset in self.fixed:
+            sharing.setdefault(asset.actual, []).append(asset)
         return tuple(self._exposure(assets) for assets in sharing.values())
 
     def check(self) -> None:
@@ -88,5 +95,7 @@ class Portfolio:
         scale = sum(asset.scale for asset in assets)
         capacities_mw = [asset.capacity_mw for asset in assets if asset.capacity_mw]
         capacity = sum(capacities_mw) / scale if len(capacities_mw) == len(assets) else None
-        sign = 1 + self.settings.loss_factor if first.kind == "load" else -1
-        return Exposure(Profile(first.kind, first.actual, first.forecast, capacity), sign * scale)
+        return Exposure(
+            Profile(first.kind, first.actual, first.forecast, capacity),
+            sum(map(self.mw_per_unit, assets)),
+        )

@@ -1,10 +1,13 @@
-"""A few consecutive days of one month: the unit that a worker takes and commits."""
+"""A few days of one month: the unit that a worker takes and commits."""
 
+import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
 from time import monotonic
+from uuid import uuid4
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -12,15 +15,16 @@ from threadpoolctl import threadpool_limits
 
 from flexbid import clock
 from flexbid.config.model import Config, load_config
-from flexbid.errors import FlexbidError, WarehouseError
+from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
-from flows.day import trade_day
+from flows.day import account_day, trade_day
 from tasks.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, Run, StepKey
 from warehouse.series import SeriesStore
 
 _COMMIT_EVERY_S = 10.0  # The most work that a killed process loses.
+_one_at_a_time = threading.Lock()  # A Dask worker's threads would share the caches.
 
 
 @dataclass(frozen=True)
@@ -34,58 +38,102 @@ class Batch:
     strategies: tuple[str, ...]
     use_revisions: bool = False
     simulate: bool = True
+    trade_live: bool = False
     """Days that were bid live are taken further in any case."""
     issue: tuple[str, ...] = ()
     """The auctions to issue live orders for, while their gates are open."""
+    accounts_only: bool = False
+    """Settle whatever has been traded on these days, and decide nothing."""
+
+    @classmethod
+    def live(cls, config: Config, day: date, strategy: str, issue: tuple[str, ...] = ()) -> "Batch":
+        located = (str(config.path), uuid4().hex, (day,), (day, day), (strategy,))
+        return cls(*located, simulate=False, trade_live=True, issue=issue)
 
 
 @dataclass(frozen=True)
-class Failure:
-    day: date
-    strategy: str
-    cause: str
+class Outcome:
+    runs: tuple[Run, ...] = ()
+    """The steps that were committed."""
+    failures: tuple[str, ...] = ()
 
-    def __str__(self) -> str:
-        return f"{self.day} {self.strategy}: {self.cause}"
+    def __add__(self, other: "Outcome") -> "Outcome":
+        return Outcome(self.runs + other.runs, self.failures + other.failures)
+
+
+def raise_if_any(failures: tuple[str, ...]) -> None:
+    if failures:
+        listed = "\n".join(sorted(failures))
+        raise DaysFailedError(f"These days failed; all others are stored.\n{listed}")
 
 
 @task(cache_policy=NO_CACHE, task_run_name="days from {batch.days[0]}")
-def trade_batch(batch: Batch) -> list[Failure]:
-    config = _config(batch.config_path, batch.job)
-    layout = Layout(config.warehouse)
-    ledger = Ledger(layout, month_of(batch.days[0]))
-    span = history_span(config, *batch.span)
-    history = SeriesStore(layout).history(config.used_series(), *span)
-    simulated = history.as_published() if batch.use_revisions else history
-    failures, committed = [], monotonic()
+def trade_batch(batch: Batch) -> Outcome:
+    return work_through(batch)
+
+
+def work_through(batch: Batch) -> Outcome:
     # Sums depend on how they are split among threads, and results must not.
-    with threadpool_limits(1):
-        for day in batch.days:
-            for name in batch.strategies:
-                desks = [Desk(config, simulated, ledger, name, day, SIMULATED)] * batch.simulate
-                if batch.issue or ledger.current(StepKey("bid", day, DAY_AHEAD, name, LIVE)):
-                    desks.append(Desk(config, history, ledger, name, day, LIVE))
-                failures += [failure for desk in desks if (failure := _attempt(desk, batch.issue))]
+    with _one_at_a_time, threadpool_limits(1):
+        config = _config(batch.config_path, batch.job)
+        layout = Layout(config.warehouse)
+        if not layout.check_format():
+            raise WarehouseError(
+                f"This worker does not see {layout.root}. Share the folder with it."
+            )
+        ledger = Ledger(layout, month_of(batch.days[0]), SeriesStore(layout).count())
+        failures, committed = [], monotonic()
+        for desk in _desks(batch, config, ledger):
+            if cause := _attempt(desk, batch):
+                failures.append(f"{desk.day} {desk.name}: {cause}")
             if monotonic() - committed > _COMMIT_EVERY_S:
                 ledger.commit()
                 committed = monotonic()
-    ledger.commit()
-    return failures
+        ledger.commit()
+    return Outcome(tuple(ledger.committed), tuple(failures))
 
 
-def _attempt(desk: Desk, issue: tuple[str, ...]) -> Failure | None:
+def _desks(batch: Batch, config: Config, ledger: Ledger) -> Iterator[Desk]:
+    work = [(day, *book) for day in batch.days for book in _books(batch, ledger, day)]
+    if not work:
+        return
+    series = tuple(sorted({*config.used_series(), *ledger.metered_series()}))
+    store = SeriesStore(Layout(config.warehouse))
+    history = store.history(series, *history_span(config, *batch.span))
+    for day, name, mode in work:
+        corrected = batch.use_revisions and mode == SIMULATED
+        yield Desk(
+            config, history.as_published() if corrected else history, ledger, name, day, mode
+        )
+
+
+def _books(batch: Batch, ledger: Ledger, day: date) -> Iterator[tuple[str, str]]:
+    """Each strategy and mode to work on."""
+    if batch.accounts_only:
+        yield from ledger.traded(day)
+    for name in batch.strategies:
+        if batch.trade_live or ledger.current(StepKey("bid", day, DAY_AHEAD, name, LIVE)):
+            yield name, LIVE
+        if batch.simulate:
+            yield name, SIMULATED
+
+
+def _attempt(desk: Desk, batch: Batch) -> str | None:
+    """Return the cause of a failure, so that one day does not stop the others."""
     started_at = clock.now()
     try:
-        trade_day(desk, issue)
+        if batch.accounts_only:
+            account_day(desk)
+        else:
+            trade_day(desk, batch.issue)
     except WarehouseError:
         raise
     except Exception as error:
         cause = str(error) if isinstance(error, FlexbidError) else repr(error)
-        if not desk.live:
-            desk.ledger.discard(desk.day, desk.name, desk.mode)
-        failed = Run(desk.attempting, "failed", "", started_at, clock.now(), fallbacks=cause)
-        desk.ledger.record(failed, {})
-        return Failure(desk.day, desk.name, cause)
+        desk.ledger.discard(desk.day, desk.name, desk.mode)
+        blamed = desk.attempting if desk.attempting.strategy else desk.key("bid", desk.auctions[0])
+        desk.ledger.record(Run(blamed, "failed", "", started_at, clock.now(), fallbacks=cause), {})
+        return cause
     return None
 
 

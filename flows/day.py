@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from flexbid import clock
 from flexbid.market.calendar import Auction
-from tasks.bid import bid
+from tasks.bid import bid, close_gate
 from tasks.clear import clear
 from tasks.desk import Desk, Output
 from tasks.forecast import forecast
@@ -21,6 +21,22 @@ def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
     else:
         reached = _trade_auctions(desk, issue)
         _withdraw_all_but(desk, reached)
+    _settle(desk)
+
+
+def account_day(desk: Desk) -> None:
+    """Clear and settle a day again on the latest data, with its decisions as they are."""
+    if desk.strategy.day_ahead == "perfect":
+        trade_with_hindsight(desk)
+    elif desk.live:
+        _trade_auctions(desk, ())
+    else:
+        for auction in desk.auctions_bid():
+            clear(desk, auction)
+    _settle(desk)
+
+
+def _settle(desk: Desk) -> None:
     if desk.done("clear", desk.auctions[0]):
         settle(desk)
         if desk.strategy.uses_forecasts:
@@ -31,15 +47,18 @@ def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
     """Return the steps that belong to the day."""
     reached: set[tuple[str, str]] = set()
     for auction in desk.auctions:
-        if not desk.live or (auction.name in issue and clock.now() < auction.gate):
+        is_open = desk.live and clock.now() < auction.gate
+        if not desk.live or (is_open and auction.name in issue):
             if desk.strategy.uses_forecasts:
                 forecast(desk, auction)
             bid(desk, auction)
+        elif not is_open and not desk.done("bid", auction):
+            close_gate(desk, auction)
         if auction.is_day_ahead and not desk.done("bid", auction):
             break
         clear(desk, auction)
         reached |= {("bid", auction.name), ("clear", auction.name)}
-        if _awaits_day_ahead(desk, auction):
+        if is_open or _awaits_day_ahead(desk, auction):
             break
         reschedule(desk, auction)
         reached.add(("reschedule", auction.name))

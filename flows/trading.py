@@ -1,6 +1,7 @@
 """The flows behind `flexbid ingest`, `run` and `backfill`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
 from uuid import uuid4
@@ -9,14 +10,16 @@ from prefect import flow
 
 from flexbid import clock
 from flexbid.config.model import Config, load_config
-from flexbid.errors import ConfigError, DaysFailedError, SourceError
-from flexbid.market.names import AUCTIONS, DAY_AHEAD
+from flexbid.errors import ConfigError, SourceError
+from flexbid.market.names import DAY_AHEAD
 from flexbid.strategy import DEFAULT_STRATEGY
-from flows.batch import Batch, Failure, trade_batch
+from flows import publish
+from flows.batch import Batch, Outcome, raise_if_any, trade_batch
 from flows.progress import days_finished
 from flows.workers import run_batches
 from tasks.desk import LIVE
 from tasks.ingest import IngestResult, ingest
+from tasks.look import BRIEF_LOOK, look_for_data
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
 from warehouse.series import SeriesStore
@@ -33,24 +36,35 @@ def ingest_sources(config_path: str = "flexbid.toml") -> IngestResult:
 
 
 @flow(name="flexbid-run", flow_run_name="run {day}")
-def run_day(
-    day: date, config_path: str = "flexbid.toml", strategies: Sequence[str] = (DEFAULT_STRATEGY,)
-) -> None:
+def run_day(day: date, config_path: str = "flexbid.toml", strategies: Sequence[str] = ()) -> None:
     """Ingest, then take one day as far as its data allows: live before its gate, else simulated."""
-    config = _prepare(config_path, strategies, day)
-    ledger = Ledger(Layout(config.warehouse), month_of(day))
-    gate_is_open = timedelta(0) < config.market.day_ahead(day).gate - clock.now() <= _LIVE_WITHIN
-    failures, job = [], uuid4().hex
-    for name in dict.fromkeys(strategies):
-        was_live = ledger.current(StepKey("bid", day, DAY_AHEAD, name, LIVE)) is not None
-        live = (gate_is_open or was_live) and config.strategy(name).day_ahead != "perfect"
-        batch = Batch(
-            *(str(config.path), job, (day,), (day, day), (name,)),
-            simulate=not live,
-            issue=AUCTIONS if live else (),
-        )
-        failures += trade_batch(batch)
-    _raise_if_any(failures)
+    config = load_config(config_path)
+    names = tuple(dict.fromkeys(strategies or [config.operations.strategy]))
+    live = [name for name in names if _is_live(config, day, name)]
+    coming = [auction for auction in config.market.auctions(day) if auction.gate > clock.now()]
+    refused: tuple[str, ...] = ()
+    if live:  # A bad file must not cost a gate, so it is reported after the bid.
+        margin = timedelta(minutes=config.operations.gate_margin_minutes)
+        deadline = max(coming[0].gate - margin, clock.now() + BRIEF_LOOK) if coming else None
+        refused = look_for_data(config_path, deadline)
+        publish.refusals(config, refused)
+    else:
+        _ingest_all(config)
+    try:
+        config.check_provided(SeriesStore(Layout(config.warehouse)).names)
+    except ConfigError as error:
+        raise ConfigError("\n".join([*refused, str(error)])) from None
+    outcome, job = Outcome(), uuid4().hex
+    for name in names:
+        batch = Batch(str(config.path), job, (day,), (day, day), (name,))
+        if name in live:
+            issue = tuple(auction.name for auction in coming[:1])
+            batch = replace(batch, simulate=False, trade_live=True, issue=issue)
+        outcome += trade_batch(batch)
+    publish.steps(config, [run for run in outcome.runs if run.key.mode == LIVE])
+    raise_if_any(outcome.failures)
+    if refused:
+        raise SourceError("\n".join(refused))
 
 
 @flow(name="flexbid-backfill", flow_run_name="backfill {start} to {end}")
@@ -61,37 +75,44 @@ def backfill(
     strategies: Sequence[str] = (DEFAULT_STRATEGY,),
     workers: int | None = None,
     use_revisions: bool = False,
+    dask: str | None = None,
 ) -> None:
     """Ingest, then simulate each day of a range. Steps whose inputs are unchanged are skipped."""
     if end < start:
         raise ConfigError(f"The range ends on {end}, before it starts on {start}. Swap the days.")
-    config = _prepare(config_path, strategies, start)
+    config = load_config(config_path)
+    for name in strategies:
+        config.strategy(name)
+    config.market.auctions(start)
+    _ingest_all(config)
+    config.check_provided(SeriesStore(Layout(config.warehouse)).names)
     days = (start + timedelta(offset) for offset in range((end - start).days + 1))
     job, names, batches = uuid4().hex, tuple(dict.fromkeys(strategies)), []
     for (year, *_), part in groupby(days, lambda d: (d.year, d.month, (d.day - 1) // _BATCH_DAYS)):
         # History is loaded a year at a time, so memory does not grow with the range.
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
         batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))
-    failures = []
-    for batch, failed in run_batches(batches, workers):
-        failures += failed
+    failures: tuple[str, ...] = ()
+    for batch, outcome in run_batches(batches, workers, dask):
+        failures += outcome.failures
         days_finished(len(batch.days))
-    _raise_if_any(failures)
+    publish.results(config, start, end)
+    raise_if_any(failures)
 
 
-def _prepare(config_path: str, strategies: Sequence[str], first_day: date) -> Config:
-    """Ingest, and refuse what can be refused before anything is solved."""
-    config = load_config(config_path)
-    for name in strategies:
-        config.strategy(name)
-    config.market.auctions(first_day)
-    if refused := ingest(config_path).refused:
+def _is_live(config: Config, day: date, name: str) -> bool:
+    if config.strategy(name).day_ahead == "perfect":
+        return False
+    if timedelta(0) < config.market.day_ahead(day).gate - clock.now() <= _LIVE_WITHIN:
+        return True
+    layout = Layout(config.warehouse)
+    layout.check_format()
+    return (
+        Ledger(layout, month_of(day)).current(StepKey("bid", day, DAY_AHEAD, name, LIVE))
+        is not None
+    )
+
+
+def _ingest_all(config: Config) -> None:
+    if refused := ingest(str(config.path)).refused:
         raise SourceError("\n".join(refused))
-    config.check_provided(SeriesStore(Layout(config.warehouse)).names)
-    return config
-
-
-def _raise_if_any(failures: list[Failure]) -> None:
-    if failures:
-        listed = "\n".join(sorted(map(str, failures)))
-        raise DaysFailedError(f"These days failed; all others are stored.\n{listed}")

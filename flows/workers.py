@@ -1,31 +1,81 @@
 """Spreading batches over processes."""
 
+import multiprocessing
 import os
+import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
 from prefect.futures import PrefectFuture, as_completed
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
-from flows.batch import Batch, Failure, trade_batch
+from flexbid.errors import FlexbidError
+from flows.batch import Batch, Outcome, trade_batch
 
 _BATCHES_PER_WORKER = 4  # With fewer, starting a process costs more than it saves.
+_DASK_TIMEOUT_S = 10
 
-Done = tuple[Batch, list[Failure]]
+Done = tuple[Batch, Outcome]
 
 
-def run_batches(batches: Sequence[Batch], workers: int | None) -> Iterator[Done]:
+def run_batches(batches: Sequence[Batch], workers: int | None, dask: str | None) -> Iterator[Done]:
     """Yield each batch as it finishes. With no number given, use the cores that pay."""
-    if workers is None:
+    if workers is None and not dask:
         workers = min(_cores(), len(batches) // _BATCHES_PER_WORKER)
-    workers = min(workers, len(batches))
-    if workers <= 1:
+    if not dask and min(workers or 1, len(batches)) <= 1:
         yield from ((batch, trade_batch(batch)) for batch in batches)
         return
-    with ProcessPoolTaskRunner(max_workers=workers) as runner:
-        yield from _in_lanes(runner, batches, workers)
+    with engine(workers, dask) as (runner, lanes):
+        yield from _in_lanes(runner, batches, min(lanes, len(batches)))
+
+
+@contextmanager
+def engine(workers: int | None, dask: str | None) -> Iterator[tuple[TaskRunner[Any], int]]:
+    """A task runner, and how many tasks to give it at a time."""
+    if not dask:
+        count = workers or _cores()
+        try:
+            with ProcessPoolTaskRunner(max_workers=count, initializer=_end_with_parent) as pool:
+                yield pool, count
+        except BrokenProcessPool:
+            raise FlexbidError(
+                "A worker process was killed, perhaps for lack of memory. What was stored is "
+                "intact: run the command again, with fewer --workers."
+            ) from None
+        return
+    try:
+        from distributed import Client
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        with Client(dask, timeout=_DASK_TIMEOUT_S, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+            count = len(client.nthreads())
+    except ImportError:
+        raise FlexbidError('--dask needs the extra: pip install ".[dask]".') from None
+    except (OSError, ValueError) as error:
+        raise FlexbidError(
+            f"No Dask scheduler answers at {dask} ({error}). Check --dask."
+        ) from None
+    if count == 0:
+        raise FlexbidError(
+            f"The Dask cluster at {dask} has no workers. Start some with `dask worker`."
+        )
+    with DaskTaskRunner(address=dask) as cluster:
+        yield cluster, workers or count
+
+
+def _end_with_parent() -> None:
+    """A worker whose parent is killed would otherwise wait for work for ever."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _in_lanes(runner: TaskRunner[Any], batches: Sequence[Batch], count: int) -> Iterator[Done]:
@@ -47,9 +97,9 @@ def _in_lanes(runner: TaskRunner[Any], batches: Sequence[Batch], count: int) -> 
     while running:
         future = next(as_completed(list(running)))
         batch, lane = running.pop(future)
-        failures = future.result()
+        outcome = future.result()
         start(lane)
-        yield batch, failures
+        yield batch, outcome
 
 
 def _cores() -> int:

@@ -34,7 +34,7 @@ INGESTS = Table(
     "ingests",
     key=("run_id",),
     required=(
-        *("source", "file", "sha256", "settings", "recorded_at"),
+        *("source", "file", "sha256", "settings", "recorded_at", "months"),
         *("added", "revised", "unchanged", "retracted"),
     ),
 )
@@ -43,7 +43,7 @@ RUNS = Table(
     key=("run_id",),
     required=(
         *("step", "mode", "delivery_day", "version", "status"),
-        *("started_at", "finished_at", "fingerprint"),
+        *("started_at", "finished_at", "fingerprint", "ingests_seen"),
     ),
     optional=(
         *("strategy", "auction", "decision_time", "fallbacks", "solver_status", "solver_seconds"),
@@ -74,11 +74,15 @@ BIDS = Table(
     "bids", (*_AUCTION, "period_start", "side", "price_eur_mwh"), ("period_minutes", "quantity_mw")
 )
 TRADES = Table(
-    "trades", (*_AUCTION, "period_start"), ("period_minutes",), ("price_eur_mwh", "power_mw")
+    "trades",
+    (*_AUCTION, "period_start"),
+    ("period_minutes", "matched"),
+    ("price_eur_mwh", "power_mw"),
 )
 PLANS = Table(
     "plans", (*_AUCTION, "asset", "period_start"), ("period_minutes", "power_mw"), ("stored_mwh",)
 )
+METERS = Table("meters", (*_DAY, "asset"), ("factor",), ("series",))
 SETTLEMENT = Table(
     "settlement",
     key=(*_DAY, "period_start"),
@@ -98,6 +102,7 @@ STEP_TABLES = (
     BIDS,
     TRADES,
     PLANS,
+    METERS,
     SETTLEMENT,
 )
 TABLES = (SERIES, INGESTS, RUNS, *STEP_TABLES)

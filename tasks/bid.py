@@ -5,25 +5,48 @@ from prefect.cache_policies import NO_CACHE
 
 from flexbid.decisions.bidding import Bid, decide_bid
 from flexbid.market.calendar import Auction
-from schemas.tables import BIDS, SCENARIOS
+from flexbid.market.names import matched_series
+from flexbid.market.orders import Orders
+from flexbid.readiness import overdue_inputs
+from flexbid.settlement.metering import meters_of
+from schemas.tables import BIDS, METERS, SCENARIOS
 from tasks import rows
 from tasks.desk import Desk, Output
 
 
 @task(cache_policy=NO_CACHE, task_run_name="bid {desk.day} {auction.name} {desk.name}")
 def bid(desk: Desk, auction: Auction) -> None:
-    known = desk.known_at(auction.decision_time)
+    known = desk.known_for_bid(auction)
     situation = desk.situation(auction, known)
-    inputs = desk.inputs(situation)
-    desk.perform(
-        desk.key("bid", auction), inputs, lambda: _output(decide_bid(situation)), known.time
-    )
+
+    def decide() -> Output:
+        late = overdue_inputs(desk.config, known, auction) if desk.live else []
+        return _output(desk, auction, decide_bid(situation), late)
+
+    gate = auction.gate if desk.live else None
+    desk.perform(desk.key("bid", auction), desk.inputs(situation), decide, known.time, gate)
 
 
-def _output(decided: Bid) -> Output:
-    scenarios = [rows.from_scenarios(*item) for item in decided.scenarios.items()]
-    return Output(
-        {BIDS: [rows.from_orders(decided.orders)], SCENARIOS: scenarios},
-        decided.fallbacks,
-        decided.report,
-    )
+def close_gate(desk: Desk, auction: Auction) -> None:
+    """Record that a live auction's gate has passed with no orders.
+
+    Someone may have bid by hand, so only the exchange's results can tell the position.
+    """
+    key = desk.key("bid", auction)
+    if desk.outcome().first_known(matched_series(auction.name), auction.grid):
+        note = "no orders were issued: the position is the one that the exchange reported"
+        nothing = Bid(Orders.none(auction.grid))
+        desk.perform(key, "matched", lambda: _output(desk, auction, nothing, [note]))
+    elif (latest := desk.ledger.latest(key)) is None or latest.status != "missed":
+        missed = Output(fallbacks=("no orders were issued before the gate",), status="missed")
+        desk.perform(key, "missed", lambda: missed)
+
+
+def _output(desk: Desk, auction: Auction, decided: Bid, notes: list[str]) -> Output:
+    tables = {
+        BIDS: [rows.from_orders(decided.orders)],
+        SCENARIOS: [rows.from_scenarios(*item) for item in decided.scenarios.items()],
+    }
+    if auction.is_day_ahead:
+        tables[METERS] = [rows.from_meters(meters_of(desk.config.portfolio))]
+    return Output(tables, (*notes, *decided.fallbacks), decided.report)

@@ -1,7 +1,7 @@
 """What every step works on: one strategy on one delivery day."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 from flexbid import clock
@@ -13,8 +13,10 @@ from flexbid.history import END_OF_TIME, History, Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import LATER_RESULTS_DAYS
 from flexbid.market.grid import Grid
+from flexbid.market.names import AUCTIONS
 from flexbid.market.orders import Orders
 from flexbid.optimization.solver import SolveReport
+from flexbid.strategy import Strategy
 from schemas.tables import BIDS, PLANS, Table
 from tasks import rows
 from tasks.fingerprint import fingerprint
@@ -49,11 +51,16 @@ class Desk:
         self, config: Config, history: History, ledger: Ledger, name: str, day: date, mode: str
     ) -> None:
         self.config, self.ledger, self._history = config, ledger, history
-        self.name, self.strategy = name, config.strategy(name)
+        # The accounts of a strategy outlive its place in the configuration.
+        self.name, self.strategy = name, config.strategies.get(name, Strategy())
         self.day, self.mode = day, mode
         self.grid = config.market.settlement_grid(day)
         auctions = config.market.auctions(day)
         self.auctions = auctions if self.strategy.trades_intraday else auctions[:1]
+        if self.live:  # Orders once issued count, whatever the configuration says now.
+            self.auctions = tuple(
+                sorted({*self.auctions, *self.auctions_bid()}, key=lambda a: a.gate)
+            )
         self.attempting = self.key("bid", auctions[0])
         """The step to blame for a failure."""
 
@@ -61,13 +68,23 @@ class Desk:
     def live(self) -> bool:
         return self.mode == LIVE
 
+    def auctions_bid(self) -> list[Auction]:
+        held = (self.config.market.auction(name, self.day) for name in AUCTIONS)
+        return [auction for auction in held if auction and self.done("bid", auction)]
+
     def known_at(self, time: datetime) -> Known:
-        return self._history.as_of(min(time, clock.now()) if self.live else time)
+        return self._history.as_of(min(time, clock.just_after()) if self.live else time)
+
+    def known_for_bid(self, auction: Auction) -> Known:
+        """The view at the decision time, or a live run's latest if data came in after that."""
+        latest = self.known_at(auction.gate)
+        if self.live and latest.has_late_news(auction.decision_time):
+            return latest
+        return self.known_at(auction.decision_time)
 
     def outcome(self) -> Known:
         """Everything on record, for the accounts. No decision may use it."""
-        # Views go by whole seconds, and a revision may have been recorded within this one.
-        return self._history.as_of(clock.now() + timedelta(seconds=1) if self.live else END_OF_TIME)
+        return self.known_at(END_OF_TIME)
 
     def seen(self, known: Known) -> str:
         """A checksum of all the data that a decision with this view can rest on."""
@@ -83,8 +100,11 @@ class Desk:
         earlier = self.auctions[: self.auctions.index(auction)]
         held = {each: self.orders(each) for each in ((*earlier, auction) if cleared else earlier)}
         orders = {each: placed for each, placed in held.items() if placed is not None}
+        bid = self.done("bid", auction) if cleared else None
+        bid_time = bid.decision_time if bid else (None if cleared else known.time)
+        plans = self.plans(earlier)
         return Situation(
-            self.config, self.strategy, auction, known, orders, self.plans(earlier), self.live
+            self.config, self.strategy, auction, known, orders, plans, self.live, bid_time
         )
 
     def inputs(self, situation: Situation) -> str:
@@ -121,6 +141,7 @@ class Desk:
         inputs: str,
         work: Callable[[], Output],
         seen_until: datetime | None = None,
+        gate: datetime | None = None,
     ) -> None:
         """Do a step and record it, unless it was last done on the same inputs."""
         self.attempting = key
@@ -132,4 +153,6 @@ class Desk:
         notes = "; ".join(dict.fromkeys(output.fallbacks)) or None
         status = output.status or ("degraded" if notes else "ok")
         run = Run(key, status, inputs, started_at, clock.now(), seen_until, notes, output.report)
-        self.ledger.record(run, output.tables)
+        self.ledger.record(replace(run, gate=gate), output.tables)
+        if self.live:
+            self.ledger.commit()

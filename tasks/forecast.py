@@ -23,7 +23,7 @@ from tasks.fingerprint import fingerprint
 
 @task(cache_policy=NO_CACHE, task_run_name="forecast {desk.day} {auction.name}")
 def forecast(desk: Desk, auction: Auction) -> None:
-    config, known = desk.config, desk.known_at(auction.decision_time)
+    config, known = desk.config, desk.known_for_bid(auction)
     exposures = config.portfolio.exposures
     desk.perform(
         desk.key("forecast", auction),

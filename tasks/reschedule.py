@@ -1,6 +1,7 @@
 """Re-plan the flexible assets after an auction."""
 
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -14,21 +15,26 @@ from tasks import rows
 from tasks.clear import store_trades
 from tasks.desk import Desk, Output
 
+_GRACE = timedelta(minutes=5)
+
 
 @task(cache_policy=NO_CACHE, task_run_name="reschedule {desk.day} {auction.name} {desk.name}")
 def reschedule(desk: Desk, auction: Auction) -> None:
     time = _planning_time(desk, auction)
-    if desk.live and clock.now() < time:
+    if desk.live and clock.just_after() < time:
         return
     if desk.live and clock.now() >= auction.grid.start and desk.done("reschedule", auction):
         return  # The assets are following it already.
     situation = desk.situation(auction, desk.known_at(time), cleared=True)
-    desk.perform(
-        desk.key("reschedule", auction),
-        desk.inputs(situation),
-        lambda: _output(desk, rescheduling.reschedule(situation)),
-        time,
-    )
+
+    def plan() -> Output:
+        schedule = rescheduling.reschedule(situation)
+        if desk.live and schedule.plans and clock.now() > auction.grid.start + _GRACE:
+            note = "planned after delivery began: only the assets' meters can show what they did"
+            schedule = replace(schedule, fallbacks=(*schedule.fallbacks, note))
+        return _output(desk, schedule)
+
+    desk.perform(desk.key("reschedule", auction), desk.inputs(situation), plan, time)
 
 
 @task(cache_policy=NO_CACHE, task_run_name="hindsight {desk.day} {desk.name}")

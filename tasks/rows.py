@@ -12,6 +12,7 @@ from flexbid.market.clearing import Trades
 from flexbid.market.grid import Grid
 from flexbid.market.orders import Orders
 from flexbid.scenarios.sets import Scenarios
+from flexbid.settlement.metering import Meter
 
 Row = dict[str, Any]
 
@@ -55,7 +56,11 @@ def to_orders(rows: pa.Table, grid: Grid) -> Orders:
 
 
 def from_trades(trades: Trades) -> Row:
-    cleared = {"price_eur_mwh": trades.prices_eur_mwh, "power_mw": trades.power_mw}
+    cleared = {
+        "price_eur_mwh": trades.prices_eur_mwh,
+        "power_mw": trades.power_mw,
+        "matched": trades.matched,
+    }
     return periods(trades.grid) | cleared
 
 
@@ -79,6 +84,16 @@ def to_plans(rows: pa.Table) -> dict[str, Plan]:
         assets[first]: Plan(hours[first:end], power_mw[first:end], stored_mwh[first:end])
         for first, end in zip(firsts, [*firsts[1:], len(rows)], strict=False)
     }
+
+
+def from_meters(meters: tuple[Meter, ...]) -> Row:
+    return {
+        name: [getattr(meter, name) for meter in meters] for name in ("asset", "series", "factor")
+    }
+
+
+def to_meters(rows: pa.Table) -> tuple[Meter, ...]:
+    return tuple(Meter(**row) for row in rows.select(["asset", "series", "factor"]).to_pylist())
 
 
 def floats(rows: pa.Table, column: str) -> Floats:

@@ -6,7 +6,8 @@ from prefect.cache_policies import NO_CACHE
 
 from flexbid.market.names import DAY_AHEAD, LONG_PRICE, SHORT_PRICE
 from flexbid.settlement import payments
-from schemas.tables import PLANS, SETTLEMENT, TRADES
+from flexbid.settlement.metering import metered_power_mw, meters_of
+from schemas.tables import METERS, PLANS, SETTLEMENT, TRADES
 from tasks import rows
 from tasks.desk import Desk, Output
 from tasks.fingerprint import checksum
@@ -26,12 +27,16 @@ def settle(desk: Desk) -> None:
     }
     planned = [run for run in runs if run.key.step == "reschedule"]
     plans = rows.to_plans(desk.ledger.rows(PLANS, planned[-1])) if planned else {}
+    bid = desk.done("bid", desk.auctions[0])
+    meters = (
+        rows.to_meters(desk.ledger.rows(METERS, bid)) if bid else meters_of(desk.config.portfolio)
+    )
     known, grid = desk.outcome(), desk.grid
     paid = payments.settle(
         grid,
         day_ahead=trades.pop(DAY_AHEAD),
         intraday=trades.values(),
-        metered_mw=payments.metered_power_mw(known, desk.config.portfolio, plans, grid),
+        metered_mw=metered_power_mw(known, meters, plans, grid),
         long_eur_mwh=known.values(LONG_PRICE, grid),
         short_eur_mwh=known.values(SHORT_PRICE, grid),
     )

@@ -13,13 +13,16 @@ from uuid import uuid4
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from flexbid import clock
 from flexbid.optimization.solver import SolveReport
-from schemas.tables import RUNS, STEP_TABLES, Table
+from schemas.tables import METERS, RUNS, STEP_TABLES, Table
 from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.files import Columns
 from warehouse.layout import Layout
 from warehouse.views import NO_OUTPUT
+
+_TOO_LATE = "the orders were ready only after the gate"
 
 
 class StepKey(NamedTuple):
@@ -44,6 +47,9 @@ class Run:
     report: SolveReport | None = None
     run_id: str = field(default_factory=lambda: uuid4().hex)
     version: int = 0
+    ingests_seen: int = 0
+    gate: datetime | None = None
+    """Committed at or after this, the run is recorded as missed and its rows are dropped."""
 
     @classmethod
     def from_row(cls, row: dict[str, Any]) -> "Run":
@@ -64,14 +70,17 @@ class Run:
         return row
 
 
-_OWN_COLUMNS = tuple(name for name in Run.__dataclass_fields__ if name not in ("key", "report"))
+_OWN_COLUMNS = tuple(
+    name for name in Run.__dataclass_fields__ if name not in ("key", "report", "gate")
+)
 
 
 class Ledger:
     """Reads its own writes at once; others see them after `commit`."""
 
-    def __init__(self, layout: Layout, month: str) -> None:
-        self._layout, self._month = layout, month
+    def __init__(self, layout: Layout, month: str, ingests_seen: int = 0) -> None:
+        self._layout, self._month, self._ingests_seen = layout, month, ingests_seen
+        self.committed: list[Run] = []
         self._pending: dict[str, tuple[Run, dict[Table, pa.Table]]] = {}
         self._load()
 
@@ -89,6 +98,15 @@ class Ledger:
             for key, run in self._current.items()
             if (key.delivery_day, key.strategy, key.mode) == (day, strategy, mode)
         ]
+
+    def traded(self, day: date) -> list[tuple[str, str]]:
+        """Each strategy and mode that has accounts for the day."""
+        keys = (key for key in self._current if (key.step, key.delivery_day) == ("settle", day))
+        return sorted((key.strategy, key.mode) for key in keys if key.strategy)
+
+    def metered_series(self) -> list[str]:
+        series = files.read(self._layout, METERS, self._month)["series"]
+        return list(series.drop_null().unique().to_pylist())
 
     def rows(self, table: Table, run: Run) -> pa.Table:
         if run.run_id in self._pending:
@@ -131,11 +149,19 @@ class Ledger:
                 # Another process may have done the same step meanwhile.
                 if latest and (latest.fingerprint, latest.status) == (run.fingerprint, run.status):
                     continue
-                run = replace(run, version=latest.version + 1 if latest else 1)
+                if latest and latest.ingests_seen > self._ingests_seen:
+                    continue  # Or done it on newer data.
+                if run.gate and clock.now() >= run.gate:
+                    if run.key in self._current:
+                        continue  # The orders that stood at the gate stay.
+                    run, tables = replace(run, status="missed", fallbacks=_TOO_LATE), {}
+                version = latest.version + 1 if latest else 1
+                run = replace(run, version=version, ingests_seen=self._ingests_seen)
                 self._index(run)
                 new.append((run, tables))
             if new:
                 self._write(stored_runs, new)
+                self.committed += [run for run, _ in new]
 
     def _write(self, stored_runs: pa.Table, new: list[tuple[Run, dict[Table, pa.Table]]]) -> None:
         layout, month = self._layout, self._month

@@ -16,8 +16,9 @@ from schemas.tables import INGESTS, SERIES
 from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.layout import Layout
+from warehouse.watch import Span, watched
 
-_ALL = "all"  # The list of ingests is one file: replacing it commits every month that they touch.
+ALL = "all"  # The list of ingests is one file: replacing it commits every month that they touch.
 _KEY = ["series", "period_start", "vintage"]
 
 
@@ -52,7 +53,7 @@ class SeriesStore:
 
     def ingested(self) -> dict[tuple[str, str], tuple[str, int]]:
         """The checksum and the number of values last read, by settings and file."""
-        ingests = files.read(self._layout, INGESTS, _ALL).to_pandas()
+        ingests = files.read(self._layout, INGESTS, ALL).to_pandas()
         ingests = ingests[~ingests["retracted"]]
         values = ingests["added"] + ingests["revised"] + ingests["unchanged"]
         keys = zip(ingests["settings"], ingests["file"], strict=True)
@@ -78,15 +79,20 @@ class SeriesStore:
                 name: [getattr(delivery, name) for delivery in deliveries]
                 for name in ("run_id", "source", "file", "sha256", "settings")
             }
+            new["months"] = [" ".join(_months(d.readings)[0]) for d in deliveries]
             totals = dict(zip(("added", "revised", "unchanged"), counts, strict=True))
             rows = files.to_arrow(INGESTS, new | totals | {"recorded_at": now, "retracted": False})
-            files.write(self._layout, INGESTS, _ALL, ingests, rows)
+            files.write(self._layout, INGESTS, ALL, ingests, rows)
         return Counts(*counts.sum(axis=1).tolist())
+
+    def count(self) -> int:
+        """The number of ingests so far."""
+        return len(files.read(self._layout, INGESTS, ALL))
 
     def history(self, series: tuple[str, ...], start: datetime, end: datetime) -> History:
         """Every version from `start` to `end`. Shared, with its caches, until the next ingest."""
         try:
-            state = self._layout.file(INGESTS, _ALL).stat()
+            state = self._layout.file(INGESTS, ALL).stat()
             stamp = (state.st_ino, state.st_size, state.st_mtime_ns)
         except FileNotFoundError:
             stamp = (0, 0, 0)
@@ -96,7 +102,7 @@ class SeriesStore:
 
     def names(self, wanted: set[str]) -> set[str]:
         """The names of the stored series: all of them, unless `wanted` turn up first."""
-        valid = _valid_ids(files.read(self._layout, INGESTS, _ALL))
+        valid = _valid_ids(files.read(self._layout, INGESTS, ALL))
         found: set[str] = set()
         for path in sorted((self._layout.root / SERIES.name).glob("*.parquet"), reverse=True):
             if wanted <= found:
@@ -116,11 +122,11 @@ class SeriesStore:
         run_ids = pa.array([delivery.run_id for delivery in deliveries])
         sources = pa.array([delivery.source for delivery in deliveries])
         counts = np.zeros((3, len(deliveries)), np.int64)
-        months = readings["period_start"].dt.tz_localize(None).to_numpy().astype("M8[M]")
-        for _, offered in readings.groupby(months.astype(np.int64)):
-            month = f"{offered['period_start'].iloc[0]:%Y-%m}"
+        spans = watched(self._layout)
+        months, number = _months(readings)
+        for month, (_, offered) in zip(months, readings.groupby(number), strict=True):
             stored = files.only_runs(files.read(self._layout, SERIES, month), ingests["run_id"])
-            new = _new_versions(offered, files.only_runs(stored, _valid_ids(ingests)), now)
+            new = _new_versions(offered, files.only_runs(stored, _valid_ids(ingests)), now, spans)
             has_value = new["value"].notna()
             for row, chosen in enumerate((new["is_added"] & has_value, new["is_revised"])):
                 counts[row] += np.bincount(new["delivery"][chosen], minlength=len(deliveries))
@@ -135,7 +141,16 @@ class SeriesStore:
         return counts
 
 
-def _new_versions(offered: pd.DataFrame, stored: pa.Table, now: datetime) -> pd.DataFrame:
+def _months(readings: pd.DataFrame) -> tuple[list[str], np.ndarray]:
+    """The months in order, and each row's number among them."""
+    months = readings["period_start"].dt.tz_localize(None).to_numpy().astype("M8[M]")
+    found, number = np.unique(months, return_inverse=True)
+    return found.astype(str).tolist(), number
+
+
+def _new_versions(
+    offered: pd.DataFrame, stored: pa.Table, now: datetime, spans: dict[str, Span]
+) -> pd.DataFrame:
     """The offered rows that say something new, with the time from which they are known."""
     # The highest revision wins, and among equals the file read last.
     offered = offered.sort_values("revision", kind="stable").drop_duplicates(_KEY, keep="last")
@@ -149,7 +164,10 @@ def _new_versions(offered: pd.DataFrame, stored: pa.Table, now: datetime) -> pd.
     # Kept even if equal, so that a revision in between cannot displace it later.
     is_reissued = both["revision"] > both["revision_stored"]
     published = both["published_at"]
-    known_at = published.where(is_added | (published > now), now)
+    on_time = is_added.copy()
+    for series in spans.keys() & set(both["series"].unique()):
+        on_time &= (both["series"] != series) | ~published.between(*spans[series])
+    known_at = published.where(on_time | (published > now), now)
     both = both.assign(is_added=is_added, is_revised=is_revised, known_at=known_at)
     return both[is_added | is_revised | is_reissued]
 
@@ -162,7 +180,7 @@ def _retract(
     A corrected unit or `known_at` is no revision by the publisher: the old reading was wrong.
     It stays only if it holds periods that the file has since dropped, as nothing replaces those.
     """
-    ingests = files.read(layout, INGESTS, _ALL)
+    ingests = files.read(layout, INGESTS, ALL)
     again = {delivery.file: delivery for delivery in deliveries}
     stale = [
         row
@@ -190,7 +208,7 @@ def _valid_ids(ingests: pa.Table) -> pa.Array:
 def _load_history(
     layout: Layout, series: tuple[str, ...], months: tuple[str, ...], stamp: tuple[int, ...]
 ) -> History:
-    valid, wanted = _valid_ids(files.read(layout, INGESTS, _ALL)), pa.array(series, pa.string())
+    valid, wanted = _valid_ids(files.read(layout, INGESTS, ALL)), pa.array(series, pa.string())
     columns = ["series", "period_start", "period_minutes", "value", "published_at", "known_at"]
     parts = []
     for month in months:

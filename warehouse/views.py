@@ -79,7 +79,7 @@ VIEWS = (
     View(
         "runs",
         "Every step ever done. `status` is `ok`, `degraded` (see `fallbacks`), `waiting` for data, "
-        "`withdrawn` from the configuration, or `failed`.",
+        "`withdrawn` from the configuration, `missed` (its gate), or `failed`.",
         f"""SELECT step, strategy, delivery_day, auction,
             * EXCLUDE (step, strategy, delivery_day, auction),
             coalesce(version = max(version) FILTER (status NOT IN {NO_OUTPUT}) OVER (
@@ -128,6 +128,30 @@ VIEWS = (
         tables.SETTLEMENT,
         "Every period of a traded day. `status` is `settled`, or `pending` with a NULL total "
         "while a reading or a price is missing.",
+    ),
+    *_current(tables.METERS, "What each day is metered by. A NULL series settles as planned."),
+    View(
+        "corrections",
+        "What each new version of a day's settlement changed.",
+        """WITH periods AS (
+            SELECT *, lag(total_eur) OVER earlier AS before_eur,
+                lag(recorded_at) OVER earlier AS since
+            FROM settlement_versions
+            WINDOW earlier AS (PARTITION BY strategy, mode, period_start ORDER BY version)
+        ), days AS (
+            SELECT strategy, mode, delivery_day, version, recorded_at, since,
+                coalesce(sum(total_eur - before_eur), 0) AS correction_eur,
+                count(*) FILTER (abs(total_eur - before_eur) > 1e-9) AS corrected_periods,
+                coalesce(sum(total_eur) FILTER (before_eur IS NULL), 0) AS newly_settled_eur,
+                sum(before_eur) AS previous_total_eur, sum(total_eur) AS total_eur
+            FROM periods WHERE since IS NOT NULL GROUP BY ALL
+        )
+        SELECT * EXCLUDE (since), if(EXISTS (
+            SELECT 1 FROM runs r WHERE r.step = 'bid' AND r.version > 1 AND r.mode = 'simulated'
+                AND (r.strategy, r.mode, r.delivery_day) = (d.strategy, d.mode, d.delivery_day)
+                AND r.finished_at > d.since AND r.finished_at <= d.recorded_at
+        ), 'decisions', 'data') AS cause
+        FROM days d WHERE total_eur IS NOT NULL OR previous_total_eur IS NOT NULL""",
     ),
     View(
         "daily_results",

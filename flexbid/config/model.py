@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,11 +14,19 @@ from flexbid.config.messages import explain
 from flexbid.errors import ConfigError
 from flexbid.forecasting.forecast import ForecastSettings
 from flexbid.market.calendar import Market, MarketSettings
-from flexbid.market.names import AUCTIONS, DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE, price_series
+from flexbid.market.names import (
+    AUCTIONS,
+    DAY_AHEAD_PRICE,
+    LONG_PRICE,
+    SHORT_PRICE,
+    matched_series,
+    price_series,
+)
+from flexbid.operations import OperationsSettings
 from flexbid.optimization.solver import SolverSettings
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
-from flexbid.sources.settings import Source
+from flexbid.sources.settings import HttpSettings, Source
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
 
 
@@ -30,8 +38,10 @@ class ConfigFile(Settings):
     portfolio: PortfolioSettings
     forecast: ForecastSettings = ForecastSettings()
     solver: SolverSettings = SolverSettings()
+    operations: OperationsSettings = OperationsSettings()
     assets: tuple[AnyAsset, ...] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
+    http: HttpSettings = HttpSettings()
     strategies: dict[str, Strategy] = Field(default_factory=dict)
 
     @field_validator("strategies", mode="before")
@@ -56,6 +66,12 @@ class ConfigFile(Settings):
         for name, count in Counter(asset.name for asset in self.assets).items():
             if count > 1:
                 raise ValueError(f"{count} assets are named {name!r}. Give each its own name.")
+        strategies, trading = PRESETS | self.strategies, self.operations.strategy
+        tradable = [name for name, each in strategies.items() if each.day_ahead != "perfect"]
+        if trading not in tradable:
+            raise ValueError(
+                f"operations.strategy: {trading!r} cannot trade. {suggest(trading, tradable)}"
+            )
         return self
 
 
@@ -69,6 +85,8 @@ class Config:
     solver: SolverSettings
     sources: tuple[Source, ...]
     strategies: dict[str, Strategy]
+    operations: OperationsSettings = field(default_factory=OperationsSettings)
+    http: HttpSettings = field(default_factory=HttpSettings)
 
     def strategy(self, name: str) -> Strategy:
         if name not in self.strategies:
@@ -90,7 +108,17 @@ class Config:
 
     def used_series(self) -> tuple[str, ...]:
         required = (series for series, _ in self.required_series())
-        return tuple(sorted({*required, *map(price_series, AUCTIONS), LONG_PRICE, SHORT_PRICE}))
+        return tuple(
+            sorted(
+                {
+                    *required,
+                    *map(price_series, AUCTIONS),
+                    *map(matched_series, AUCTIONS),
+                    LONG_PRICE,
+                    SHORT_PRICE,
+                }
+            )
+        )
 
     def check_provided(self, stored: Callable[[set[str]], set[str]]) -> None:
         """Refuse to trade on a series that no source names and the warehouse does not hold.
@@ -128,7 +156,9 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             portfolio=portfolio,
             forecast=file.forecast,
             solver=file.solver,
+            operations=file.operations,
             sources=file.sources,
+            http=file.http,
             strategies=PRESETS | file.strategies,
         )
     except ValidationError as error:

@@ -92,10 +92,11 @@ def imbalance_model(
         remains = situation.auction_remains(grid)
         long = np.where(remains, strategy.intraday_spread_eur_mwh, long)
         short = np.where(remains, strategy.intraday_spread_eur_mwh, short)
-        # Forcing the plan onto a position that a failed auction left unmended only wastes energy.
-        guarded &= ~remains & np.isfinite(
-            situation.known.values(situation.auction.price_series, grid)
-        )
+        # Forcing the plan onto a position that no trade could mend only wastes energy.
+        trades = situation.trades.get(situation.auction)
+        bid = trades is not None and situation.orders[situation.auction].periods.size > 0
+        traded = trades.grid.convert(trades.prices_eur_mwh, grid) if trades and bid else np.nan
+        guarded &= ~remains & np.isfinite(traded)
     band_mw = (
         np.where(guarded, demand.band_mw[0], -np.inf),
         np.where(guarded, demand.band_mw[1], np.inf),

@@ -122,7 +122,7 @@ def _inflexible_bid(situation: Situation, demand_mw: Floats, notes: list[str]) -
 def _planned_mw(situation: Situation) -> Floats:
     """Flexible power on the auction's grid, if nothing is re-planned."""
     day_grid = situation.day_grid
-    plans = situation.plans or situation.unmanaged_plans(day_grid)
+    plans = situation.standing_plans
     return day_grid.convert(total_power_mw(plans, day_grid.size), situation.auction.grid)
 
 

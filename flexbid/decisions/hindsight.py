@@ -11,7 +11,7 @@ from flexbid.market.clearing import Trades
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.optimization.model import Problem
 from flexbid.scenarios.sets import Scenarios
-from flexbid.settlement.payments import metered_power_mw
+from flexbid.settlement.metering import metered_power_mw, meters_of
 
 _GAP = 2e-4  # Every strategy is measured against this one.
 
@@ -42,5 +42,5 @@ def perfect_trades(situation: Situation, plans: Mapping[str, Plan]) -> Trades:
     """True consumption bought at the day-ahead prices, with no ticks."""
     grid, known = situation.day_grid, situation.known
     prices = known.values(DAY_AHEAD_PRICE, grid)
-    power_mw = metered_power_mw(known, situation.config.portfolio, plans, grid)
+    power_mw = metered_power_mw(known, meters_of(situation.config.portfolio), plans, grid)
     return Trades(grid, prices, np.where(np.isnan(prices), np.nan, power_mw))

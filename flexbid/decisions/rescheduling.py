@@ -70,7 +70,7 @@ def solve_schedule(situation: Situation, problem: Problem, solver: SolverSetting
 
 def standing_schedule(situation: Situation, *notes: str) -> Schedule:
     """The current plans, or what the assets do unmanaged if there are none yet."""
-    plans = dict(situation.plans or situation.unmanaged_plans(situation.day_grid))
+    plans = situation.standing_plans
     return Schedule(plans, fallbacks=(*notes, *_check(situation, plans)))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -31,6 +32,8 @@ class Situation:
     plans: Mapping[str, Plan] = field(default_factory=dict)
     """The whole day's current plans, on the settlement grid. Empty before the first is made."""
     live: bool = False
+    bid_time: datetime | None = None
+    """When the bid was decided, if not at the decision time."""
 
     @property
     def method(self) -> str:
@@ -47,7 +50,7 @@ class Situation:
     @property
     def at_decision(self) -> Known:
         """Rescheduling reuses the forecasts behind the bid, so that the two agree."""
-        return self.known.earlier(min(self.known.time, self.auction.decision_time))
+        return self.known.earlier(min(self.known.time, self.bid_time or self.auction.decision_time))
 
     @property
     def outlook(self) -> Outlook:
@@ -93,7 +96,7 @@ class Situation:
 
     def past(self, asset: str, grid: Grid) -> Plan:
         """The part of an asset's plan that lies before `grid`."""
-        return self.plans.get(asset, Plan.empty()).head(self.day_grid.index(grid.start))
+        return self.standing_plans[asset].head(self.day_grid.index(grid.start))
 
     def units(self, grid: Grid) -> tuple[Unit, ...]:
         horizon = self.horizon(grid)
@@ -102,10 +105,13 @@ class Situation:
             for asset in self.config.portfolio.flexible
         )
 
-    def unmanaged_plans(self, grid: Grid) -> dict[str, Plan]:
-        horizon = self.horizon(grid)
+    @cached_property
+    def standing_plans(self) -> dict[str, Plan]:
+        """What each asset does if nothing is re-planned. One with no plan yet is unmanaged."""
+        horizon = self.horizon(self.day_grid)
         return {
-            asset.name: asset.unmanaged(horizon, asset.state_after(self.past(asset.name, grid)))
+            asset.name: self.plans.get(asset.name)
+            or asset.unmanaged(horizon, asset.state_after(Plan.empty()))
             for asset in self.config.portfolio.flexible
         }
 

@@ -25,7 +25,8 @@ class Score:
 def percentiles(paths: Scenarios) -> Floats:
     """`PERCENTILES` of equally likely paths, as percentile x period."""
     ranks = np.rint(_LEVELS[:, 0] * (paths.size - 1)).astype(np.int64)
-    return np.sort(paths.values, axis=0)[ranks]
+    bands: Floats = np.sort(paths.values, axis=0)[ranks]
+    return bands
 
 
 def score(point: Floats, bands: Floats, outcome: Floats, period_hours: float) -> Score | None:

@@ -41,7 +41,8 @@ class Ratio:
     share_by_hour: Floats
 
     def at(self, hour: Ints, prices_eur_mwh: Floats) -> Floats:
-        return self.share_by_hour[hour] * np.abs(prices_eur_mwh).clip(min=RATIO_FLOOR_EUR_MWH)
+        sizes_eur_mwh: Floats = np.abs(prices_eur_mwh).clip(min=RATIO_FLOOR_EUR_MWH)
+        return self.share_by_hour[hour] * sizes_eur_mwh
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What an auction's orders traded, going by the published prices."""
 
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from flexbid.arrays import Floats
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.grid import Grid
+from flexbid.market.names import matched_series
 from flexbid.market.orders import Orders
 
 # How far past a day to look for evidence that the publisher has moved on.
@@ -23,6 +24,8 @@ class Trades:
     prices_eur_mwh: Floats
     power_mw: Floats
     fallbacks: tuple[str, ...] = ()
+    matched: bool = False
+    """Whether the exchange reported these powers."""
 
     @classmethod
     def nothing(cls, grid: Grid, fallbacks: tuple[str, ...] = ()) -> "Trades":
@@ -41,8 +44,28 @@ class Trades:
         return power_mw, np.where(power_mw == 0, 0.0, payment_eur)
 
 
+def result_time(known: Known, auction: Auction, *, live: bool) -> datetime | None:
+    """When the auction's result came in, if it has."""
+    series = [auction.price_series, *[matched_series(auction.name)] * live]
+    return min(
+        filter(None, (known.first_known(name, auction.grid) for name in series)), default=None
+    )
+
+
 def clear(known: Known, auction: Auction, orders: Orders, *, live: bool = False) -> Trades:
-    """Execute orders at the prices in `known`."""
+    """Execute orders at the published prices. On a live day, the exchange's own figures prevail."""
+    trades = _at_published_prices(known, auction, orders, live)
+    matched_mw = known.values(matched_series(auction.name), auction.grid)
+    reported = ~np.isnan(matched_mw)
+    if not live or not reported.any():
+        return trades
+    if not reported.all():
+        note = f"the matched results of {auction.name} lack some periods: cleared those by price"
+        trades = replace(trades, fallbacks=(note,))
+    return replace(trades, power_mw=np.where(reported, matched_mw, trades.power_mw), matched=True)
+
+
+def _at_published_prices(known: Known, auction: Auction, orders: Orders, live: bool) -> Trades:
     prices = known.values(auction.price_series, auction.grid)
     power_mw = orders.cleared_mw(prices)
     if auction.is_day_ahead:

@@ -11,3 +11,8 @@ NET_DEMAND = "net_demand"
 
 def price_series(auction: str) -> str:
     return f"price.{auction}"
+
+
+def matched_series(auction: str) -> str:
+    """What the exchange really matched, in MW; positive is bought."""
+    return f"matched.{auction}"

@@ -38,4 +38,5 @@ def best_lots(
     costs = imbalance.cost_eur_per_h(cover_mw)
     if imbalance.band_mw:
         costs += PENALTY_EUR_MWH * np.abs(cover_mw - cover_mw.clip(*imbalance.band_mw))
-    return np.where(costs[1] < costs[0], candidates_mw[1], candidates_mw[0])
+    lots_mw: Floats = below_mw + tick_mw * (costs[1] < costs[0])
+    return lots_mw

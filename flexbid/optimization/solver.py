@@ -91,7 +91,7 @@ class _Run:
         self.is_mixed_integer = bool(integrality.any())
         self.highs = highspy.Highs()
         self.highs.silent()
-        self.highs.setOptionValue("threads", 1)  # Days run in parallel, and results must repeat.
+        self.highs.setOptionValue("parallel", "off")  # Days run in parallel instead.
         self.highs.setOptionValue("mip_rel_gap", settings.mip_gap)
         self.highs.setOptionValue(
             "mip_abs_gap", max(settings.mip_gap * self.scale_eur, _NEGLIGIBLE_EUR)

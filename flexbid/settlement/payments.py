@@ -1,16 +1,13 @@
 """Market and imbalance payments for each settlement period. Positive is paying."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import Plan
-from flexbid.history import Known
 from flexbid.market.clearing import Trades
 from flexbid.market.grid import Grid
-from flexbid.portfolio import Portfolio
 
 
 @dataclass(frozen=True)
@@ -26,19 +23,6 @@ class Payments:
     intraday_eur: Floats
     imbalance_eur: Floats
     total_eur: Floats
-
-
-def metered_power_mw(
-    known: Known, portfolio: Portfolio, plans: Mapping[str, Plan], grid: Grid
-) -> Floats:
-    """Readings of load and generation, plus each flexible asset's meter or else its plan."""
-    total_mw = portfolio.metered_net_demand_mw(known, grid)
-    for asset in portfolio.flexible:
-        if asset.meter:
-            total_mw += known.values(asset.meter, grid)
-        else:
-            total_mw += plans[asset.name].power_mw if asset.name in plans else np.nan
-    return total_mw
 
 
 def settle(

@@ -5,7 +5,8 @@ from flexbid.assets.base import Plan
 from flexbid.assets.fixed import FixedAsset
 from flexbid.market.clearing import Trades
 from flexbid.portfolio import Portfolio, PortfolioSettings
-from flexbid.settlement.payments import metered_power_mw, settle
+from flexbid.settlement.metering import metered_power_mw, meters_of
+from flexbid.settlement.payments import settle
 from tests.flexbid.builders import NAN, battery, floats, history, horizon, periods, rows, utc
 
 GRID = periods(4, 15)
@@ -48,5 +49,7 @@ def test_metering_adds_losses_to_load_only_and_prefers_a_meter_to_a_plan():
     settings = PortfolioSettings(max_import_mw=20, max_export_mw=5, loss_factor=0.1)
     portfolio = Portfolio(settings, assets)
     plans = dict.fromkeys(("metered", "planned"), Plan.of(horizon(2), floats(1, 1)))
-    assert_allclose(metered_power_mw(known, portfolio, plans, grid), [11 - 3 - 0.5 + 1, NAN])
-    assert_allclose(metered_power_mw(known, portfolio, {}, grid), [NAN, NAN])
+    assert_allclose(
+        metered_power_mw(known, meters_of(portfolio), plans, grid), [11 - 3 - 0.5 + 1, NAN]
+    )
+    assert_allclose(metered_power_mw(known, meters_of(portfolio), {}, grid), [NAN, NAN])

@@ -1,0 +1,57 @@
+"""`flexbid bids`: a day's orders, ready for whatever submits them."""
+
+from typing import Annotated
+
+import typer
+
+from cli.options import ConfigPath, Day
+from cli.terminal import Format, say, show
+from flexbid.config.file import DEFAULT_FILE
+from flexbid.errors import FlexbidError
+from flexbid.market.names import AUCTIONS
+
+_ORDERS = """
+SELECT strategy, mode, delivery_day, auction,
+    (epoch(period_start)::BIGINT - $4) // (60 * period_minutes) + 1 AS period,
+    period_start, period_minutes, side, price_eur_mwh, quantity_mw
+FROM bids WHERE delivery_day = $1 AND strategy = $2 AND auction IN $3
+ORDER BY auction, period_start, side, if(side = 'buy', -price_eur_mwh, price_eur_mwh)
+"""
+_DECISIONS = """
+SELECT auction, mode, fallbacks FROM current_runs
+WHERE step = 'bid' AND delivery_day = $1 AND strategy = $2 AND auction IN $3 ORDER BY auction
+"""
+
+
+def bids(
+    day: Day,
+    auction: Annotated[
+        str | None, typer.Option(help="day_ahead or intraday_N; all by default.")
+    ] = None,
+    strategy: Annotated[str | None, typer.Option(help="By default, the one that trades.")] = None,
+    form: Annotated[Format, typer.Option("--format", "-f")] = Format.CSV,
+    config: ConfigPath = DEFAULT_FILE,
+) -> None:
+    """Export a day's orders, by period number and by instant."""
+    from flexbid.config.model import load_config
+    from flexbid.settings import suggest
+    from warehouse.query import query_rows
+
+    if auction not in (None, *AUCTIONS):
+        raise FlexbidError(f"There is no auction {auction!r}. {suggest(str(auction), AUCTIONS)}")
+    loaded = load_config(config)
+    name = strategy or loaded.operations.strategy
+    chosen = (day, name, [auction] if auction else list(AUCTIONS))
+    _, decisions = query_rows(loaded.warehouse, _DECISIONS, chosen)
+    if not decisions:
+        raise FlexbidError(
+            f"{name} has not bid in {auction or 'any auction'} for {day}. "
+            f"Run `flexbid run --day {day}`, or see `flexbid status`."
+        )
+    for held, mode, fallbacks in decisions:
+        if mode != "live":
+            say(f"The {held} orders are simulated: they were not issued before the gate.")
+        if fallbacks:
+            say(f"The {held} orders are degraded: {fallbacks}.")
+    midnight_s = int(loaded.market.settlement_grid(day).start.timestamp())
+    show(*query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s)), form)

@@ -1,0 +1,29 @@
+"""Commands for unattended running."""
+
+from typing import Annotated
+
+import typer
+
+from cli.options import ConfigPath
+from cli.terminal import say
+from flexbid.config.file import DEFAULT_FILE
+
+
+def serve(config: ConfigPath = DEFAULT_FILE) -> None:
+    """Register the scheduled deployments on the server at PREFECT_API_URL, and run them."""
+    from flexbid.config.model import load_config
+    from flows.deployments import serve_forever
+
+    serve_forever(load_config(config), say)
+
+
+def deployments(
+    pool: Annotated[str, typer.Option(help="The work pool to run in.")] = "flexbid",
+    config: ConfigPath = DEFAULT_FILE,
+) -> None:
+    """Print a prefect.yaml with the same deployments, for a work pool."""
+    from flexbid.config.model import load_config
+    from flows.deployments import prefect_yaml
+
+    loaded = load_config(config)
+    print(prefect_yaml(loaded, pool, str(loaded.path)), end="")

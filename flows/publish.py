@@ -1,0 +1,97 @@
+"""Telling Prefect what a live run did. All of it is in the warehouse first."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from datetime import date, timedelta
+from typing import Any
+
+from prefect import get_client, get_run_logger
+from prefect.artifacts import create_table_artifact
+from prefect.events import emit_event
+from prefect.runtime import flow_run
+
+from flexbid.config.model import Config
+from flexbid.market.calendar import Auction
+from warehouse.ledger import Run
+from warehouse.query import query_rows
+
+_MOST_DAYS = 366
+_EVENTS = {
+    "degraded": "flexbid.run.degraded",
+    "missed": "flexbid.gate.missed",
+    "failed": "flexbid.run.failed",
+}
+_ROWS = """SELECT strftime(period_start, '%Y-%m-%dT%H:%MZ') AS period_start, {columns} FROM {view}
+WHERE mode = 'live' AND strategy = ? AND delivery_day = ? AND auction = ? ORDER BY ALL"""
+_RESULTS = """SELECT delivery_day::VARCHAR AS delivery_day, strategy, mode, status, pending_periods,
+round(total_eur, 2) AS total_eur
+FROM daily_results WHERE delivery_day BETWEEN ? AND ? ORDER BY ALL"""
+
+
+def name_run(config: Config, name: str) -> None:
+    with _optional("name the run"), get_client(sync_client=True) as client:
+        client.update_flow_run(flow_run.id, name=f"{config.portfolio.settings.name} {name}")
+
+
+def steps(config: Config, runs: Iterable[Run]) -> None:
+    """An event for each live step that needs attention, and the days that were settled."""
+    settled = set()
+    for run in runs:
+        key = run.key
+        if key.step == "settle":
+            settled.add(key.delivery_day)
+        # A bid repeats its forecasts' fallbacks, so one event is enough.
+        if key.mode == "live" and key.strategy and run.status in _EVENTS:
+            payload = key._asdict() | {"delivery_day": str(key.delivery_day), "why": run.fallbacks}
+            _emit(config, _EVENTS[run.status], payload)
+    if settled:
+        results(config, min(settled), max(settled))
+
+
+def results(config: Config, first: date, last: date) -> None:
+    first = max(first, last - timedelta(_MOST_DAYS))
+    _table(config, "results", f"Settlement from {first} to {last}", _RESULTS, [first, last])
+
+
+def refusals(config: Config, causes: Iterable[str]) -> None:
+    for cause in causes:
+        _emit(config, "flexbid.source.refused", {"why": cause})
+
+
+def auction(config: Config, held: Auction, *, cleared: bool) -> None:
+    views = {"bids": "side, price_eur_mwh, quantity_mw"}
+    if cleared:
+        views = {"trades": "price_eur_mwh, power_mw", "plans": "asset, power_mw, stored_mwh"}
+    for view, columns in views.items():
+        _table(
+            config,
+            f"{view} {held.name}",
+            f"The {view} of {held.name} for {held.day}",
+            _ROWS.format(columns=columns, view=view),
+            [config.operations.strategy, held.day, held.name],
+        )
+
+
+def _table(config: Config, name: str, description: str, sql: str, parameters: list[Any]) -> None:
+    key = re.sub(r"[^a-z0-9]+", "-", f"flexbid {config.portfolio.settings.name} {name}".lower())
+    with _optional(f"publish {name}"):
+        columns, rows = query_rows(config.warehouse, sql, parameters)
+        table = [dict(zip(columns, row, strict=True)) for row in rows]
+        create_table_artifact(table, key=key, description=description)
+
+
+def _emit(config: Config, event: str, payload: dict[str, Any]) -> None:
+    name = config.portfolio.settings.name
+    get_run_logger().warning("%s: %s", event, payload)
+    resource = {"prefect.resource.id": f"flexbid.portfolio.{name}", "prefect.resource.name": name}
+    emit_event(event, resource, payload=payload)
+
+
+@contextmanager
+def _optional(what: str) -> Iterator[None]:
+    """An unreachable server must not cost a gate."""
+    try:
+        yield
+    except Exception as error:
+        get_run_logger().warning("Could not %s: %r", what, error)
