@@ -4,14 +4,15 @@ import asyncio
 import os
 import re
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, Self
 
+import httpx
 import yaml
 from prefect import Flow
+from prefect.client.schemas.objects import FlowRun
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
@@ -27,7 +28,6 @@ from flows.server import check_reachable
 from flows.trading import backfill
 
 _SETTLE_CRON = "45 * * * *"
-_RECONNECT_S = 5
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,42 @@ class Deployment:
     flow: Flow[..., Any]
     parameters: dict[str, Any]
     crons: tuple[str, ...] = ()
+
+
+class _PatientRunner(Runner):
+    """Keeps polling while the server is away.
+
+    Prefect's own gives up after three failed polls, then starts nothing until its runs have ended,
+    which can take hours. Registering anew would also undo an operator's pause.
+    """
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        # Schedules stay active while nothing serves them, so that missed runs are caught up.
+        super().__init__(name=f"flexbid-{os.getpid()}", pause_on_shutdown=False)
+        self._say, self._away = say, False
+
+    async def __aenter__(self) -> Self:
+        await super().__aenter__()
+        poller = self._scheduled_run_poller  # Prefect has no public way to change its patience.
+        poll = poller._get_scheduled_flow_runs
+
+        async def poll_patiently() -> list[FlowRun]:
+            try:
+                runs = await poll()
+            except httpx.HTTPError as error:
+                if isinstance(error, httpx.HTTPStatusError) and error.response.is_client_error:
+                    raise  # Waiting does not mend a refused key.
+                if not self._away:
+                    self._say(f"Lost the Prefect server ({type(error).__name__}). Still trying.")
+                self._away = True
+                return []
+            if self._away:
+                self._say("The Prefect server is back.")
+            self._away = False
+            return runs
+
+        poller._get_scheduled_flow_runs = poll_patiently  # type: ignore[method-assign]
+        return self
 
 
 def plan_deployments(config: Config, config_path: str) -> Iterator[Deployment]:
@@ -62,23 +98,15 @@ def serve_forever(config: Config, say: Callable[[str], None]) -> None:
             "PREFECT_API_URL is not set. Run `prefect server start`, then "
             "`export PREFECT_API_URL=http://127.0.0.1:4200/api`."
         )
-    check_reachable(url)
+    check_reachable(url, otherwise="correct PREFECT_API_URL")
     # Prefect imports from the working folder, where a user's own flows/ would hide this one.
     with tempfile.TemporaryDirectory(prefix="flexbid-serve-") as neutral:
         os.chdir(neutral)
-        runner = _register(config, say)
-        while True:
-            try:
-                asyncio.run(runner.start())
-                return
-            except Exception as error:
-                say(f"Lost the Prefect server ({type(error).__name__}). Trying until it is back.")
-            runner = _register_again(config, say)
+        asyncio.run(_register(config, say).start())
 
 
 def _register(config: Config, say: Callable[[str], None]) -> Runner:
-    # Schedules stay active while nothing serves them, so that missed runs are caught up.
-    runner = Runner(name=f"flexbid-{os.getpid()}", pause_on_shutdown=False)
+    runner = _PatientRunner(say)
     zone, names = str(config.market.timezone), []
     for each in plan_deployments(config, str(config.path)):
         runner.add_flow(
@@ -92,15 +120,6 @@ def _register(config: Config, say: Callable[[str], None]) -> Runner:
         names.append(f"  {each.flow.name}/{each.name}  {', '.join(each.crons) or 'on demand'}")
     say("\n".join([f"Serving, with schedules in {zone}:", *names]))
     return runner
-
-
-def _register_again(config: Config, say: Callable[[str], None]) -> Runner:
-    while True:
-        time.sleep(_RECONNECT_S)
-        try:
-            return _register(config, say)
-        except Exception as error:
-            say(f"The Prefect server is still away ({type(error).__name__}).")
 
 
 def prefect_yaml(config: Config, pool: str, config_path: str) -> str:

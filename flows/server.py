@@ -41,14 +41,14 @@ def stop_scratch_server() -> None:
         _scratch_server.cache_clear()
 
 
-def check_reachable(url: str) -> None:
+def check_reachable(url: str, otherwise: str = "unset PREFECT_API_URL") -> None:
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise FlexbidError(
                 f"The Prefect server at {url} does not answer ({type(error).__name__}). "
-                "Start it with `prefect server start`, or unset PREFECT_API_URL."
+                f"Start it with `prefect server start`, or {otherwise}."
             )
 
 
