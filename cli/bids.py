@@ -52,6 +52,6 @@ def bids(
         if mode != "live":
             say(f"The {held} orders are simulated: they were not issued before the gate.")
         if fallbacks:
-            say(f"The {held} orders are degraded: {fallbacks}.")
+            say(f"The {held} orders are degraded: {fallbacks.rstrip('.')}.")
     midnight_s = int(loaded.market.settlement_grid(day).start.timestamp())
     show(*query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s)), form)

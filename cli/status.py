@@ -47,7 +47,7 @@ def status(
 
     try:
         problems = _report(load_config(config), first, last, clock.now())
-    except FlexbidError as error:
+    except (FlexbidError, OSError) as error:
         say(str(error))
         raise typer.Exit(Health.UNKNOWN) from None
     health = max((level for level, _ in problems), default=Health.OK)

@@ -131,7 +131,11 @@ def _attempt(desk: Desk, batch: Batch) -> str | None:
     except Exception as error:
         cause = str(error) if isinstance(error, FlexbidError) else repr(error)
         desk.ledger.discard(desk.day, desk.name, desk.mode)
-        blamed = desk.attempting if desk.attempting.strategy else desk.key("bid", desk.auctions[0])
+        blamed = desk.attempting
+        if blamed.step == "forecast":  # Strategies share these two, so blame the step they serve.
+            blamed = blamed._replace(step="bid", strategy=desk.name)
+        elif blamed.step == "score":
+            blamed = desk.key("settle", None)
         desk.ledger.record(Run(blamed, "failed", "", started_at, clock.now(), fallbacks=cause), {})
         return cause
     return None

@@ -23,7 +23,7 @@ def reschedule(desk: Desk, auction: Auction) -> None:
     time = _planning_time(desk, auction)
     if desk.live and clock.just_after() < time:
         return
-    if desk.live and clock.now() >= auction.grid.start and desk.done("reschedule", auction):
+    if desk.live and clock.now() >= auction.grid.start and _plan_stands(desk, auction):
         return  # The assets are following it already.
     situation = desk.situation(auction, desk.known_at(time), cleared=True)
 
@@ -48,6 +48,12 @@ def trade_with_hindsight(desk: Desk) -> None:
         desk.grid.end,
     )
     store_trades(desk, auction, perfect_trades(situation, desk.plans(desk.auctions)))
+
+
+def _plan_stands(desk: Desk, auction: Auction) -> bool:
+    """An auction with no bid, such as one configured since, is no reason to re-plan the past."""
+    planned = (auction,) if desk.done("bid", auction) else desk.auctions
+    return any(desk.done("reschedule", each) for each in planned)
 
 
 def _planning_time(desk: Desk, auction: Auction) -> datetime:

@@ -100,9 +100,10 @@ class Ledger:
         ]
 
     def traded(self, day: date) -> list[tuple[str, str]]:
-        """Each strategy and mode that has accounts for the day."""
-        keys = (key for key in self._current if (key.step, key.delivery_day) == ("settle", day))
-        return sorted((key.strategy, key.mode) for key in keys if key.strategy)
+        """Each strategy and mode that has accounts for the day, or may yet have live ones."""
+        keys = [key for key in self._current if key.step == "settle"]
+        keys += [key for key in self._latest if key.mode == "live"]
+        return sorted({(k.strategy, k.mode) for k in keys if k.strategy and k.delivery_day == day})
 
     def metered_series(self) -> list[str]:
         series = files.read(self._layout, METERS, self._month)["series"]

@@ -7,9 +7,16 @@ from pathlib import Path
 from warehouse.query import query_rows
 
 _DAYS = """
-WITH attempts AS (
-    SELECT * FROM runs WHERE delivery_day BETWEEN $1 AND $2 AND strategy IS NOT NULL
-    QUALIFY version = max(version) OVER (PARTITION BY step, strategy, delivery_day, auction, mode)
+WITH steps AS (
+    SELECT *, version = max(version) OVER same_step AS is_latest,
+        -- Live decisions freeze, so a failed second attempt is never made good by a third.
+        mode = 'live' AND step IN ('bid', 'reschedule') AND bool_or(is_current) OVER same_step
+            AND finished_at < max(finished_at) FILTER (is_current) OVER same_day AS is_overtaken
+    FROM runs WHERE delivery_day BETWEEN $1 AND $2 AND strategy IS NOT NULL
+    WINDOW same_step AS (PARTITION BY step, strategy, delivery_day, auction, mode),
+        same_day AS (PARTITION BY strategy, delivery_day, mode)
+), attempts AS (
+    SELECT * FROM steps WHERE is_current OR (is_latest AND NOT is_overtaken)
 ), days AS (
     SELECT delivery_day, strategy, mode,
         list(auction ORDER BY auction)
