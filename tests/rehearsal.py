@@ -13,6 +13,7 @@ from flexbid import load_config
 from flows import batch, live
 from tests.workspace import DAY, EVE, Workspace
 from warehouse import layout
+from warehouse.database import connect
 
 STRATEGY = "deterministic"
 VIEWS = ("bids", "trades", "plans", "settlement")
@@ -49,7 +50,11 @@ def settle(space):
 
 def results(space):
     """Everything that must not depend on how a run was split or interrupted."""
-    return {v: space.rows(f"SELECT * EXCLUDE (run_id) FROM {v} ORDER BY ALL") for v in VIEWS}
+    with connect(space.warehouse) as connection:
+        return {
+            view: connection.sql(f"SELECT * EXCLUDE (run_id) FROM {view} ORDER BY ALL").fetchall()
+            for view in VIEWS
+        }
 
 
 def undecorated(task, *arguments, **options):

@@ -54,13 +54,16 @@ def finish(process):
     return code
 
 
-def assert_whole_days(space, undisturbed):
+def check_whole_steps(space, undisturbed):
+    """Return whether the ingest is done."""
     expected, series = undisturbed
-    assert space.rows(_SERIES) in ([(0, None)], series)
+    stored = space.rows(_SERIES)
+    assert stored in ([(0, None)], series)
     days = {day for (day,) in space.rows("SELECT delivery_day FROM current_runs")}
     assert results(space) == {
         view: [row for row in rows if row[2] in days] for view, rows in expected.items()
     }
+    return stored == series
 
 
 def test_kills_show_no_half_step_and_lose_nothing(desk, undisturbed, processes):
@@ -77,8 +80,7 @@ def test_kills_show_no_half_step_and_lose_nothing(desk, undisturbed, processes):
         if (code := finish(process)) == 0:
             break
         assert code == -signal.SIGKILL
-        assert_whole_days(desk, undisturbed)
-        seen.add(desk.rows(_SERIES) == undisturbed[1])
+        seen.add(check_whole_steps(desk, undisturbed))
     assert seen == {False, True}  # Both an ingest and a commit were hit.
     assert (results(desk), desk.rows(_SERIES)) == undisturbed
 
