@@ -23,7 +23,7 @@ from tasks.look import BRIEF_LOOK, look_for_data
 from warehouse.layout import Layout
 from warehouse.series import SeriesStore
 
-# A run that starts earlier than this was started by hand, and acts on what there is.
+# A run that is started by hand earlier than this acts on what there is.
 _EARLY = timedelta(minutes=15)
 # The hourly settlement run picks up a result that takes longer.
 _RESULT_WAIT = timedelta(hours=2)
@@ -114,7 +114,8 @@ def _wait(
     missing: Callable[[Known], list[str]],
 ) -> None:
     """Ingest from `start` until nothing is missing or `deadline` has come."""
-    if start - clock.now() <= _EARLY:
+    # Around a change of timetable both crons fire daily, and the earlier must not act early.
+    if start - clock.now() <= _EARLY or "auto-scheduled" in flow_run.tags:
         clock.sleep_until(start)
     store = SeriesStore(Layout(config.warehouse))
     span = auction.grid.start - timedelta(2), auction.grid.end

@@ -10,11 +10,13 @@ from importlib.resources import files
 from pathlib import Path
 
 import pytest
+from prefect import tags
 from prefect.server.schemas.schedules import CronSchedule
 
-from flexbid import load_config
+from flexbid import clock, load_config
 from flows.deployments import plan_deployments, prefect_yaml
-from tests.workspace import local
+from flows.live import bid_auction
+from tests.workspace import EVE, local
 
 
 @pytest.fixture
@@ -49,6 +51,15 @@ def test_a_dated_override_adds_its_cron(starter, first):
     starter.write_text(starter.read_text() + override)
     assert crons(starter)["my-portfolio-bid-day-ahead"] == ("30 10 * * *", "30 11 * * *")
     assert crons(starter)["my-portfolio-clear-day-ahead"] == ("0 13 * * *",)
+
+
+def test_the_cron_of_another_timetable_does_not_bid_early(workspace, set_clock, monkeypatch):
+    monkeypatch.setattr(clock, "sleep_until", set_clock)
+    set_clock(local(EVE, "10:30"))
+    with tags("auto-scheduled"):
+        bid_auction(str(workspace.config), "day_ahead")
+    bids = workspace.rows("SELECT status, finished_at FROM runs WHERE step = 'bid'")
+    assert bids == [("ok", local(EVE, "11:30"))]
 
 
 def serve(config, **environment):
