@@ -7,6 +7,7 @@ import typer
 from cli.options import ConfigPath
 from cli.terminal import say
 from flexbid.config.file import DEFAULT_FILE
+from warehouse.layout import Layout
 
 
 def serve(config: ConfigPath = DEFAULT_FILE) -> None:
@@ -14,7 +15,9 @@ def serve(config: ConfigPath = DEFAULT_FILE) -> None:
     from flexbid.config.model import load_config
     from flows.deployments import serve_forever
 
-    serve_forever(load_config(config), say)
+    loaded = load_config(config)
+    Layout(loaded.warehouse).check_format()
+    serve_forever(loaded, say)
 
 
 def deployments(
