@@ -121,6 +121,7 @@ def test_commands_refuse_a_newer_format_and_touch_nothing(flexbid, desk):
         ["bids", "--day", DAY],
         ["report"],
         ["status"],
+        ["serve"],
     ):
         code, _, err = flexbid(*command, "-c", desk.config)
         assert "format version 99" in err, command
