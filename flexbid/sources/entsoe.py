@@ -46,7 +46,7 @@ def read_entsoe(content: bytes, file: str) -> list[Labelled]:
                 found[key].append(point)
         except ValueError as error:
             raise SourceError(f"{name}: {error}. Download it again, or check the query.") from None
-    return [Labelled(*key, _best(points, key[0], file)) for key, points in found.items()]
+    return [Labelled.of_points(*key, _best(points, key[0], file)) for key, points in found.items()]
 
 
 def count_time_series(content: bytes, file: str) -> int:

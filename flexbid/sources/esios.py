@@ -27,7 +27,9 @@ def read_esios(content: bytes, file: str) -> list[Labelled]:
         indicator = json.loads(content)["indicator"]
         steps = [_MINUTES.get(step["name"].lower()) for step in indicator.get("tiempo") or ()]
         return [
-            Labelled(str(indicator["id"]), geo, None, _points(days, next(iter(steps), None)))
+            Labelled.of_points(
+                str(indicator["id"]), geo, None, _points(days, next(iter(steps), None))
+            )
             for geo, days in _by_geography(indicator["values"]).items()
         ]
     except (ValueError, KeyError, TypeError, AttributeError) as error:

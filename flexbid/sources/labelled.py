@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from flexbid.arrays import Floats, Ints
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
 from flexbid.sources.readings import Part, with_publication
@@ -14,14 +16,46 @@ Point = tuple[int, int, float, int]
 """Start in seconds since 1970, length in minutes, value and revision."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Labelled:
+    """One series as the file labels it. The arrays are in order of time, without overlaps."""
+
     label: str
     area: str | None
     unit: str | None
-    """None where the file does not say."""
-    points: Sequence[Point]
-    """In order of time, and without overlaps."""
+    """The unit of `values`, or None where the file does not say."""
+    start_s: Ints
+    minutes: Ints
+    values: Floats
+    """Missing values are left out. NaN is the publisher's statement that there is no result."""
+    revisions: Ints | int = 0
+    series: str | None = None
+    """The reserved name, where the file itself proves it."""
+    published_s: Ints | None = None
+
+    @classmethod
+    def of_points(
+        cls, label: str, area: str | None, unit: str | None, points: Sequence[Point]
+    ) -> "Labelled":
+        start_s, minutes, values, revisions = np.array(points, float).reshape(-1, 4).T
+        start_s, minutes, revisions = (a.astype(np.int64) for a in (start_s, minutes, revisions))
+        return cls(label, area, unit, start_s, minutes, values, revisions)
+
+    @property
+    def points(self) -> list[Point]:
+        columns = np.broadcast_arrays(self.start_s, self.minutes, self.values, self.revisions)
+        return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
+@dataclass(frozen=True)
+class Found:
+    """All that one file holds."""
+
+    format: str
+    series: list[Labelled]
+    timezone: str | None
+    """The zone in which the file's times were read."""
+    notes: tuple[str, ...] = ()
 
 
 def to_parts(
