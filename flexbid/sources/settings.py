@@ -4,12 +4,13 @@ from datetime import date
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from flexbid.market.names import AUCTIONS, price_series
 from flexbid.market.timing import RuleText, ZoneName
 from flexbid.settings import Settings, suggest
 from flexbid.sources.catalog import ENTSOE_QUERIES
+from flexbid.sources.text import known_encoding
 from flexbid.sources.units import UnitText
 
 SeriesNames = Annotated[
@@ -66,9 +67,25 @@ class Source(Settings):
     timezone: ZoneName | None = None
     """The zone of timestamps that carry no offset."""
     time_column: str | None = None
-    """The column of period starts, if it is not `period_start` or the first one."""
+    """The column of timestamps or dates, where a table has several."""
     period_minutes: int | None = Field(None, ge=1, le=60)
     """The length of a period, where the timestamps do not show it."""
+    stamp: Literal["start", "end"] | None = None
+    """Whether a table's times are the `start` or the `end` of periods, if its header is silent."""
+    first_period: Literal[0, 1] | None = None
+    """The number of a day's first hour or period, where no day in the table is complete."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where the dates do not show it: `dmy`, `mdy` or `ymd`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the numbers do not show it."""
+    separator: str | None = Field(None, pattern=r'^[^"\r\n]$')
+    """The character between fields, if it is not a comma, semicolon, tab or bar."""
+    encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
+    """The encoding of a text file, such as `cp1250`, if it is not recognised."""
+    sheet: str | None = None
+    """The sheet of a workbook to read. Without it, all visible sheets that hold periods."""
+    series_column: str | None = None
+    """The column that names each row's series in a long table, if it is not recognised."""
 
     @property
     def label(self) -> str:

@@ -17,6 +17,14 @@ _EXPECTED = frozenset("áéíóúüñçàèòïãõâêôäößÁÉÍÓÚÜÑÇ�
 _SAMPLE_BYTES = 65_536
 
 
+def known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding such as utf-8 or cp1252.") from None
+    return name
+
+
 def decode(content: bytes, file: str, encoding: str | None = None) -> str:
     """The text, without byte-order mark and with `\\n` ending its lines."""
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)

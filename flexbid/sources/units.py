@@ -1,5 +1,6 @@
 """The units that sources use, and their conversion to MW and EUR/MWh."""
 
+import re
 from typing import Annotated
 
 from pydantic import AfterValidator
@@ -14,13 +15,63 @@ _POWER_MW = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
 _ENERGY_MWH = {"Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
 _PRICE_EUR_MWH = {"EUR/MWh": 1.0, "EUR/kWh": 1e3, "cent/kWh": 10.0}
 _FACTORS = _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH
+_SPELLINGS = {unit.lower(): unit for unit in _FACTORS} | {
+    f"{cent}/kwh": "cent/kWh"
+    for cent in ("c", "ct", "cents", "ceur", "cteur", "eurcent", "centeur")
+}
+_BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
+_PRICE = re.compile(
+    r"(?<![a-z])(c?eur|euros?|cents?|ct|c)[ _/-]*(?:per|por)?[ _]*([km]wh)(?![a-z])"
+)
+_QUANTITY = re.compile(r"(?<![a-z])([kmg]wh?|wh|w$)(?![a-z])")
+_FOREIGN = re.compile(
+    r"(?<![a-z])(dkk|sek|nok|gbp|usd|chf|pln|czk|huf|[km]?varh?|[km]va|[kmg]wp|hz)(?![a-z])"
+    r"|[$£%°]|w/m[2²]|m/s|eur/mw(?!h)"
+)
+# Energinet documents these as EUR/MWh. Elsewhere a bare EUR may be per kWh, or a total.
+_KNOWN_PRICES = ("spotpriceeur", "dayaheadpriceeur", "imbalancepriceeur")
+
+
+def _lookup(text: str) -> str | None:
+    plain = re.sub(r"€|euros?", "eur", "".join(text.lower().split()))
+    return _SPELLINGS.get(plain.replace("per", "/"))
+
+
+def is_unit(text: str) -> bool:
+    return _lookup(text) is not None
 
 
 def canonical(text: str) -> str:
-    for unit in _FACTORS:
-        if unit.lower() == text.replace(" ", "").replace("€", "EUR").lower():
-            return unit
+    if unit := _lookup(text):
+        return unit
     raise ValueError(f"{text!r} is not a known unit. {suggest(text, _FACTORS)}")
+
+
+def stated_unit(header: str) -> str | None:
+    """The unit in a header: a known one as spelled here, any other as the header has it."""
+    bracketed: list[str] = _BRACKETS.findall(header)
+    if units := set(filter(None, map(_lookup, bracketed))):
+        return units.pop() if len(units) == 1 else None
+    if re.sub(r"[\s_]", "", header.lower()) in _KNOWN_PRICES:
+        return PRICE_UNIT
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]{2}|kW)", " ", header).lower().replace("€", "eur")
+    if foreign := _FOREIGN.search(text):
+        return foreign[0].upper()
+    if price := _PRICE.search(text):
+        money = "EUR" if price[1].startswith("eur") and "cent" not in text else "cent"
+        return _lookup(f"{money}/{price[2]}") or price[0]
+    if any(cell.lower() in ("€", "eur") for cell in bracketed):
+        is_price = re.search("pri[cx]|precio|preis", text)
+        return None if is_price else "EUR"
+    # In "price per MWh", in a currency that did not decode or in "Park 20 MW", it is not the unit.
+    if re.search(r"pri[cx]e?(?![a-z])|precio|preis|/ ?[km]wh|\d [kmg]w", text):
+        return None
+    units = set(map(_lookup, _QUANTITY.findall(text))) - {None}
+    return units.pop() if len(units) == 1 else None
+
+
+def without_unit(header: str) -> str:
+    return _BRACKETS.sub(lambda found: "" if is_unit(found[1]) else found[0], header).strip()
 
 
 UnitText = Annotated[str, AfterValidator(canonical)]

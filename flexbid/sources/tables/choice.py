@@ -1,0 +1,136 @@
+"""Which series a table holds, wide or long, and the unit of each."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from flexbid.arrays import Ints
+from flexbid.sources.settings import Source
+from flexbid.sources.tables.numbers import is_numeric
+from flexbid.sources.tables.roles import Roles
+from flexbid.sources.tables.sheet import MISSING, Column, Sheet, distinct, folded
+from flexbid.sources.units import base_unit, is_unit, stated_unit, without_unit
+
+_KEYS = {"series", "serie", "name", "nombre", "variable", "id", "meter", "meter id", "cups"}
+_KEYS |= {"contador", "asset", "asset id", "site", "site id", "area", "price area", "zone"}
+_KEYS |= {"zona", "sequence", "series id", "device id", "sensor id", "plant", "geoid"}
+_REMARKS = {"status", "quality", "flag", "estado", "calidad", "metodo", "comment", "comments"}
+_REMARKS |= {"note", "notes", "situation", "version", "revision"}
+_UNITS = {"unit", "units", "unidad", "unidades", "einheit", "uom"}
+_CURRENCIES = {"currency", "moneda", "wahrung"}
+_GENERIC = {"value", "values", "valor", "wert"}
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A column's rows for one key."""
+
+    label: str
+    aliases: frozenset[str]
+    column: Column
+    group: int
+
+
+def split_rows(sheet: Sheet, roles: Roles, source: Source) -> tuple[list[Column], Ints, list[str]]:
+    """The columns that name series in a long table, each row's series, and their names."""
+    wanted = set(map(folded, source.columns))
+    rest = [c for c in roles.rest if c.sample and folded(c.name) not in wanted]
+    when = _codes(c for c in (roles.stamp, roles.time, roles.number, roles.fraction) if c)
+    if source.series_column:
+        keys = [sheet.column(source.series_column)]
+    else:
+        # An id that differs in every row numbers the rows.
+        keys = [c for c in rest if c.bare in _KEYS and not _is_row_number(c)]
+        for column in rest:
+            is_remark = column.words & _REMARKS or column.bare in _UNITS | _CURRENCIES
+            if column in keys or is_remark or is_numeric(column):
+                continue
+            # Any other text is a key if it tells apart many rows of the same time.
+            before = _codes(keys, when).max() + 1
+            if _codes([*keys, column], when).max() + 1 >= before * 1.25:
+                keys.append(column)
+    varying = [c for c in keys if len(c.text.unique()) > 1]
+    naming = varying or keys[:1]
+    group = _codes(naming, np.zeros(len(sheet.lines), np.int64))
+    first = np.unique(group, return_index=True)[1]
+    return keys, group, [" ".join(c.text[row].as_py() for c in naming) for row in first]
+
+
+def _is_row_number(column: Column) -> bool:
+    is_unique = len(column.text.unique()) == len(column.text) > 1
+    return column.bare == "id" and is_unique
+
+
+def _codes(columns: Iterable[Column], codes: Ints | None = None) -> Ints:
+    for column in columns:
+        texts, which = distinct(column.text)
+        codes = which if codes is None else pd.factorize(codes * len(texts) + which)[0]
+    assert codes is not None
+    return codes
+
+
+def list_offers(roles: Roles, keys: list[Column], names: list[str]) -> list[Offer]:
+    columns = [c for c in roles.rest if c not in keys and c.bare not in _UNITS | _CURRENCIES]
+    columns = [c for c in columns if not _is_row_number(c) and not _is_index(c)]
+    numeric = [column for column in columns if is_numeric(column)]
+    offers, seen = [], set()
+    for column in columns:
+        title = column.name if column.name not in seen else f"{column.name} ({len(seen) + 1})"
+        seen.add(title)
+        is_only = numeric == [column] or (column.bare in _GENERIC and not numeric)
+        for group, key in enumerate(names):
+            aliases = [f"{key} {column.name}", f"{key} {without_unit(column.name)}"]
+            is_generic = column.bare in _GENERIC
+            aliases += [key] if is_only or is_generic else []
+            if len(names) == 1:
+                aliases += [title, column.name, without_unit(column.name)]
+                label = key if key and is_generic else title
+            else:
+                label = key if is_only else f"{key} {title}"
+            offers.append(Offer(label, frozenset(map(folded, aliases)), column, group))
+    return offers
+
+
+def _is_index(column: Column) -> bool:
+    """The row numbers that pandas and R write."""
+    is_unnamed = column.bare in ("column 1", "unnamed 0", "index", "")
+    cells = column.text[:50].to_pylist()
+    is_whole = is_unnamed and all(map(str.isdecimal, cells))
+    return is_whole and bool((np.diff(list(map(int, cells))) == 1).all())
+
+
+def unit_of(sheet: Sheet, roles: Roles, offer: Offer, rows: Ints) -> str | None:
+    """The unit that the file states, which may be one that is of no use here."""
+    unit = stated_unit(offer.column.name)
+    for column in roles.rest:
+        if column.bare not in _UNITS | _CURRENCIES or not len(rows):
+            continue
+        texts, which = distinct(column.text.take(rows))
+        for number, text in enumerate(texts):
+            if text.lower() in MISSING:
+                continue
+            if column.bare in _CURRENCIES:
+                is_price = unit is None or (is_unit(unit) and "/" in unit)
+                if is_price and text.upper() not in ("EUR", "€"):
+                    return text
+                continue
+            own = stated_unit(f"[{text}]") or text
+            if unit not in (None, own):
+                raise sheet.cell_error(
+                    rows[(which == number).argmax()],
+                    column,
+                    f"differs from {unit}, the unit of {offer.label!r} so far. Use one unit.",
+                )
+            unit = own
+    if unit is None and offer.column.bare in _GENERIC:
+        return stated_unit(offer.label) or stated_unit(sheet.title)
+    return unit
+
+
+def contradicts(stated: str | None, source: Source) -> bool:
+    """Without `columns`, a configured price unit says nothing of the volumes beside the prices."""
+    if stated is None or source.unit in (None, stated):
+        return False
+    return bool(source.columns) or base_unit(stated) == base_unit(source.unit or "")

@@ -1,0 +1,151 @@
+"""Finding the table among a file's rows: below its title, above its footer."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from flexbid.arrays import Bools, Floats, Ints
+from flexbid.sources.tables.sheet import Column, Sheet, flags, matches
+from flexbid.sources.tables.spelling import is_dated
+from flexbid.sources.units import is_unit
+
+HEAD_ROWS = 300
+MAX_COLUMNS = 20_000
+_COMMENT = r"^(#($|[^N])|#N[^/V]|//)"
+_TOTAL = r"^((sub|grand )?totale?s?|sum|suma|summe|gesamt|average|mean|media|promedio)\b"
+_FIGURE = re.compile(r"[-+]?[\d.,]+")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of any width: row `n` is `cells[offsets[n] : offsets[n + 1]]`."""
+
+    cells: pa.Array
+    offsets: Ints
+    lines: Ints
+    typed: Floats | None = None
+
+    def row(self, number: int) -> list[str]:
+        cells: list[str] = self.cells[self.offsets[number] : self.offsets[number + 1]].to_pylist()
+        return cells
+
+    def column(self, name: str, position: int, rows: Ints) -> Column:
+        places = self.offsets[rows] + position
+        absent = places >= self.offsets[rows + 1]
+        text = self.cells.take(pa.array(places, mask=absent)).fill_null("")
+        if self.typed is None:
+            return Column(name, text)
+        return Column(name, text, np.where(absent, np.nan, self.typed.take(places, mode="clip")))
+
+    def filled_widths(self) -> Ints:
+        """Each row's width, up to its last filled cell."""
+        filled = np.append(-1, np.flatnonzero(flags(pc.not_equal(self.cells, ""))))
+        last = filled[np.searchsorted(filled, self.offsets[1:]) - 1]
+        return np.maximum(last + 1 - self.offsets[:-1], 0)
+
+
+def to_sheet(grid: Grid, file: str, format: str, separator: str | None, name: str = "") -> Sheet:
+    """The table, with no columns if the grid is empty."""
+    widths = grid.filled_widths()
+    rows = np.flatnonzero(widths)
+    if not len(rows):
+        return Sheet(file, format, [], rows, separator=separator)
+    head = [grid.row(row) for row in rows[:HEAD_ROWS]]
+    dated = _date_position(head)
+    top, first = _header_rows(head, dated)
+    names = _names(head[top:first], int(np.median(widths[rows[first:]])) if top == first else 0)
+    title = "\n".join(" ".join(row) for row in head[:top])
+    header_line = int(grid.lines[rows[top]])
+    rows = rows[first:]
+    is_data, footer = _data_rows(grid, rows, dated or 0, head[top] if top < first else None)
+    notes = [f"Line {grid.lines[row]} is taken for a footer." for row in footer[:3]]
+    rows = rows[is_data]
+    sheet = Sheet(file, format, [], grid.lines[rows], header_line, title, separator, name, notes)
+    if len(names) > MAX_COLUMNS:
+        raise sheet.error(f"there are more than {MAX_COLUMNS} columns. Split the file.")
+    if separator and (is_wide := widths[rows] > len(names)).any():
+        row = int(is_wide.argmax())
+        raise sheet.error(
+            f"the row has {widths[rows[row]]} fields and the header {len(names)}. Put quotes "
+            f"round cells that contain {separator!r}, or set separator in [[sources]].",
+            row,
+        )
+    sheet.columns.extend(grid.column(name, at, rows) for at, name in enumerate(names))
+    return sheet
+
+
+def _date_position(head: list[list[str]]) -> int | None:
+    counts: Counter[int] = Counter()
+    for row in head:
+        counts.update([at for at, cell in enumerate(row[:12]) if is_dated(cell)][:1])
+    return counts.most_common(1)[0][0] if counts else None
+
+
+def _header_rows(head: list[list[str]], dated: int | None) -> tuple[int, int]:
+    """Where the header begins and where the data does. They are equal if there is no header."""
+    filled = [sum(map(bool, row)) for row in head]
+    has_figures = [any(map(_FIGURE.fullmatch, row)) for row in head]
+    if dated is None:
+        top = next((n for n, count in enumerate(filled) if count >= max(filled) - 1 > 0), 0)
+        top = filled.index(max(filled)) if filled[top] < 2 else top
+        return top, top + 1
+    is_data = [len(row) > dated and is_dated(row[dated]) for row in head]
+    # A title may hold a date too, but no readings.
+    first = next(
+        (n for n in range(len(head)) if is_data[n] and has_figures[n]), is_data.index(True)
+    )
+    while first and is_data[first - 1]:
+        first -= 1
+    above = [n for n in range(first) if len(head[n]) > 1 and any(head[n][1:])]
+    above = [n for n in above if not re.match(_COMMENT, head[n][0])] or above
+    if not above:
+        return first, first
+    top = above.pop()
+    while above:
+        is_units = all(not cell or is_unit(cell) or cell[0] in "[(" for cell in head[top][1:])
+        is_units &= above[-1] == top - 1 and len(head[top - 1]) >= len(head[top])
+        if is_units and filled[top - 1] >= filled[top] and not is_unit(head[top - 1][1]):
+            return top - 1, top + 1
+        # A first row with a mistyped date is not the header.
+        if not has_figures[top] or filled[above[-1]] < filled[top]:
+            break
+        top = above.pop()
+    return top, top + 1
+
+
+def _names(header: list[list[str]], width: int) -> list[str]:
+    names = [" ".join(cell.split()) for cell in header[0]] if header else [""] * width
+    names[0] = names[0].removeprefix("# ")
+    for at, unit in enumerate(header[1][: len(names)] if len(header) > 1 else ()):
+        if unit:
+            names[at] += f" [{unit.strip('[]()')}]"
+    return [name or f"column {at}" for at, name in enumerate(names, 1)]
+
+
+def _data_rows(
+    grid: Grid, rows: Ints, dated: int, header: list[str] | None
+) -> tuple[Bools, list[int]]:
+    """Which rows are data, and the footer. Any other stray row is left to be refused."""
+    leading = grid.column("", 0, rows).text
+    is_data = ~matches(leading, _COMMENT)
+    stamps = grid.column("", dated, rows).text
+    for at in np.flatnonzero(is_data & ~matches(stamps, r"\d")):
+        row = grid.row(rows[at])
+        is_rule = not any(cell.strip("-=_*") for cell in row)
+        is_data[at] = not (is_rule or row == header or re.match(_TOTAL, row[0], re.IGNORECASE))
+    footer = []
+    for at in np.flatnonzero(is_data)[: -HEAD_ROWS - 1 : -1]:
+        stamp = stamps[at].as_py()
+        if is_dated(stamp) or (stamp[:1].isdigit() and not re.search(r"\s[^\W\d]{4}", stamp)):
+            break
+        if not stamp and dated and _FIGURE.fullmatch(leading[at].as_py()):
+            break
+        footer.append(at)
+    if len(footer) < is_data.sum():
+        is_data[footer] = False
+        return is_data, rows[footer[::-1]].tolist()
+    return is_data, []
