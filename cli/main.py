@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from cli import bids, query, report, serve, start, status, trade
+from cli import bids, query, read, report, serve, start, status, trade
 from cli.terminal import say
 from flexbid.errors import FlexbidError
 
@@ -18,6 +18,7 @@ app = typer.Typer(
 for command in (
     start.demo,
     start.init,
+    read.read,
     trade.ingest,
     trade.run,
     trade.backfill,

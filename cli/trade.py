@@ -1,5 +1,6 @@
 """Commands that run flows."""
 
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -97,8 +98,18 @@ def _flows(config: Path, strategies: Sequence[str] = ()) -> Iterator[None]:
         loaded.strategy(name)
     # The command reports failures itself; a server still gets the whole log.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    with prefect_api():
-        yield
+    warnings, handler = logging.getLogger("flexbid.ingest"), _Say()
+    warnings.addHandler(handler)
+    try:
+        with prefect_api():
+            yield
+    finally:
+        warnings.removeHandler(handler)
+
+
+class _Say(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
 
 
 @contextmanager

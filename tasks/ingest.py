@@ -1,13 +1,13 @@
 """Load the configured sources into the warehouse."""
 
 import json
+import logging
 import os
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from hashlib import sha256
-from pathlib import Path
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -15,14 +15,20 @@ from prefect.cache_policies import NO_CACHE
 from flexbid import clock
 from flexbid.config.model import Config, load_config
 from flexbid.errors import SourceError
-from flexbid.sources.files import find_files, read_file
+from flexbid.sources.files import find_files, read_contents
+from flexbid.sources.limits import read_bytes
 from flexbid.sources.live.feed import Feed, feeds_of
 from flexbid.sources.live.poll import poll
 from flexbid.sources.live.raw import Shelf
+from flexbid.sources.meter_totals import MeterReadings
+from flexbid.sources.plausibility import doubts
 from flexbid.sources.settings import FETCH_KEYS, Source
+from tasks.meters import MeterTotals
 from tasks.tokens import token_of
 from warehouse.database import open_warehouse
 from warehouse.series import Counts, Delivery, SeriesStore
+
+log = logging.getLogger("flexbid.ingest")
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,8 @@ class IngestResult:
     counts: Counts
     refused: tuple[str, ...]
     """Why each refused file or failing service was. Nothing of such a file is stored."""
+    warnings: tuple[str, ...] = ()
+    """What is doubtful about the values that were stored."""
 
 
 @task(cache_policy=NO_CACHE, task_run_name="ingest")
@@ -40,9 +48,11 @@ def ingest(config_path: str, deadline: datetime | None = None) -> IngestResult:
     feeds = [feed for source in config.sources for feed in feeds_of(source, config.market)]
     problems = poll(feeds, config.warehouse / "raw", config.http, token_of, deadline)
     replies, files = _store_replies(config, store, feeds), _store_files(config, store)
-    return IngestResult(
-        replies.counts + files.counts, (*problems, *replies.refused, *files.refused)
-    )
+    warnings = tuple(dict.fromkeys((*replies.warnings, *files.warnings)))
+    for warning in warnings:
+        log.warning("Warning: %s", warning)
+    refused = (*problems, *replies.refused, *files.refused)
+    return IngestResult(replies.counts + files.counts, refused, warnings)
 
 
 def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> IngestResult:
@@ -79,51 +89,75 @@ def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> Ing
             kept.shelve()
         for shelf in reread:
             shelf.note("read_with", sorted(readers[shelf]))
-    return IngestResult(counts, tuple(refused.values()))
+    return IngestResult(counts, tuple(refused.values()), _doubts(config, deliveries))
 
 
 def _store_files(config: Config, store: SeriesStore) -> IngestResult:
     ingested = store.ingested()
     deliveries: list[Delivery] = []
     refused: dict[str, str] = {}
+    warnings: list[str] = []
+    totals: list[MeterTotals] = []
     unchanged = 0
+    folder = config.path.parent
+    # Entries that name one file usually follow each other, so one file's bytes are kept.
+    content_of = lru_cache(maxsize=1)(lambda file: read_bytes(folder / file, file))
+    digest_of = cache(lambda file: sha256(content_of(file)).hexdigest())
     for source in config.sources:
-        settings = _settings(config, source)
+        settings, digests = _settings(config, source), {}
         try:
-            paths = find_files(source, config.path.parent)
+            files = [os.path.relpath(path, folder) for path in find_files(source, folder)]
         except SourceError as error:
             refused[source.label] = str(error)
             continue
-        for path in paths:
-            file = os.path.relpath(path, config.path.parent)
+        for file in files:
             try:
-                content = _read(path, file)
-                digest = sha256(content).hexdigest()
-                last_digest, values = ingested.get((settings, file), ("", 0))
-                if digest == last_digest:
-                    unchanged += values
-                    continue
-                readings = read_file(content, file, source, config.market)
-                if len(readings):
-                    deliveries.append(Delivery(source.label, file, digest, settings, readings))
+                digests[file] = digest_of(file)
             except SourceError as error:
                 refused.setdefault(file, str(error))
+        total = MeterTotals(config, source, settings, digests)
+        last_digest, values = ingested.get((settings, total.file), ("", 0))
+        is_summed = last_digest == total.digest
+        unchanged += values * is_summed
+        meters: list[MeterReadings] = []
+        for file, digest in digests.items():
+            last_digest, values = ingested.get((settings, file), ("", 0))
+            if digest == last_digest:
+                unchanged += values
+            elif not is_summed:
+                try:
+                    contents = read_contents(content_of(file), file, source, config.market)
+                except SourceError as error:
+                    refused.setdefault(file, str(error))
+                    continue
+                meters += contents.meters
+                if len(contents.readings):
+                    deliveries.append(
+                        Delivery(source.label, file, digest, settings, contents.readings)
+                    )
+        # A refused file may hold a meter, without which the total would be too low.
+        if meters and refused.keys().isdisjoint(files):
+            try:
+                deliveries += total.deliveries(meters, store, warnings)
+                totals.append(total)
+            except SourceError as error:
+                refused[total.file] = str(error)
     # Several entries may read one file, and it is refused for all of them.
     accepted = [delivery for delivery in deliveries if delivery.file not in refused]
-    counts = _add(config, store, accepted)
-    return IngestResult(counts + Counts(unchanged=unchanged), tuple(refused.values()))
+    counts = _add(config, store, accepted) + Counts(unchanged=unchanged)
+    for total in totals:
+        total.remember()
+    return IngestResult(counts, tuple(refused.values()), (*warnings, *_doubts(config, accepted)))
+
+
+def _doubts(config: Config, deliveries: list[Delivery]) -> tuple[str, ...]:
+    assets = config.portfolio.fixed
+    return tuple(doubt for d in deliveries for doubt in doubts(d.readings, d.file, assets))
 
 
 def _add(config: Config, store: SeriesStore, deliveries: list[Delivery]) -> Counts:
     in_use = cache(partial(_still_hold, config))
     return store.add(deliveries, in_use, clock.now()) if deliveries else Counts()
-
-
-def _read(path: Path, file: str) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise SourceError(f"{file}: cannot be read ({error.strerror}).") from None
 
 
 def _settings(config: Config, source: Source) -> str:

@@ -5,16 +5,20 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder
 
 from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from defusedxml.ElementTree import DefusedXMLParser
 
 from flexbid.errors import SourceError
+from flexbid.market.names import AUCTIONS, price_series
+from flexbid.sources import limits
 from flexbid.sources.archive import unpack
 from flexbid.sources.labelled import Labelled, Point
+from flexbid.sources.text import decode
 from flexbid.sources.units import POWER_UNIT, PRICE_UNIT
 
+FORMAT = "ENTSO-E XML"
 AREAS = {"ES": "10YES-REE------0", "PT": "10YPT-REN------W"}
 
 _ROOT = re.compile(rb"<(?:\w+:)?\w+_MarketDocument[\s>]")
@@ -26,6 +30,7 @@ _VALUE_TAGS = {"A44": "price.amount", "A85": "imbalance_Price.amount"} | dict.fr
     ("A65", "A69", "A75"), "quantity"
 )
 _AREA_TAGS = ("in_Domain", "inBiddingZone_Domain", "outBiddingZone_Domain")
+_RESERVED = {name: price_series(name) for name in (*AUCTIONS, "imbalance_long", "imbalance_short")}
 _MAX_PERIOD_S = 3660 * 86400
 
 _Key = tuple[str, str | None, str]
@@ -42,11 +47,23 @@ def read_entsoe(content: bytes, file: str) -> list[Labelled]:
     for name, member in unpack(content, file):
         root = _parse(member, name)
         try:
-            for key, point in _document(root):
+            for count, (key, point) in enumerate(_document(root)):
+                if count >= limits.MAX_XML_VALUES:  # One A03 point can stand for years.
+                    raise ValueError(f"it exceeds the limit of {limits.MAX_XML_VALUES:,} values")
                 found[key].append(point)
         except ValueError as error:
             raise SourceError(f"{name}: {error}. Download it again, or check the query.") from None
-    return [Labelled.of_points(*key, _best(points, key[0], file)) for key, points in found.items()]
+    return [
+        Labelled.of_points(
+            label,
+            area,
+            unit,
+            _best(points, label, file),
+            series=_RESERVED.get(label),
+            is_other=label not in _RESERVED,
+        )
+        for (label, area, unit), points in found.items()
+    ]
 
 
 def count_time_series(content: bytes, file: str) -> int:
@@ -54,17 +71,34 @@ def count_time_series(content: bytes, file: str) -> int:
     return sum(len(_parse(m, name).findall("TimeSeries")) for name, m in unpack(content, file))
 
 
+class _Builder(TreeBuilder):
+    """Stops at the nesting limit, and drops the namespace, which changes with each schema."""
+
+    depth = 0
+
+    def start(self, tag: str, attrs: dict[str, str], /) -> Element:
+        self.depth += 1
+        if self.depth > limits.MAX_XML_DEPTH:
+            raise ValueError(f"nested beyond the limit of {limits.MAX_XML_DEPTH} levels")
+        return super().start(tag.rpartition("}")[2], attrs)
+
+    def end(self, tag: str, /) -> Element:
+        self.depth -= 1
+        return super().end(tag.rpartition("}")[2])
+
+
 def _parse(content: bytes, file: str) -> Element:
+    parser = DefusedXMLParser(target=_Builder(), forbid_dtd=True)
     try:
-        root: Element = fromstring(content.lstrip(), forbid_dtd=True)
+        # As text, because an editor changes the encoding and leaves the declaration.
+        parser.feed(decode(content, file).lstrip())
+        root: Element = parser.close()
     except DefusedXmlException:
         raise SourceError(
             f"{file}: it declares a DTD or entities, which ENTSO-E never does. Check its origin."
         ) from None
     except (ParseError, LookupError, ValueError) as error:
         raise SourceError(f"{file}: not well-formed XML ({error}). Download it again.") from None
-    for element in root.iter():  # The namespace changes with each version of a schema.
-        element.tag = element.tag.rpartition("}")[2]
     return root
 
 

@@ -1,23 +1,31 @@
-"""Finding a source's files, and handing each to the reader that its content calls for."""
+"""Finding a source's files, and reading each into the series that the entry wants."""
 
 import glob
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
-from flexbid.sources.archive import unpack
-from flexbid.sources.entsoe import AREAS, is_entsoe, read_entsoe
-from flexbid.sources.esios import is_esios, read_esios
-from flexbid.sources.labelled import Labelled, to_parts
-from flexbid.sources.omie import is_omie, read_omie
-from flexbid.sources.readings import Part, to_frame
+from flexbid.sources import meter, omie
+from flexbid.sources.archive import is_ignored
+from flexbid.sources.labelled import Labelled
+from flexbid.sources.mapping import choose, nothing_chosen, to_part, unit_of
+from flexbid.sources.meter_totals import MeterReadings
+from flexbid.sources.readings import to_frame
+from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
-from flexbid.sources.table import read_table
+from flexbid.sources.units import POWER_UNIT, base_unit, to_base_unit
+from flexbid.sources.zones import zone_of
 
-_UNFINISHED = (".part", ".partial", ".filepart", ".tmp", ".temp", ".crdownload", ".swp", "~")
+
+@dataclass(frozen=True)
+class Contents:
+    readings: pd.DataFrame
+    meters: list[MeterReadings]
+    """These become readings only together with those of the entry's other files."""
 
 
 def find_files(source: Source, folder: Path) -> list[Path]:
@@ -29,7 +37,7 @@ def find_files(source: Source, folder: Path) -> list[Path]:
         found = [
             item
             for item in path.rglob("*")
-            if not any(map(_is_ignored, item.relative_to(path).parts))
+            if not any(map(is_ignored, item.relative_to(path).parts))
         ]
     elif path.exists():
         found = [path]
@@ -40,7 +48,7 @@ def find_files(source: Source, folder: Path) -> list[Path]:
             raise SourceError(
                 f"{source.path}: no such file in {folder}. Correct path in [[sources]]."
             )
-        found = [item for item in found if not _is_ignored(item.name)]
+        found = [item for item in found if not is_ignored(item.name)]
     arrivals = []
     for item in filter(Path.is_file, found):
         with suppress(FileNotFoundError):  # The vendor may be renaming it.
@@ -48,55 +56,64 @@ def find_files(source: Source, folder: Path) -> list[Path]:
     return [item for _, item in sorted(arrivals)]
 
 
-def _is_ignored(name: str) -> bool:
-    name = name.lower()
-    is_litter = name in ("thumbs.db", "desktop.ini")
-    return is_litter or name.startswith((".", "~$")) or name.endswith(_UNFINISHED)
-
-
 def read_file(content: bytes, file: str, source: Source, market: Market) -> pd.DataFrame:
-    """All the readings in a file, or an error if any part of it is in doubt."""
-    members = unpack(content, file)
-    return to_frame(
-        [part for name, member in members for part in _read_one(member, name, source, market)]
-    )
+    return read_contents(content, file, source, market).readings
 
 
-def _read_one(content: bytes, file: str, source: Source, market: Market) -> list[Part]:
-    if is_omie(content):
-        return read_omie(content, file, market)
-    if is_entsoe(content):
-        area = AREAS.get(market.settings.zone)
-        return _choose(read_entsoe(content, file), area, file, source, market)
-    if is_esios(content):
-        area = None if source.geo_id is None else str(source.geo_id)
-        return _choose(read_esios(content, file), area, file, source, market)
-    if source.service:
-        raise SourceError(f"{file}: the reply is not in {source.service}'s format. Check url.")
-    return read_table(content, file, source, market)
-
-
-def _choose(
-    found: list[Labelled], area: str | None, file: str, source: Source, market: Market
-) -> list[Part]:
-    chosen = [
-        series
-        for series in found
-        if series.label in source.columns and (area is None or series.area in (area, None))
-    ]
-    labels = {series.label for series in chosen}
+def read_contents(content: bytes, file: str, source: Source, market: Market) -> Contents:
+    """All that the entry wants of a file, or an error if any part of it is in doubt."""
+    parts, meters, held, members = [], [], [], 0
+    for member, found in find_series(content, file, source, market):
+        chosen = list(choose(found, member, source, market))
+        if found.format == omie.FORMAT and not chosen and found.series[-1].is_other:
+            raise SourceError(
+                f"{member}, line 1: an intraday file names its session only in its file name. "
+                "Restore the name marginalpibc_YYYYMMDDSS.V, or set columns = "
+                '{ intraday = "price.intraday_N" } in [[sources]].'
+            )
+        if found.format.startswith("OMIE") and not chosen:
+            raise nothing_chosen(found.series, member)
+        if found.format == meter.FORMAT and source.columns.keys() <= meter.QUANTITIES.keys():
+            held += [] if source.columns else found.series  # Most meters export nothing.
+        else:
+            held += found.series
+        members += 1
+        for series, name in chosen:
+            if found.format == meter.FORMAT or source.add_up:
+                meters += _as_meter(series, name, source, member)
+            else:
+                parts.append(to_part(series, name, source, market, member))
     # A service may have published one side of the imbalance price, or one plant type, so far.
-    is_early = source.service == "entsoe" and all(series.area == area for series in found)
-    if len(labels) < len(chosen) or (found and not chosen and not is_early):
-        held = ", ".join(sorted(f"{series.label} for area {series.area}" for series in found))
+    is_early = source.service == "entsoe" and all(
+        zone_of(series.area or "") == market.settings.zone for series in held
+    )
+    if any(series.values.size for series in held) and not (parts or meters or is_early):
+        raise nothing_chosen(held, file)
+    readings = to_frame(parts)
+    if members > 1 and source.service is None:
+        refuse_clashes(readings, file)
+    return Contents(readings, meters)
+
+
+def refuse_clashes(readings: pd.DataFrame, file: str) -> None:
+    """Members of a ZIP have no order of arrival that could choose between them."""
+    key = ["series", "period_start", "revision"]
+    distinct = readings[readings.duplicated(key, keep=False)].drop_duplicates([*key, "value"])
+    for row in distinct[distinct.duplicated(key)].head(1).itertuples():
         raise SourceError(
-            f"{file}: it holds {held}. Choose among them with columns and geo_id in [[sources]], "
-            "or correct market.zone."
+            f"{file}: two of its members give different values of {row.series!r} for "
+            f"{row.period_start!s}. Remove one."
         )
-    parts = []
-    for series in chosen:
-        unit = series.unit or source.unit
-        if unit is None:
-            raise SourceError(f"{file}: the file states no unit. Set unit in [[sources]].")
-        parts += to_parts(series, unit, source.columns, source.known_at, market, file)
-    return parts
+
+
+def _as_meter(series: Labelled, name: str, source: Source, file: str) -> list[MeterReadings]:
+    unit = unit_of(series, source, file)
+    if base_unit(unit) != POWER_UNIT:
+        raise SourceError(f"{file}: prices do not add up. Remove add_up from [[sources]].")
+    power = replace(series, values=to_base_unit(series.values, unit, series.minutes))
+    identity = meter.meter_id(
+        series.label
+        if source.add_up and series.label not in meter.QUANTITIES
+        else series.area or series.label
+    )
+    return [MeterReadings(name, identity, power)] if series.values.size else []

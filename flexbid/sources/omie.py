@@ -11,43 +11,51 @@ from flexbid.errors import SourceError
 from flexbid.market.calendar import Auction, Market
 from flexbid.market.grid import Grid
 from flexbid.market.names import AUCTIONS, DAY_AHEAD
-from flexbid.sources.readings import AUCTION_RESULT, Part
+from flexbid.sources.labelled import Found, Labelled
+from flexbid.sources.text import decode
 from flexbid.sources.units import PRICE_UNIT
 
-_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*MARGINALP([DI])BC;", re.IGNORECASE)
+FORMAT = "OMIE price file"
+UNKNOWN_SESSION = "intraday"
+
+_HEADER = re.compile(r'[\s;"]*MARGINALP([DI])BC\b', re.IGNORECASE)
 _NAME = re.compile(r"marginalp[di]bc_(\d{4})(\d\d)(\d\d)(\d\d)?(?:\.(\d+))?", re.IGNORECASE)
 _PRICE_FIELD = {"PT": 4, "ES": 5}
 
 
-def is_omie(content: bytes) -> bool:
-    return _HEADER.match(content) is not None
+def is_omie(head: str) -> bool:
+    return _HEADER.match(head) is not None
 
 
-def read_omie(content: bytes, file: str, market: Market) -> list[Part]:
+def read_omie(content: bytes, file: str, market: Market, zone: str) -> Found:
     """A period of the auction that has no price gets NaN: the file says that it has no result."""
-    by_day = _prices_by_day(content.decode("latin-1"), file, market.settings.zone)
-    auction, revision = _identify(content, file, by_day, market)
-    parts = []
+    text = decode(content, file)
+    by_day = _prices_by_day(text, file, zone)
+    name, auction, revision = _identify(text, file, by_day, market)
+    series = []
     for day in sorted({*by_day, auction.day}):
         grid = Grid.of_days(day, day, auction.rules.period_minutes, market.timezone)
         values = _on_grid(by_day.get(day, {}), grid, day, auction, file)
-        if day == auction.day:
-            kept = ~np.isnan(values) | (np.arange(grid.size) >= grid.index(auction.grid.start))
-            series = auction.price_series
-        else:
-            kept, series = ~np.isnan(values), f"{auction.price_series}.previous_day"
-        columns = {
-            "series": series,
-            "period_start": grid.starts_s[kept],
-            "period_minutes": grid.minutes,
-            "value": values[kept],
-            "unit": PRICE_UNIT,
-            "vintage": AUCTION_RESULT,
-            "published_at": int(auction.result_time.timestamp()),
-            "revision": revision,
-        }
-        parts.append(columns)
-    return parts
+        kept, suffix = ~np.isnan(values), "" if day == auction.day else ".previous_day"
+        is_named = name != UNKNOWN_SESSION
+        if is_named and not suffix:
+            kept |= np.arange(grid.size) >= grid.index(auction.grid.start)
+        size = int(kept.sum())
+        series.append(
+            Labelled(
+                name + suffix,
+                zone,
+                PRICE_UNIT,
+                grid.starts_s[kept],
+                np.full(size, grid.minutes),
+                values[kept],
+                revision,
+                auction.price_series + suffix if is_named else None,
+                np.full(size, int(auction.result_time.timestamp())) if is_named else None,
+                is_other=not is_named,
+            )
+        )
+    return Found(FORMAT, series, market.timezone.key)
 
 
 Prices = dict[int, tuple[float, int]]
@@ -57,8 +65,12 @@ Prices = dict[int, tuple[float, int]]
 def _prices_by_day(text: str, file: str, zone: str) -> dict[date, Prices]:
     if zone not in _PRICE_FIELD:
         raise SourceError(f"{file}: OMIE publishes ES and PT, not {zone}. Correct market.zone.")
-    lines = [(n, line.strip()) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if lines[-1][1].rstrip(";") != "*":
+    text = text.replace('"', "")
+    if ";" not in text:  # A spreadsheet has saved it.
+        text = text.replace("\t" if "\t" in text else "|" if "|" in text else ",", ";")
+    stripped = (line.strip("; \t") for line in text.split("\n"))
+    lines = [(number, line) for number, line in enumerate(stripped, 1) if line]
+    if lines[-1][1] != "*":
         raise SourceError(
             f"{file}, line {lines[-1][0]}: the file ends without the closing `*`, so it is "
             "truncated. Download it again."
@@ -85,18 +97,16 @@ def _prices_by_day(text: str, file: str, zone: str) -> dict[date, Prices]:
 
 
 def _identify(
-    content: bytes, file: str, by_day: dict[date, Prices], market: Market
-) -> tuple[Auction, int]:
-    header, named = _HEADER.match(content), _NAME.search(PurePosixPath(file).name)
-    if header and header[1].upper() == b"D":
+    text: str, file: str, by_day: dict[date, Prices], market: Market
+) -> tuple[str, Auction, int]:
+    """The auction's name, an auction with its periods, and the revision."""
+    header, named = _HEADER.match(text), _NAME.search(PurePosixPath(file).name)
+    if header and header[1].upper() == "D":
         name = DAY_AHEAD
     elif named and named[4]:
         name = f"intraday_{int(named[4])}"
     else:
-        raise SourceError(
-            f"{file}, line 1: an intraday file names its session only in its file name. "
-            "Restore the name marginalpibc_YYYYMMDDSS.V."
-        )
+        name = UNKNOWN_SESSION  # Only the file's name gives it.
     try:
         day = date(*map(int, named.groups()[:3])) if named else max(by_day)
     except ValueError:
@@ -108,10 +118,11 @@ def _identify(
                 f"{file}, line {next(iter(prices.values()))[1]}: the file is for {day} but this "
                 f"row is for {other}. Download it again."
             )
-    auction = market.auction(name, day) if name in AUCTIONS else None
+    like = AUCTIONS[1] if name == UNKNOWN_SESSION else name
+    auction = market.auction(like, day) if like in AUCTIONS else None
     if auction is None:
         raise SourceError(f"{file}, line 1: the market calendar holds no {name} for {day}.")
-    return auction, int(named[5] or 0) if named else 0
+    return name, auction, int(named[5] or 0) if named else 0
 
 
 def _on_grid(prices: Prices, grid: Grid, day: date, auction: Auction, file: str) -> np.ndarray:

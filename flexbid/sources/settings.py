@@ -38,6 +38,13 @@ class HttpSettings(Settings):
     """The pause between two calls to one service."""
 
 
+class Membership(Settings):
+    first_day: date | None = None
+    """The first day on which the meter counts."""
+    last_day: date | None = None
+    """The last day on which the meter counts."""
+
+
 class Source(Settings):
     path: str | None = Field(None, min_length=1)
     """A file, a folder or a pattern such as `prices/*.zip`."""
@@ -86,6 +93,14 @@ class Source(Settings):
     """The sheet of a workbook to read. Without it, all visible sheets that hold periods."""
     series_column: str | None = None
     """The column that names each row's series in a long table, if it is not recognised."""
+    zone: str | None = None
+    """The bidding zone to take from files, if not the market's. Name its series in `columns`."""
+    format: Literal["table"] | None = None
+    """`table` reads a CSV that looks like a distributor's or like ESIOS's as a general table."""
+    add_up: bool = False
+    """Whether a table's columns that go into one series are meters to add up."""
+    meters: dict[str, Membership] = Field(default_factory=dict)
+    """Meters to wait for, by CUPS or column, each with an optional `first_day` and `last_day`."""
 
     @property
     def label(self) -> str:
@@ -103,10 +118,11 @@ class Source(Settings):
     def _check_columns(self) -> Self:
         names = [name for names in self.columns.values() for name in names]
         for name in names:
-            if names.count(name) > 1:
+            if not self.add_up and names.count(name) > 1:
                 raise ValueError(
                     f"several columns go into {name!r}. "
-                    "Give each vintage a [[sources]] entry with its own known_at."
+                    "Give each vintage a [[sources]] entry with its own known_at, "
+                    "or set add_up = true if they are meters."
                 )
         return self
 

@@ -1,0 +1,48 @@
+"""Handing each file, or each member of a ZIP, to the reader that its content calls for."""
+
+import re
+from collections.abc import Iterator
+
+from flexbid.errors import SourceError
+from flexbid.market.calendar import Market
+from flexbid.sources import entsoe, esios, meter, omie, omie_report
+from flexbid.sources.archive import unpack
+from flexbid.sources.labelled import Found
+from flexbid.sources.reserved import name_prices
+from flexbid.sources.settings import Source
+from flexbid.sources.tables import read_table
+
+_HEAD_BYTES = 8192
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html)", re.IGNORECASE)
+
+
+def find_series(
+    content: bytes, file: str, source: Source, market: Market
+) -> Iterator[tuple[str, Found]]:
+    """The name of each member, and what it holds."""
+    for name, member in unpack(content, file):
+        yield name, _read(member, name, source, market)
+
+
+def _read(content: bytes, file: str, source: Source, market: Market) -> Found:
+    # Every signature is ASCII, so this shows it in any encoding.
+    head = content[:_HEAD_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+    text = "" if content.startswith((b"PK\x03", b"PAR1")) else head.decode("latin-1")
+    text = text.replace("\r", "\n")
+    if omie.is_omie(text):
+        return omie.read_omie(content, file, market, source.zone or market.settings.zone)
+    if text and entsoe.is_entsoe(head):
+        return Found(entsoe.FORMAT, entsoe.read_entsoe(content, file), "UTC")
+    if esios.is_esios(text) and source.format != "table":
+        return Found(esios.FORMAT, esios.read_esios(content, file), "the offsets in the file")
+    if source.service:
+        raise SourceError(f"{file}: the reply is not in {source.service}'s format. Check url.")
+    if omie_report.is_omie_report(text):
+        return omie_report.read_omie_report(content, file)
+    if meter.is_meter(text) and source.format != "table":
+        return meter.read_meter(content, file, source)
+    if _MARKUP.match(text):
+        raise SourceError(
+            f"{file}, line 1: it is a web page, or XML that is not ENTSO-E's. Download it again."
+        )
+    return name_prices(read_table(content, file, source, market.timezone), text[:2000])
