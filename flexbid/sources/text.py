@@ -1,6 +1,7 @@
 """From a file's bytes to its text."""
 
 import codecs
+import re
 
 from flexbid.errors import SourceError
 
@@ -14,6 +15,8 @@ _MARKS = (
 )
 _WESTERN = ("cp1252", "cp850", "mac_roman", "iso8859_15")
 _EXPECTED = frozenset("áéíóúüñçàèòïãõâêôäößÁÉÍÓÚÜÑÇÄÖ€ºª°²·\xa0\u2013\u2014")
+_MIXED = "utf-8 with stray bytes"
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]|\xe2\x82\xac")
 _SAMPLE_BYTES = 65_536
 
 
@@ -30,7 +33,7 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> str:
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _wide(content) or _narrow(content)
     try:
-        text = content.decode(encoding)
+        text = content.decode(encoding) if encoding != _MIXED else _decode_mixed(content)
     except UnicodeDecodeError as error:
         line = content[: error.start].decode(encoding, "replace").count("\n") + 1
         raise SourceError(
@@ -47,6 +50,15 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
+
+
+def _decode_mixed(content: bytes) -> str:
+    """UTF-8 to which someone has added a line with a Windows editor."""
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"),
+        content.decode("utf-8", "surrogateescape"),
+    )
 
 
 def _wide(content: bytes) -> str | None:
@@ -67,8 +79,8 @@ def _narrow(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
-        if error.reason == "unexpected end of data":
-            return "utf-8"
+        if _UTF8_ACCENT.search(content):
+            return "utf-8" if error.reason == "unexpected end of data" else _MIXED
         sample = content[max(0, error.start - 1024) :][:_SAMPLE_BYTES]
     else:
         return "utf-8"

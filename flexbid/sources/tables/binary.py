@@ -1,6 +1,7 @@
 """Workbooks and Parquet files, whose cells have types."""
 
 import io
+import unicodedata
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from itertools import chain
@@ -90,4 +91,4 @@ def _text(cell: object) -> str:
         return "24:00"  # A time of day that has reached one whole day.
     if isinstance(cell, datetime | date | time):
         return cell.isoformat()
-    return " ".join(str(cell).split())
+    return " ".join(unicodedata.normalize("NFKC", str(cell)).split())

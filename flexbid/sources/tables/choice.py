@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from flexbid.arrays import Ints
 from flexbid.sources.settings import Source
@@ -59,13 +60,12 @@ def split_rows(sheet: Sheet, roles: Roles, source: Source) -> tuple[list[Column]
 
 
 def _is_row_number(column: Column) -> bool:
-    is_unique = len(column.text.unique()) == len(column.text) > 1
-    return column.bare == "id" and is_unique
+    return column.bare == "id" and len(column.text.unique()) == len(column.text) > 1
 
 
 def _codes(columns: Iterable[Column], codes: Ints | None = None) -> Ints:
     for column in columns:
-        texts, which = distinct(column.text)
+        texts, which = distinct(pc.utf8_lower(column.text))
         codes = which if codes is None else pd.factorize(codes * len(texts) + which)[0]
     assert codes is not None
     return codes

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,8 @@ from flexbid.sources.tables.sheet import Sheet
 from flexbid.sources.tables.spelling import is_dated
 
 _SEPARATORS = ("\t", ";", "|", ",")
-_SPACES = "[\xa0\u202f\u2009]"
+_INVISIBLE = "\ufeff\u200b\u200e\u200f"
+_ODD = re.compile(f"[\xa0\u202f\u2009\uff01-\uff5e{_INVISIBLE}]")
 _CUT = "so the file looks cut short. Fetch it again, or end the line if it is whole."
 _BATCH_ROWS = 20_000
 
@@ -24,7 +26,7 @@ def open_delimited(text: str, file: str, separator: str | None) -> Sheet:
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
         separator, text = separator or declared[1], text[declared.end() :]
     if not text.isascii():
-        text = re.sub(_SPACES, " ", text).replace("\ufeff", "").replace("\u200b", "")
+        text = _ODD.sub(lambda found: _plain(found[0]), unicodedata.normalize("NFC", text))
     separator = separator or _separator(text)
     if separator is None:
         # Columns lined up with spaces.
@@ -34,6 +36,10 @@ def open_delimited(text: str, file: str, separator: str | None) -> Sheet:
     if len(sheet.lines) > 1 and sheet.lines[-1] == grid.lines[-1] and not text.endswith('"'):
         _refuse_cut(sheet, grid)
     return sheet
+
+
+def _plain(character: str) -> str:
+    return "" if character in _INVISIBLE else unicodedata.normalize("NFKC", character)
 
 
 def _separator(text: str) -> str | None:

@@ -11,12 +11,14 @@ import pyarrow.compute as pc
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.sources.tables.sheet import Column, Sheet, flags, matches
 from flexbid.sources.tables.spelling import is_dated
-from flexbid.sources.units import is_unit
+from flexbid.sources.units import canonical, is_unit, stated_unit
 
 HEAD_ROWS = 300
 MAX_COLUMNS = 20_000
 _COMMENT = r"^(#($|[^N])|#N[^/V]|//)"
 _TOTAL = r"^((sub|grand )?totale?s?|sum|suma|summe|gesamt|average|mean|media|promedio)\b"
+_NO_NAME = re.compile(r"(?i)\W*|[(\[].*|utc|ce[s/cet]*t|local|units?|unidad|[ydta]{2,4}\W?mm.*")
+"""What stands over the dates in a row of units, as opposed to a header."""
 _FIGURE = re.compile(r"[-+]?[\d.,]+")
 
 
@@ -74,14 +76,30 @@ def to_sheet(grid: Grid, file: str, format: str, separator: str | None, name: st
             f"round cells that contain {separator!r}, or set separator in [[sources]].",
             row,
         )
-    sheet.columns.extend(grid.column(name, at, rows) for at, name in enumerate(names))
+    sheet.columns.extend(_lift_unit(grid.column(name, at, rows)) for at, name in enumerate(names))
     return sheet
+
+
+def _lift_unit(column: Column) -> Column:
+    """Move a unit that is typed beside each number into the header."""
+    found = re.fullmatch(r"-?[\d.,]+ ?(\D+)", "".join(column.sample[:1]))
+    if not found or not is_unit(found[1]):
+        return column
+    if stated_unit(column.name) not in (None, canonical(found[1])):
+        return column
+    text = pc.replace_substring_regex(column.text, rf"(\d) ?{re.escape(found[1])}$", r"\1")
+    name = column.name if stated_unit(column.name) else f"{column.name} [{found[1]}]"
+    return Column(name, text, column.typed)
+
+
+def _is_time(cell: str) -> bool:
+    return is_dated(cell) or bool(re.fullmatch(r"[12]\d{9}(000)*", cell))  # Or a Unix time.
 
 
 def _date_position(head: list[list[str]]) -> int | None:
     counts: Counter[int] = Counter()
     for row in head:
-        counts.update([at for at, cell in enumerate(row[:12]) if is_dated(cell)][:1])
+        counts.update([at for at, cell in enumerate(row[:12]) if _is_time(cell)][:1])
     return counts.most_common(1)[0][0] if counts else None
 
 
@@ -93,7 +111,7 @@ def _header_rows(head: list[list[str]], dated: int | None) -> tuple[int, int]:
         top = next((n for n, count in enumerate(filled) if count >= max(filled) - 1 > 0), 0)
         top = filled.index(max(filled)) if filled[top] < 2 else top
         return top, top + 1
-    is_data = [len(row) > dated and is_dated(row[dated]) for row in head]
+    is_data = [len(row) > dated and _is_time(row[dated]) for row in head]
     # A title may hold a date too, but no readings.
     first = next(
         (n for n in range(len(head)) if is_data[n] and has_figures[n]), is_data.index(True)
@@ -106,9 +124,8 @@ def _header_rows(head: list[list[str]], dated: int | None) -> tuple[int, int]:
         return first, first
     top = above.pop()
     while above:
-        is_units = all(not cell or is_unit(cell) or cell[0] in "[(" for cell in head[top][1:])
-        is_units &= above[-1] == top - 1 and len(head[top - 1]) >= len(head[top])
-        if is_units and filled[top - 1] >= filled[top] and not is_unit(head[top - 1][1]):
+        is_pair = above[-1] == top - 1 and filled[top - 1] >= max(filled[top], len(head[top]) - 1)
+        if is_pair and not has_figures[top] and _NO_NAME.fullmatch("".join(head[top][dated:][:1])):
             return top - 1, top + 1
         # A first row with a mistyped date is not the header.
         if not has_figures[top] or filled[above[-1]] < filled[top]:
@@ -121,7 +138,7 @@ def _names(header: list[list[str]], width: int) -> list[str]:
     names = [" ".join(cell.split()) for cell in header[0]] if header else [""] * width
     names[0] = names[0].removeprefix("# ")
     for at, unit in enumerate(header[1][: len(names)] if len(header) > 1 else ()):
-        if unit:
+        if unit.strip("-"):
             names[at] += f" [{unit.strip('[]()')}]"
     return [name or f"column {at}" for at, name in enumerate(names, 1)]
 
@@ -140,7 +157,7 @@ def _data_rows(
     footer = []
     for at in np.flatnonzero(is_data)[: -HEAD_ROWS - 1 : -1]:
         stamp = stamps[at].as_py()
-        if is_dated(stamp) or (stamp[:1].isdigit() and not re.search(r"\s[^\W\d]{4}", stamp)):
+        if _is_time(stamp) or (stamp[:1].isdigit() and not re.search(r"\s[^\W\d]{4}", stamp)):
             break
         if not stamp and dated and _FIGURE.fullmatch(leading[at].as_py()):
             break

@@ -33,7 +33,7 @@ def read_ordinals(sheet: Sheet, column: Column) -> Ints:
 def numbered_periods(
     clock: Clock, day: Ints, number: Ints, source: Source, minutes_hint: int | None
 ) -> tuple[Ints, Ints]:
-    """Starts and lengths. Numbers count elapsed time from midnight, unless they follow the clock."""
+    """Starts and lengths. Numbers count time since midnight, unless they follow the clock."""
     sheet, column, zone = clock.sheet, clock.column, clock.need_zone()
     days, which = np.unique(day, return_inverse=True)
     midnight_s = candidates_s(days * DAY_S, zone)[0]

@@ -134,8 +134,8 @@ def _interval_minutes(clock: Clock, start_s: Ints, starts: Stamps, ends: Stamps)
     odd = np.flatnonzero(((minutes <= 0) | (minutes > 60)) & ~is_exact & (start_s != NEVER))
     if clock.zone and len(odd):
         before, after = (offsets_s(start_s[odd] + s, clock.zone) for s in (-7200, 7200))
-        # Publishers write the ends next to a clock change on either clock, or on neither.
-        odd = odd[(before != after) & (abs(minutes[odd]) <= 180)]
+        # Publishers write the ends next to a clock change on either clock, and SMARD a day early.
+        odd = odd[(before != after) & (minutes[odd] <= 180)]
         minutes[odd] = (minutes[odd] - 1) % 60 + 1
     clock.sheet.refuse(
         ((minutes <= 0) | (minutes > 60)) & clock.filled,
@@ -167,7 +167,7 @@ def _stamped_periods(
     except SourceError:
         if not is_end or clock.zone is None:
             raise
-        # Some meters write an end on the clock of its start: 02:00 in spring, 03:00 twice in autumn.
+        # Some meters write an end on its start's clock: 02:00 in spring, 03:00 twice in autumn.
         minutes = lengths(stamps.wall_s, ZoneInfo("UTC"))
         return clock.instants_s(stamps.wall_s - minutes * 60, stamps.offset_s), minutes
     minutes = lengths(instants_s, market_zone)

@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +24,7 @@ _SAMPLE_CELLS = 200
 
 def words(text: str) -> list[str]:
     """Lower case and without accents: `HourUTC` gives `hour` and `utc`."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
     return re.findall(r"[a-z]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
 
 
@@ -75,7 +75,7 @@ class Column:
         """The name's words, without what is in brackets."""
         return " ".join(words(re.sub(r"[(\[].*?[)\]]", "", self.name)))
 
-    def mostly(self, test: Any) -> bool:
+    def mostly(self, test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(cell)) for cell in self.sample) >= max(len(self.sample), 1)
 
     def take(self, rows: Ints) -> "Column":

@@ -53,7 +53,7 @@ _EPOCH = date(1970, 1, 1)
 
 def read_date(text: str) -> dict[str, int]:
     """Days since 1970, under each order of day, month and year in which the text is a date."""
-    if len(text) > 60:
+    if len(text) > 60 or re.fullmatch(r"-?\d*[.,]\d*", text):
         return {}
     tokens = words(text)
     numbers = [token for token in tokens if token.isdecimal()]

@@ -93,7 +93,7 @@ def read_stamps(sheet: Sheet, columns: list[Column], order: str | None) -> list[
             sheet.refuse(
                 (days[orders[0]] != days[other])[own],
                 column,
-                f"can be read with {'day and month' if other == 'mdy' else 'day and year'} swapped, "
+                f"can be read with day and {'month' if other == 'mdy' else 'year'} swapped, "
                 f'and no other date shows which is meant. Set date_order = "{orders[0]}" or '
                 f'"{other}" in [[sources]].',
             )
