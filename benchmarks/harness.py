@@ -22,9 +22,15 @@ class Usage:
 
 
 @contextmanager
-def scratch(case: str | None = None) -> Iterator[Path]:
-    """An empty folder, or a writable copy of a case."""
+def scratch(case: str | None = None, *, reusable: bool = False) -> Iterator[Path]:
+    """An empty folder, or a writable copy of a case.
+
+    A job that is not timed can be kept under FLEXBID_BENCHMARK_DIR, to resume or to query.
+    """
     with tempfile.TemporaryDirectory(prefix="flexbid-benchmark-") as name:
+        if reusable and (kept := os.environ.get("FLEXBID_BENCHMARK_DIR")):
+            name = f"{kept}/{case}"
+            Path(name).mkdir(parents=True, exist_ok=True)
         if case:
             cases = os.environ.get("FLEXBID_CASES")
             if not cases or not Path(cases, case).is_dir():

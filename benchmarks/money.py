@@ -12,8 +12,7 @@ _CVAR_WEIGHTS = {"cvar_50": 0.5, "cvar_90": 0.9}
 
 _FORECASTS = f"""
 SELECT series, auction, weighted_avg(mae, hours) AS mae,
-    weighted_avg(mae, hours) FILTER (baseline_mae IS NOT NULL)
-        / weighted_avg(baseline_mae, hours) FILTER (baseline_mae IS NOT NULL) AS of_baseline,
+    sum(mae * hours) FILTER (baseline_mae IS NOT NULL) / sum(baseline_mae * hours) AS of_baseline,
     weighted_avg(crps, hours) AS crps, weighted_avg(coverage_80, hours) AS coverage_80
 FROM forecast_scores WHERE {_SCORED} AND auction IN ('day_ahead', 'intraday_1')
 GROUP BY ALL ORDER BY ALL
@@ -71,7 +70,7 @@ _PENDING = (
 
 def main() -> None:
     for year, weights in ((2025, _CVAR_WEIGHTS), (2018, {})):
-        with scratch(f"es-{year}") as folder:
+        with scratch(f"es-{year}", reusable=True) as folder:
             with (folder / "flexbid.toml").open("a") as config:
                 for name, weight in weights.items():
                     config.write(f"\n[strategies.{name}]\ncvar_weight = {weight}\n")
