@@ -13,19 +13,24 @@ from flexbid.sources.labelled import Found, Labelled, Point
 from flexbid.sources.meter_times import Stamp, periods_of
 from flexbid.sources.settings import Source
 from flexbid.sources.text import decode
+from flexbid.sources.units import canonical
 
 FORMAT = "distributor's meter readings"
 
 _CUPS = re.compile(r"ES\d{16}[A-Z]{2}(?:\d[A-Z])?", re.I)
-_HEADER = re.compile(r'^[ "]*CUPS[ "]*([;,\t|])[ "]*(?:fecha|data|date|d.{1,2}a)', re.I | re.M)
+_HEADER = re.compile(
+    r'^(?=(?:.*[;,\t|])?[ "]*CUPS[ "]*(?:[;,\t|]|$))(?=.*\b(?:fecha|data|date|d.{1,2}a\b))'
+    r"(?=.*(?:hora|time|hour))[^;,\t|\n]*([;,\t|])",
+    re.I | re.M,
+)
 _F5D = re.compile(rf'\A\s*"?{_CUPS.pattern}"?([;,\t|])[^;,\t|]+:\d\d"?\1"?[01]"?\1', re.I)
 _JSON = re.compile(r'\A\s*[\[{].*"cups".*"consumptionKWh"', re.S)
 _F5D_HEADER = ["cups", "fecha-hora", "inv/ver", "ae_wh", "as_wh"]
 QUANTITIES = {  # The first that matches.
     "self_consumption": re.compile(r"autocons|selfcons"),
-    "export": re.compile(r"^as(?![a-z])|vertid|exced|surplus|export|^generaci.n\W*wh"),
+    "export": re.compile(r"^as(?![a-jl-vx-z])|vertid|exced|surplus|export|^generaci.nwh"),
     "generation": re.compile(r"genera"),
-    "consumption": re.compile(r"^ae(?![a-z])|^consum"),
+    "consumption": re.compile(r"^ae(?![a-jl-vx-z])|^consum"),
 }
 _MISSING = {"", "-", "--", "n/a", "n/e", "na", "nan", "null", "none", "#n/a"}
 _GROUPING = str.maketrans("", "", " '\xa0\u202f\u2019")
@@ -63,29 +68,36 @@ def read_meter(content: bytes, file: str, source: Source) -> Found:
     if not columns:
         raise SourceError(
             f"{file}, line {sheet.header_line}: no column is named like Consumo_kWh or AE_kWh. "
-            "Restore the header."
+            'Restore the header, or set format = "table" in [[sources]].'
         )
+    cups, day = sheet.find("cups$") or 0, sheet.find("fecha|dat[ae]|d.a$") or 0
     hour, flag = sheet.find(r"(hora|time|hour)\b"), sheet.find(r"inv\W*ver|bandera|estaci")
     by_meter: dict[str, list[_Row]] = defaultdict(list)
     for line, cells in sheet.rows:
-        if not cells[0]:
-            raise SourceError(f"{file}, line {line}: the row has no CUPS. Add it.")
-        by_meter[meter_id(cells[0])].append((line, cells))
+        # A stray character would make a second meter of the same one.
+        if not re.fullmatch(r"\w[\w*-]*", cells[cups]):
+            raise SourceError(f"{file}, line {line}: {cells[cups]!r} is no CUPS. Correct it.")
+        by_meter[meter_id(cells[cups])].append((line, cells))
     marks = {
         column: source.decimal or _decimal_mark(sheet, column, file) for column in columns.values()
     }
     series = []
     for meter, rows in by_meter.items():
         stamps = [
-            Stamp(line, row[1], row[hour] if hour else "", row[flag] if flag else None)
+            Stamp(
+                line,
+                row[day],
+                "" if hour is None else row[hour],
+                None if flag is None else row[flag],
+            )
             for line, row in rows
         ]
         periods = periods_of(stamps, zone, source, file)
         for label, column in columns.items():
             if points := _points(rows, periods, column, marks[column], file):
                 # The regulator's layout is in kWh, also where the header only says `Consumo`.
-                stated = re.search(r"([km]?)wh", sheet.header[column])
-                unit = f"{stated[1].replace('m', 'M')}Wh" if stated else source.unit or "kWh"
+                stated = re.search(r"[km]?wh|[km]w$", sheet.header[column])
+                unit = canonical(stated[0]) if stated else source.unit or "kWh"
                 series.append(Labelled.of_points(label, meter, unit, points))
     return Found(FORMAT, series, zone.key)
 
@@ -95,7 +107,7 @@ def _open(text: str, file: str) -> _Sheet:
         return _open_json(text, file)
     header = _HEADER.search(text[:8192])
     if (start := header or _F5D.match(text)) is None:
-        raise SourceError(f"{file}, line 1: there is no header that starts with CUPS. Restore it.")
+        raise SourceError(f"{file}, line 1: there is no header with CUPS. Restore it.")
     skipped = text.count("\n", 0, start.start())
     reader = csv.reader(io.StringIO(text[start.start() :]), delimiter=start[1], strict=True)
     try:
@@ -115,7 +127,7 @@ def _open(text: str, file: str) -> _Sheet:
                 f"{file}, line {number}: the row has {len(cells)} fields in place of {width}, so "
                 "it is truncated or damaged. Download the file again."
             )
-    return _Sheet([name.lower() for name in names[:needed]], line, rows)
+    return _Sheet([re.sub(r"[\s_()\[\]]", "", name.lower()) for name in names[:needed]], line, rows)
 
 
 def _open_json(text: str, file: str) -> _Sheet:
@@ -157,7 +169,9 @@ def _points(
     rows: list[_Row], periods: list[tuple[int, int]], column: int, mark: str, file: str
 ) -> list[Point]:
     other = "." if mark == "," else ","
-    number = re.compile(rf"[+-]?(\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+|(?=.\d))([{mark}]\d+)?")
+    number = re.compile(
+        rf"[+-]?(\d+|[1-9]\d{{0,2}}([{other}]\d{{3}})+|(?=.\d))([{mark}]\d+)?([eE][+-]?\d\d?)?"
+    )
     seen: dict[int, tuple[int, float, int]] = {}
     for (line, cells), (start_s, minutes) in zip(rows, periods, strict=True):
         cell = cells[column].translate(_GROUPING)

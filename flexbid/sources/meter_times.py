@@ -16,7 +16,7 @@ from flexbid.market.grid import Grid
 from flexbid.sources.settings import Source
 
 _CLOCK = re.compile(r"[ T]*(\d\d?):(\d\d)(?::00(?:\.0+)?)? ?([ap]m)?$", re.I)
-_NUMBER = re.compile(r"(\d{1,3})(?:[.,]0+)?")
+_NUMBER = re.compile(r"\d{1,3}(?:[.,]\d+)?(?:E\+?0?[012])?", re.I)
 
 
 class Stamp(NamedTuple):
@@ -46,8 +46,8 @@ def periods_of(
             )
             day_text = stamp.day if stamp.hour else stamp.day[: clock.start()]
             by_text[day_text].append(_Label(60 * hour + int(clock[2]), True, row))
-        elif number := _NUMBER.fullmatch(stamp.hour):
-            by_text[stamp.day].append(_Label(int(number[1]), False, row))
+        elif _NUMBER.fullmatch(stamp.hour) and (n := float(stamp.hour.replace(",", "."))) % 1 == 0:
+            by_text[stamp.day].append(_Label(int(n), False, row))
         else:
             raise SourceError(
                 f"{file}, line {stamp.line}: {stamp.hour or stamp.day!r} gives no hour. Correct it."
@@ -99,9 +99,8 @@ def _days(lines: dict[str, int], source: Source, file: str) -> dict[str, date]:
     readings = []
     for is_day_first in (True, False):
         days = {text: day for text in lines if (day := _day(text, is_day_first))}
-        if text := next((text or " " for text in lines if text not in days), None):
-            line = lines[text.strip()]
-            raise SourceError(f"{file}, line {line}: {text!r} is not a date. Correct it.")
+        for text in (text for text in lines if text not in days):
+            raise SourceError(f"{file}, line {lines[text]}: {text!r} is not a date. Correct it.")
         readings.append(days)
     if source.date_order:
         return readings[source.date_order == "mdy"]

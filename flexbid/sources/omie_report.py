@@ -38,7 +38,7 @@ def is_omie_report(head: str) -> bool:
 
 def read_omie_report(content: bytes, file: str) -> Found:
     """The rows of prices. Only the title and a row's label together prove an auction's price."""
-    text = decode(content, file)
+    text = decode(content, file).replace("\xa0", " ")
     header = _HEADER.search(text)
     lines = text.splitlines()
     rows = [

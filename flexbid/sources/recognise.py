@@ -28,7 +28,7 @@ def _read(content: bytes, file: str, source: Source, market: Market) -> Found:
     # Every signature is ASCII, so this shows it in any encoding.
     head = content[:_HEAD_BYTES].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     text = "" if content.startswith((b"PK\x03", b"PAR1")) else head.decode("latin-1")
-    text = text.replace("\r", "\n")
+    text = re.sub("\xc2?\xa0", " ", text.replace("\r", "\n"))
     if omie.is_omie(text):
         return omie.read_omie(content, file, market, source.zone or market.settings.zone)
     if text and entsoe.is_entsoe(head):

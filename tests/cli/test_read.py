@@ -8,7 +8,7 @@ from tests.flexbid.sources.test_recognition import esios, export, report
 from tests.tasks.test_ingest import PORTFOLIO
 from tests.workspace import Workspace
 
-TABLE = "time,=a [kW],b\n2024-09-13 00:00,1500,1\n2024-09-13 01:00,1,2\n2024-09-13 03:00,1,2\n"
+TABLE = "time,@a [kW],b\n2024-09-13 00:00,1500,1\n2024-09-13 01:00,1,2\n2024-09-13 03:00,1,2\n"
 FLAGS = ("--timezone", "Europe/Madrid", "--unit", "kW")
 
 
@@ -21,7 +21,7 @@ def read(folder, data, *flags):
 def test_piped_output_is_in_mw_and_holds_no_formula(tmp_path):
     assert read(tmp_path, TABLE, *FLAGS).splitlines()[:2] == [
         "series,period_start,period_minutes,value,unit",
-        "'=a [kW],2024-09-12T22:00:00Z,60,1.5,MW",
+        "'@a [kW],2024-09-12T22:00:00Z,60,1.5,MW",
     ]
 
 

@@ -51,6 +51,12 @@ def test_f5d_tells_the_repeated_hour_by_its_flag():
     assert (used.unit, used.area, sent.label) == ("Wh", CUPS, "export")
 
 
+@pytest.mark.parametrize("header", ["AE k Wh", "aeKWh", "Consumo (kWh)", "Consumo"])
+def test_the_headers_spelling_and_order_do_not_matter(header):
+    [series] = read([f"Hora;{header};Fecha;CUPS", f"1;0,5;10/09/2024;{CUPS}"])
+    assert (series.label, series.unit, series.values.tolist()) == ("consumption", "kWh", [0.5])
+
+
 def test_datadis_json_equals_its_csv():
     record = {"cups": CUPS, "date": "2024/09/10", "time": "24:00", "consumptionKWh": 0.0}
     assert (

@@ -62,7 +62,7 @@ def test_a_sessions_hours_of_the_day_before_stay_out_of_its_price():
 
 
 def test_a_truncated_report_is_refused():
-    with pytest.raises(SourceError, match="line 5.*truncated"):
+    with pytest.raises(SourceError, match=r"line 5.*truncated"):
         read(report()[:-7])
 
 
