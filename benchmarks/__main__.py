@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("money", "speed", "scaling")
+BENCHMARKS = ("money", "speed", "scaling", "ingest")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 for name in sys.argv[1:] or BENCHMARKS:

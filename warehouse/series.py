@@ -143,17 +143,43 @@ class SeriesStore:
 
 def _months(readings: pd.DataFrame) -> tuple[list[str], np.ndarray]:
     """The months in order, and each row's number among them."""
-    months = readings["period_start"].dt.tz_localize(None).to_numpy().astype("M8[M]")
-    found, number = np.unique(months, return_inverse=True)
-    return found.astype(str).tolist(), number
+    day, days = pd.factorize(readings["period_start"].dt.tz_localize(None).to_numpy("M8[D]"))
+    found, number = np.unique(days.astype("M8[M]"), return_inverse=True)
+    return found.astype(str).tolist(), number[day]
+
+
+def _may_repeat(offered: pd.DataFrame) -> bool:
+    """False if each series comes in one run of rising times, which is quick to see."""
+    series, _ = pd.factorize(offered["series"])
+    is_later = np.diff(offered["period_start"].to_numpy("M8[us]").view(np.int64)) > 0
+    return not ((np.diff(series) > 0) | ((np.diff(series) == 0) & is_later)).all()
 
 
 def _new_versions(
     offered: pd.DataFrame, stored: pa.Table, now: datetime, spans: dict[str, Span]
 ) -> pd.DataFrame:
     """The offered rows that say something new, with the time from which they are known."""
-    # The highest revision wins, and among equals the file read last.
-    offered = offered.sort_values("revision", kind="stable").drop_duplicates(_KEY, keep="last")
+    if _may_repeat(offered):
+        # The highest revision wins, and among equals the file read last.
+        offered = offered.sort_values("revision", kind="stable").drop_duplicates(_KEY, keep="last")
+    if len(stored):
+        both, is_added, is_revised, is_reissued = _compare(offered, stored)
+    else:
+        both, is_added = offered, pd.Series(True, offered.index)
+        is_revised = is_reissued = ~is_added
+    published = both["published_at"]
+    on_time = is_added.copy()
+    for series in spans.keys() & set(both["series"].unique()):
+        on_time &= (both["series"] != series) | ~published.between(*spans[series])
+    known_at = published.where(on_time | (published > now), now)
+    both = both.assign(is_added=is_added, is_revised=is_revised, known_at=known_at)
+    return both[is_added | is_revised | is_reissued] if len(stored) else both
+
+
+def _compare(
+    offered: pd.DataFrame, stored: pa.Table
+) -> tuple[pd.DataFrame, "pd.Series[bool]", "pd.Series[bool]", "pd.Series[bool]"]:
+    """The offered rows, and which of them are added, revised and reissued."""
     compared = ["value", "period_minutes", "revision"]
     current = stored.select([*_KEY, *compared]).to_pandas().drop_duplicates(_KEY, keep="last")
     both = offered.merge(current, how="left", on=_KEY, suffixes=("", "_stored"))
@@ -162,14 +188,7 @@ def _new_versions(
     same &= both["period_minutes"] == both["period_minutes_stored"]
     is_revised = ~is_added & ~same & (both["revision"] >= both["revision_stored"])
     # Kept even if equal, so that a revision in between cannot displace it later.
-    is_reissued = both["revision"] > both["revision_stored"]
-    published = both["published_at"]
-    on_time = is_added.copy()
-    for series in spans.keys() & set(both["series"].unique()):
-        on_time &= (both["series"] != series) | ~published.between(*spans[series])
-    known_at = published.where(on_time | (published > now), now)
-    both = both.assign(is_added=is_added, is_revised=is_revised, known_at=known_at)
-    return both[is_added | is_revised | is_reissued]
+    return both, is_added, is_revised, both["revision"] > both["revision_stored"]
 
 
 def _retract(

@@ -16,7 +16,7 @@ METER = """
 path = "meter.csv"
 unit = "MW"
 known_at = "end + 1h"
-columns = { mw = "homes" }
+columns = { use = "homes" }
 """
 NOW, LATER = pd.Timestamp("2026-06-01T00:00Z"), pd.Timestamp("2026-06-02T00:00Z")
 VALUES = "SELECT value FROM series ORDER BY period_start, known_at"
@@ -24,7 +24,7 @@ VALUES = "SELECT value FROM series ORDER BY period_start, known_at"
 
 def write_meter(space, *values):
     lines = [f"{DAY}T10:{15 * number:02}:00Z,{value}" for number, value in enumerate(values)]
-    (space.folder / "meter.csv").write_text("\n".join(["period_start,mw", *lines]))
+    (space.folder / "meter.csv").write_text("\n".join(["period_start,use", *lines]))
 
 
 def write_omie(space, revision, price):
@@ -93,12 +93,12 @@ def test_a_bad_file_is_named_with_line_and_cause_and_stores_nothing(space):
     write_meter(space, 1, "broken", 3)
     write_omie(space, 1, 40)
     [cause] = space.ingest().refused
-    assert cause.startswith("meter.csv, line 3: 'broken' in column 'mw' is not a number")
+    assert cause.startswith("meter.csv, line 3: 'broken' in column 'use' is not a number")
     assert space.rows("SELECT DISTINCT series FROM series_versions") == [("price.day_ahead",)]
 
 
 def test_a_file_refused_by_one_source_is_stored_by_none(space):
-    space.config.write_text(PORTFOLIO + METER + METER.replace('mw = "homes"', 'absent = "other"'))
+    space.config.write_text(PORTFOLIO + METER + METER.replace('use = "homes"', 'absent = "other"'))
     assert len(space.ingest().refused) == 1
     assert not any(space.stored_rows().values())
 

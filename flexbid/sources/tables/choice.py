@@ -75,7 +75,8 @@ def list_offers(roles: Roles, keys: list[Column], names: list[str]) -> list[Offe
     columns = [c for c in roles.rest if c not in keys and c.bare not in _UNITS | _CURRENCIES]
     columns = [c for c in columns if not _is_row_number(c) and not _is_index(c)]
     numeric = [column for column in columns if is_numeric(column)]
-    offers, seen = [], set()
+    offers = []
+    seen: set[str] = set()
     for column in columns:
         title = column.name if column.name not in seen else f"{column.name} ({len(seen) + 1})"
         seen.add(title)

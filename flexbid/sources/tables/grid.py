@@ -47,7 +47,7 @@ class Grid:
         """Each row's width, up to its last filled cell."""
         filled = np.append(-1, np.flatnonzero(flags(pc.not_equal(self.cells, ""))))
         last = filled[np.searchsorted(filled, self.offsets[1:]) - 1]
-        return np.maximum(last + 1 - self.offsets[:-1], 0)
+        return np.asarray(np.maximum(last + 1 - self.offsets[:-1], 0))
 
 
 def to_sheet(grid: Grid, file: str, format: str, separator: str | None, name: str = "") -> Sheet:

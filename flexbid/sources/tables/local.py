@@ -90,7 +90,7 @@ class Clock:
             repeated = twice[::direction]
             turns = np.flatnonzero(np.diff(wall_s[repeated]) <= 0)
             is_second = np.arange(len(repeated)) > (turns[0] if len(turns) else 0)
-            is_sorted = len(turns) > 1 and (np.diff(wall_s[ordered]) >= 0).all()
+            is_sorted = len(turns) > 1 and bool((np.diff(wall_s[ordered]) >= 0).all())
             if is_sorted:  # By local time, so that 02:00, 02:00, 02:15, 02:15 follow each other.
                 is_second = np.arange(len(repeated)) % 2 == 1
                 is_sorted = np.array_equal(*(wall_s[repeated[at::2]] for at in (0, 1)))

@@ -39,6 +39,8 @@ def read_numbers(sheet: Sheet, column: Column, decimal: str | None) -> Floats:
     """NaN where a value is missing."""
     values = np.full(len(column.text), np.nan) if column.typed is None else column.typed.copy()
     rows = np.flatnonzero(np.isnan(values) & ~column.missing)
+    if not len(rows) and not np.isinf(values).any():
+        return values
     text = _tidied(column.text.take(rows))
     decimal = decimal or _shown_mark(text) or _mark_of_file(sheet)
     if decimal is None and (either := matches(text, _EITHER)).any():
@@ -95,9 +97,11 @@ def _mark_of_file(sheet: Sheet) -> str | None:
 
 def _convert(text: pa.Array, decimal: str) -> Floats:
     """NaN where the text is no number."""
-    if decimal == ".":
-        with suppress(pa.ArrowInvalid):
+    with suppress(pa.ArrowInvalid):  # Most columns have no thousands mark and no fault.
+        if decimal == ".":
             return np.asarray(text.cast(pa.float64()))
+        if b"." not in text.buffers()[2].to_pybytes():
+            return np.asarray(pc.replace_substring(text, ",", ".").cast(pa.float64()))
     text = pc.if_else(matches(text, _pattern(decimal)), text, "nan")
     for old, new in ((" ", ""), ("," if decimal == "." else ".", ""), (",", ".")):
         text = pc.replace_substring(text, old, new)

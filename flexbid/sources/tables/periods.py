@@ -142,7 +142,7 @@ def _interval_minutes(clock: Clock, start_s: Ints, starts: Stamps, ends: Stamps)
         clock.column,
         "begins a period that does not last from 1 to 60 minutes. Export hourly or finer data.",
     )
-    return np.maximum(minutes, 1)
+    return np.asarray(np.maximum(minutes, 1))
 
 
 def _stamped_periods(

@@ -150,7 +150,7 @@ def _join(label: str, pieces: list[_Piece]) -> Labelled:
     values = np.concatenate([piece.values for piece in pieces])
     known = [p.periods.published_s[p.rows] for p in pieces if p.periods.published_s is not None]
     published_s = np.concatenate(known) if len(known) == len(pieces) else np.zeros_like(start_s)
-    order = np.lexsort((published_s, start_s))
+    order = np.lexsort((published_s, start_s) if known else (start_s,))
     earlier, later = order[:-1], order[1:]
     is_repeat = (start_s[earlier] == start_s[later]) & (minutes[earlier] == minutes[later])
     differs = is_repeat & (values[earlier] != values[later])

@@ -1,0 +1,47 @@
+"""How ingesting a table of quarter-hours in ten columns grows with its length."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import flexbid, report, scratch
+
+NAMES = [f"site_{number}" for number in range(10)]
+CONFIG = f"""
+market = {{ preset = "omie" }}
+portfolio = {{ max_import_mw = 50, max_export_mw = 0 }}
+assets = [{{ name = "site", kind = "load", actual = "site_0" }}]
+
+[[sources]]
+path = "meters.csv"
+unit = "kW"
+timezone = "Europe/Madrid"
+known_at = "end + 1h"
+columns = {{ {", ".join(f'{name} = "{name}"' for name in NAMES)} }}
+"""
+
+
+def write_meters(folder: Path, years: int, is_spanish: bool) -> int:
+    starts = pd.date_range("2015-01-01", periods=years * 35_064, freq="15min", tz="UTC")
+    values = np.random.default_rng(0).uniform(0, 5000, (len(starts), len(NAMES))).round(2)
+    if is_spanish:
+        stamps = starts.tz_convert("Europe/Madrid").strftime("%d/%m/%Y %H:%M")
+    else:
+        stamps = starts.strftime("%Y-%m-%dT%H:%M:%SZ")
+    pd.DataFrame(values, stamps.rename("time"), NAMES).to_csv(
+        folder / "meters.csv", sep=";" if is_spanish else ",", decimal="," if is_spanish else "."
+    )
+    (folder / "flexbid.toml").write_text(CONFIG)
+    return values.size
+
+
+def main() -> None:
+    rows = []
+    for years, is_spanish in ((1, False), (5, False), (10, False), (10, True)):
+        with scratch() as folder:
+            count = write_meters(folder, years, is_spanish)
+            usage = flexbid(folder, "ingest")
+        dialect = "local time, decimal commas" if is_spanish else "ISO 8601, UTC"
+        rows.append((years, dialect, count, round(usage.seconds, 1), round(usage.peak_mb)))
+    report("flexbid ingest", ("years", "dialect", "values", "seconds", "peak_mb"), rows)
