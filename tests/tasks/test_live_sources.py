@@ -210,7 +210,7 @@ def test_the_starter_reaches_nothing_until_it_is_online(tmp_path):
 def test_in_a_drop_folder_the_later_file_wins_and_unfinished_ones_wait(desk):
     space = desk()
     entry = 'path = "in/"\nunit = "MW"\nknown_at = "end"\ncolumns = { mw = "homes" }'
-    space.config.write_text(f"{BASE}[[sources]]\n{entry}")
+    space.config.write_text(f"{BASE}[[sources]]\n{entry}\nperiod_minutes = 60")
     (space.folder / "in").mkdir()
     assert space.ingest().refused == ()
     for order, name in enumerate(["z.csv", "a.csv", "b.csv.part", "~$a.csv", ".c", "d.TMP"]):
