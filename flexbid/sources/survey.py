@@ -107,6 +107,8 @@ def entries(found: Survey, source: Source) -> str:
         if name is None:
             text = f"{series.label} {series.area}" if series.series else held.name
             name = series.label if is_meter else re.sub(r"[^\w.]+", "_", text).strip("_").lower()
+        if name[:1].isdecimal() and held.format == esios.FORMAT:
+            name = f"esios_{name}"
         if series.unit is None:
             keys["unit"] = source.unit
         if held.format == esios.FORMAT and series.area:
