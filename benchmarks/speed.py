@@ -1,5 +1,6 @@
 """One decision and a whole year, against the paper's MILP timed in the same run."""
 
+import sys
 from datetime import date
 from pathlib import Path
 from statistics import mean, median
@@ -24,6 +25,7 @@ DAYS = (date(2025, 2, 15), date(2025, 5, 15), date(2025, 8, 15))  # Mid-quarter,
 def main() -> None:
     with scratch("es-2025") as folder:
         year = backfill(folder, *YEAR, "stochastic")
+        print(f"The year took {year.seconds:.0f} s.", file=sys.stderr, flush=True)
         steps = _count_steps(folder)
         again = backfill(folder, *YEAR, "stochastic")
         query = "SELECT sum(total_eur) FROM settlement"

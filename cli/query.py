@@ -15,7 +15,7 @@ _COMPARISON = """
 WITH chosen AS (
     SELECT * FROM daily_results WHERE delivery_day BETWEEN $1 AND $2 AND strategy IN $3
 ), totals AS (
-    SELECT strategy, count(*) AS days, sum(total_eur) AS paid_eur,
+    SELECT strategy, count(*) AS days, sum(cost_eur) AS paid_eur,
         sum(absolute_imbalance_mwh) AS imbalance_mwh, sum(pending_periods) AS pending_periods,
         count(*) FILTER (degraded) AS degraded_days
     FROM chosen GROUP BY strategy
@@ -24,11 +24,17 @@ WITH chosen AS (
         max(paid_eur) FILTER (strategy = 'perfect') AS perfect_eur
     FROM totals
 )
-SELECT strategy, days, round(paid_eur, 2) AS total_eur,
+SELECT strategy, days, round(paid_eur, 2) AS cost_eur,
     round(passive_eur - paid_eur, 2) AS saving_eur,
     round((passive_eur - paid_eur) / nullif(passive_eur - perfect_eur, 0), 3) AS capture,
     round(imbalance_mwh, 2) AS absolute_imbalance_mwh, pending_periods, degraded_days
 FROM totals, yardsticks ORDER BY list_position($3, strategy)
+"""
+_SESSIONS = """
+SELECT strategy, count(*) AS ev_sessions, count(*) FILTER (attainable) AS attainable,
+    count(*) FILTER (attainable AND departure_mwh < target_mwh - 1e-6) AS missed_targets
+FROM ev_sessions WHERE delivery_day BETWEEN $1 AND $2 AND strategy IN $3
+GROUP BY strategy ORDER BY list_position($3, strategy)
 """
 
 
@@ -56,3 +62,7 @@ def show_comparison(config: Path, first: date, last: date, strategies: Sequence[
         if name not in ("saving_eur", "capture") or any(row[number] is not None for row in rows)
     ]
     show([columns[n] for n in kept], ([row[n] for n in kept] for row in rows), Format.TABLE)
+    columns, rows = query_rows(warehouse_folder(config), _SESSIONS, (first, last, list(strategies)))
+    if rows:
+        print()
+        show(columns, rows, Format.TABLE)

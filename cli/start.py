@@ -14,15 +14,20 @@ from flexbid.errors import ConfigError
 
 
 def demo(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("flexbid-demo"),
+    folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None,
+    example: Annotated[str, typer.Option(help="aggregator or microgrid.")] = "aggregator",
 ) -> None:
-    """Trade and settle two weeks of a synthetic market with the four main strategies."""
-    from flexbid.demo.folder import FIRST_DAY, LAST_DAY, write_demo
-    from flexbid.strategy import MAIN_STRATEGIES
+    """Trade and settle some days of a synthetic market, and compare strategies."""
+    from flexbid.demo.folder import EXAMPLES, write_demo
+    from flexbid.settings import suggest
 
-    config = write_demo(folder)
-    say(f"Trading {FIRST_DAY} to {LAST_DAY} in a synthetic market. No figure here is real.")
-    trade.backfill(FIRST_DAY, LAST_DAY, list(MAIN_STRATEGIES), config=config)
+    if example not in EXAMPLES:
+        raise ConfigError(f"There is no example {example!r}. {suggest(example, EXAMPLES)}")
+    default = Path("flexbid-demo" if example == "aggregator" else f"flexbid-demo-{example}")
+    config, chosen = write_demo(folder or default, example), EXAMPLES[example]
+    first, last = chosen.first_day, chosen.last_day
+    say(f"Trading {first} to {last} in a synthetic market. No figure here is real.")
+    trade.backfill(first, last, list(chosen.strategies), config=config)
     report(config=config)
     say(f'Explore it with: flexbid sql -c {config} "SELECT * FROM daily_results"')
 

@@ -1,4 +1,4 @@
-"""The `[operations]` table: how the scheduled runs behave."""
+"""The `[operations]` and `[dispatch]` tables: how the scheduled runs behave."""
 
 from pydantic import Field
 
@@ -15,3 +15,12 @@ class OperationsSettings(Settings):
     """How often to look for late data."""
     pending_days: int = Field(3, ge=0)
     """How long a delivered day may stay pending before `flexbid status` warns."""
+
+
+class DispatchSettings(Settings):
+    enabled: bool = False
+    """Re-plan at the start of every period of delivery, live and in backfills."""
+    fine_minutes: int = Field(60, ge=0)
+    """How far ahead a plan goes period by period."""
+    step_minutes: int = Field(60, ge=1, le=360)
+    """The length of its steps from there to the end of the day."""

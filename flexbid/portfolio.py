@@ -1,5 +1,6 @@
 """The assets behind one market position."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,12 +11,14 @@ from pydantic import Field
 from flexbid.arrays import Floats
 from flexbid.assets.base import Asset, FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
+from flexbid.assets.plan import Plan
+from flexbid.assets.reduction import Reduction
 from flexbid.errors import ConfigError
 from flexbid.forecasting.forecast import Profile
 from flexbid.forecasting.outlook import Exposure
 from flexbid.history import Known
 from flexbid.market.grid import DAY_MINUTES, Grid
-from flexbid.settings import Settings
+from flexbid.settings import Settings, suggest
 
 
 class PortfolioSettings(Settings):
@@ -27,6 +30,8 @@ class PortfolioSettings(Settings):
     """The most that it may feed in, and sell."""
     loss_factor: float = Field(0.0, ge=0, lt=1)
     """Network losses, as a share added to the metered power of `load` assets."""
+    retail_eur_mwh: float = 0.0
+    """What customers pay for each MWh served to loads, shiftable demand and vehicles."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,30 @@ class Portfolio:
             sharing.setdefault(asset.actual, []).append(asset)
         return tuple(self._exposure(assets) for assets in sharing.values())
 
+    def power_mw(self, name: str, values: Callable[[str], Floats]) -> Floats:
+        """What a fixed asset draws or produces, given the values of its series."""
+        (asset,) = (asset for asset in self.fixed if asset.name == name)
+        return abs(self.mw_per_unit(asset)) * values(asset.actual)
+
+    def costs_eur(self, plans: Mapping[str, Plan], before: Mapping[str, Plan]) -> dict[str, Floats]:
+        return {
+            asset.name: asset.costs_eur(plans[asset.name], before.get(asset.name, Plan.empty()))
+            for asset in self.flexible
+            if asset.name in plans
+        }
+
+    @property
+    def can_deviate(self) -> bool:
+        """Whether what is delivered can differ from what is planned."""
+        return not all(asset.follows_plan for asset in self.flexible)
+
+    @cached_property
+    def memory_days(self) -> int:
+        return max((asset.memory_days for asset in self.flexible), default=0)
+
     def check(self) -> None:
         """Refuse assets that contradict each other or the connection."""
+        self._check_reductions()
         generation_mw = sum(
             -exposure.mw_per_unit * (exposure.profile.capacity or np.inf)
             for exposure in self.exposures
@@ -65,7 +92,8 @@ class Portfolio:
         needs = {asset.name: asset.daily_need() for asset in self.flexible}
         together = {name: energy_mwh for name, (energy_mwh, _) in needs.items() if energy_mwh > 0}
         # A battery can carry energy into a window, but not into the day.
-        cases = [(together, DAY_MINUTES / 60)]
+        makes_energy = any(asset.supplies_energy for asset in self.flexible)
+        cases = [] if makes_energy else [(together, DAY_MINUTES / 60)]
         if len(together) == len(needs):
             cases += [({name: energy_mwh}, hours) for name, (energy_mwh, hours) in needs.items()]
         for energies_mwh, hours in cases:
@@ -83,6 +111,23 @@ class Portfolio:
         for exposure in self.exposures:
             total_mw += exposure.mw_per_unit * known.values(exposure.profile.actual, grid)
         return total_mw
+
+    def _check_reductions(self) -> None:
+        shares: dict[str, float] = {}
+        for asset in self.flexible:
+            if isinstance(asset, Reduction):
+                names = [fixed.name for fixed in self.fixed if fixed.kind in asset.applies_to]
+                if asset.target not in names:
+                    raise ConfigError(
+                        f"Asset {asset.name!r}: there is no {' or '.join(asset.applies_to)} asset "
+                        f"{asset.target!r}. {suggest(asset.target, names) if names else 'Add it.'}"
+                    )
+                shares[asset.target] = shares.get(asset.target, 0.0) + asset.max_share
+                if shares[asset.target] > 1 + 1e-9:
+                    raise ConfigError(
+                        f"Asset {asset.name!r}: the shares taken from {asset.target!r} add up to "
+                        f"{shares[asset.target]:g}. Lower max_share."
+                    )
 
     def _exposure(self, assets: list[FixedAsset]) -> Exposure:
         first = assets[0]

@@ -52,7 +52,9 @@ def find_gaps(config: Config, known: Known, first: date, last: date) -> Iterator
     """Runs of periods in these days for which a needed series is due and unknown."""
     market = config.market
     grid = Grid.of_days(first, last, market.settlement_grid(last).minutes, market.timezone)
-    needed = {series for series, _ in config.required_series()} | {LONG_PRICE, SHORT_PRICE}
+    needed = {series for series, _ in config.required_series()}
+    if market.settings.imbalance_shares is None:
+        needed |= {LONG_PRICE, SHORT_PRICE}
     for series in sorted(needed - set(map(price_series, AUCTIONS))):
         due = np.zeros(grid.size, bool)
         for rule in _rules(config, series):

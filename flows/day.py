@@ -6,11 +6,15 @@ from flexbid import clock
 from flexbid.market.calendar import Auction
 from tasks.bid import bid, close_gate
 from tasks.clear import clear
+from tasks.deliver import deliver, dispatch
 from tasks.desk import Desk, Output
 from tasks.forecast import forecast
 from tasks.reschedule import reschedule, trade_with_hindsight
 from tasks.score import score_forecasts
 from tasks.settle import settle
+
+DISPATCH = "dispatch"
+"""Beside the auctions' names: issue the set-points of the period that has begun."""
 
 
 def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
@@ -20,7 +24,10 @@ def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
         _withdraw_all_but(desk, {(step, desk.auctions[0].name) for step in ("clear", "reschedule")})
     else:
         reached = _trade_auctions(desk, issue)
+        if desk.dispatches and (not desk.live or DISPATCH in issue):
+            dispatch(desk)
         _withdraw_all_but(desk, reached)
+        _deliver(desk)
     _settle(desk)
 
 
@@ -30,10 +37,17 @@ def account_day(desk: Desk) -> None:
         trade_with_hindsight(desk)
     elif desk.live:
         _trade_auctions(desk, ())
+        _deliver(desk)
     else:
         for auction in desk.auctions_bid():
             clear(desk, auction)
+        _deliver(desk)
     _settle(desk)
+
+
+def _deliver(desk: Desk) -> None:
+    if desk.config.portfolio.can_deviate or desk.done("dispatch", None):
+        deliver(desk)
 
 
 def _settle(desk: Desk) -> None:
@@ -77,6 +91,12 @@ def _withdraw_all_but(desk: Desk, steps: set[tuple[str, str]]) -> None:
     """Retire what an earlier configuration simulated, such as an auction since dropped."""
     if desk.live:
         return
+    planned = any(step == "reschedule" for step, _ in steps)
+    unneeded = {
+        "dispatch": not (planned and desk.dispatches),
+        "deliver": not (planned and (desk.dispatches or desk.config.portfolio.can_deviate)),
+    }
     for run in desk.ledger.steps(desk.day, desk.name, desk.mode):
-        if run.key.auction and (run.key.step, run.key.auction) not in steps:
+        step, auction = run.key.step, run.key.auction
+        if (step, auction) not in steps if auction else unneeded.get(step):
             desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))

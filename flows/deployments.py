@@ -23,7 +23,7 @@ from flexbid.config.model import Config
 from flexbid.errors import FlexbidError
 from flexbid.market.calendar import Auction
 from flexbid.market.names import AUCTIONS
-from flows.live import bid_auction, clear_auction, settle_days
+from flows.live import bid_auction, clear_auction, dispatch_assets, settle_days
 from flows.server import check_reachable
 from flows.trading import backfill
 
@@ -86,6 +86,10 @@ def plan_deployments(config: Config, config_path: str) -> Iterator[Deployment]:
         results = _crons(config, [auction.result_time for auction in held])
         yield Deployment(f"{prefix}-bid-{label}", bid_auction, parameters, decisions)
         yield Deployment(f"{prefix}-clear-{label}", clear_auction, parameters, results)
+    if config.dispatch.enabled:
+        minutes = min(config.market.settlement_grid(auction.day).minutes for auction in auctions)
+        cron = f"{','.join(map(str, range(0, 60, minutes)))} * * * *"
+        yield Deployment(f"{prefix}-dispatch", dispatch_assets, located, (cron,))
     yield Deployment(f"{prefix}-settle", settle_days, located, (_SETTLE_CRON,))
     strategies = {"strategies": [config.operations.strategy]}
     yield Deployment(f"{prefix}-backfill", backfill, located | strategies)

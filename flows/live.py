@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from operator import attrgetter
 
@@ -19,6 +20,7 @@ from flexbid.readiness import overdue_inputs
 from flows import publish
 from flows.accounts import catch_up, resettle
 from flows.batch import Batch, raise_if_any, trade_batch
+from flows.day import DISPATCH
 from tasks.look import BRIEF_LOOK, look_for_data
 from warehouse.layout import Layout
 from warehouse.series import SeriesStore
@@ -69,6 +71,20 @@ def clear_auction(config_path: str, auction: str, day: date | None = None) -> No
         missing,
     )
     _advance(config, held)
+
+
+@flow(name="flexbid-dispatch", flow_run_name="dispatch")
+def dispatch_assets(config_path: str) -> None:
+    """Store the set-points of the period that has just begun."""
+    config, now = load_config(config_path), clock.now()
+    publish.name_run(config, f"dispatch {now.astimezone(config.market.timezone):%Y-%m-%d %H:%M}")
+    publish.refusals(config, look_for_data(str(config.path), now + BRIEF_LOOK))
+    day, strategy = config.market.day_of(now), config.operations.strategy
+    # Only a day that was bid live is dispatched.
+    batch = replace(Batch.live(config, day, strategy, (DISPATCH,)), trade_live=False)
+    outcome = trade_batch(batch)
+    publish.steps(config, [run for run in outcome.runs if run.key.step != "settle"])
+    raise_if_any(outcome.failures)
 
 
 @flow(name="flexbid-settle", flow_run_name="settle")

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_listener: ContextVar[Callable[[int], None] | None] = ContextVar("listener", default=None)
+_listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", default=None)
 
 
 @contextmanager
-def listening(listener: Callable[[int], None]) -> Iterator[None]:
+def listening(listener: Callable[[float], None]) -> Iterator[None]:
     token = _listener.set(listener)
     try:
         yield
@@ -16,6 +16,6 @@ def listening(listener: Callable[[int], None]) -> Iterator[None]:
         _listener.reset(token)
 
 
-def days_finished(count: int) -> None:
+def days_finished(count: float) -> None:
     if listener := _listener.get():
         listener(count)

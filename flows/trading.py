@@ -93,9 +93,11 @@ def backfill(
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
         batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))
     failures: tuple[str, ...] = ()
-    for batch, outcome in run_batches(batches, workers, dask):
+    for batch, outcome in run_batches(
+        batches, workers, dask, in_order=config.portfolio.memory_days > 0
+    ):
         failures += outcome.failures
-        days_finished(len(batch.days))
+        days_finished(len(batch.days) * len(batch.strategies) / len(names))
     publish.results(config, start, end)
     raise_if_any(failures)
 

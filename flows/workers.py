@@ -7,9 +7,11 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from prefect.futures import PrefectFuture, as_completed
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
@@ -22,15 +24,27 @@ _DASK_TIMEOUT_S = 10
 Done = tuple[Batch, Outcome]
 
 
-def run_batches(batches: Sequence[Batch], workers: int | None, dask: str | None) -> Iterator[Done]:
-    """Yield each batch as it finishes. With no number given, use the cores that pay."""
+def run_batches(
+    batches: Sequence[Batch], workers: int | None, dask: str | None, *, in_order: bool
+) -> Iterator[Done]:
+    """Yield each batch as it finishes. With no number given, use the cores that pay.
+
+    Where a day starts from the one before, only the strategies run side by side.
+    """
+    chains = [
+        deque(replace(batch, strategies=(name,)) for batch in batches)
+        for name in (batches[0].strategies if in_order else ())
+    ]
+    most = len(chains) or len(batches)
     if workers is None and not dask:
-        workers = min(_cores(), len(batches) // _BATCHES_PER_WORKER)
-    if not dask and min(workers or 1, len(batches)) <= 1:
+        workers = min(_cores(), len(chains) or len(batches) // _BATCHES_PER_WORKER)
+    if not dask and min(workers or 1, most) <= 1:
         yield from ((batch, trade_batch(batch)) for batch in batches)
         return
-    with engine(workers, dask) as (runner, lanes):
-        yield from _in_lanes(runner, batches, min(lanes, len(batches)))
+    with engine(workers, dask) as (runner, count):
+        ends = np.linspace(0, len(batches), min(count, most) + 1).astype(int)
+        lanes = chains or [deque(batches[first:end]) for first, end in pairwise(ends)]
+        yield from _in_lanes(runner, lanes, may_steal=not in_order)
 
 
 @contextmanager
@@ -78,14 +92,14 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _in_lanes(runner: TaskRunner[Any], batches: Sequence[Batch], count: int) -> Iterator[Done]:
+def _in_lanes(
+    runner: TaskRunner[Any], lanes: list[deque[Batch]], *, may_steal: bool
+) -> Iterator[Done]:
     """Keep each worker on consecutive days, whose past forecasts it has cached."""
-    ends = [len(batches) * number // count for number in range(count + 1)]
-    lanes = [deque(batches[first:end]) for first, end in pairwise(ends)]
     running: dict[PrefectFuture[Any], tuple[Batch, deque[Batch]]] = {}
 
     def start(lane: deque[Batch]) -> None:
-        if not lane:
+        if may_steal and not lane:
             longest = max(lanes, key=len)
             lane.extendleft(longest.pop() for _ in range((len(longest) + 1) // 2))
         if lane:

@@ -53,7 +53,9 @@ FIELDS = {
     "retracted": Field("flag", "Whether the file was read again with corrected settings."),
     # Steps
     "step": Field(
-        "text", "`ingest`, `forecast`, `bid`, `clear`, `reschedule`, `settle` or `score`."
+        "text",
+        "`ingest`, `forecast`, `bid`, `clear`, `reschedule`, `dispatch`, "
+        "`deliver`, `settle` or `score`.",
     ),
     "status": Field("text", "The row's state; see the view's description."),
     "decision_time": Field("instant", "The step saw nothing published after this."),
@@ -101,7 +103,24 @@ FIELDS = {
     "asset": Field("text", "The asset's name."),
     "stored_mwh": Field("number", "The charge at the period's end; NULL without storage."),
     "matched": Field("flag", "Whether the exchange's own results were used."),
+    "part": Field("text", "A vehicle and its expected arrival."),
+    "gain_mwh": Field("number", "The energy that the part gains in the period."),
+    "vehicle": Field("text", "The vehicle's name."),
+    "arrival": Field("instant", "When it was plugged in."),
+    "departure": Field("instant", "When it left."),
+    "arrival_mwh": Field("number", "Its charge on arrival."),
+    "target_mwh": Field("number", "The charge that it was to leave with."),
+    "departure_mwh": Field("number", "The charge that it left with."),
+    "attainable": Field("flag", "Whether full power in each whole period of its stay was enough."),
     # Settlement
+    "energy_mwh": Field("number", "The asset's metered energy; negative when it produces."),
+    "operating_eur": Field("number", "Fuel, starts, wear, and compensation for turning down."),
+    "retail_eur_mwh": Field("number", "The revenue for each MWh that it meters."),
+    "retail_eur": Field("number", "Received from customers."),
+    "cost_eur": Field(
+        "number", "`total_eur` and `operating_eur`: what strategies are compared on."
+    ),
+    "profit_eur": Field("number", "`retail_eur` less `cost_eur`."),
     "factor": Field("number", "What the series is multiplied by to give consumption."),
     "correction_eur": Field("number", "The change in periods that were settled before."),
     "newly_settled_eur": Field("number", "The payment for periods that were pending before."),

@@ -79,10 +79,21 @@ TRADES = Table(
     ("period_minutes", "matched"),
     ("price_eur_mwh", "power_mw"),
 )
+_ASSET = (*_DAY, "asset", "period_start")
 PLANS = Table(
-    "plans", (*_AUCTION, "asset", "period_start"), ("period_minutes", "power_mw"), ("stored_mwh",)
+    "plans", _ASSET, ("period_minutes", "power_mw", "operating_eur"), ("auction", "stored_mwh")
 )
-METERS = Table("meters", (*_DAY, "asset"), ("factor",), ("series",))
+SETPOINTS = Table("setpoints", _ASSET, ("period_minutes", "power_mw"), ("stored_mwh",))
+PLAN_PARTS = Table("plan_parts", (*_ASSET, "part"), ("gain_mwh",), ("auction",))
+EV_SESSIONS = Table(
+    "ev_sessions",
+    key=(*_DAY, "asset", "vehicle", "arrival"),
+    required=("departure", "arrival_mwh", "target_mwh", "departure_mwh", "attainable"),
+)
+ASSET_RESULTS = Table(
+    "asset_results", _ASSET, ("period_minutes",), ("energy_mwh", "operating_eur", "retail_eur")
+)
+METERS = Table("meters", (*_DAY, "asset"), ("factor", "retail_eur_mwh"), ("series",))
 SETTLEMENT = Table(
     "settlement",
     key=(*_DAY, "period_start"),
@@ -90,6 +101,7 @@ SETTLEMENT = Table(
     optional=(
         *("day_ahead_mwh", "intraday_mwh", "metered_mwh", "imbalance_mwh"),
         *("imbalance_price_eur_mwh", "day_ahead_eur", "intraday_eur", "imbalance_eur", "total_eur"),
+        *("operating_eur", "retail_eur"),
     ),
 )
 
@@ -102,6 +114,10 @@ STEP_TABLES = (
     BIDS,
     TRADES,
     PLANS,
+    PLAN_PARTS,
+    SETPOINTS,
+    EV_SESSIONS,
+    ASSET_RESULTS,
     METERS,
     SETTLEMENT,
 )

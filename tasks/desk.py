@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 from flexbid import clock
-from flexbid.assets.base import Plan
+from flexbid.assets.plan import Plan
 from flexbid.config.model import Config
 from flexbid.decisions.situation import Situation
 from flexbid.forecasting.forecast import MEMORY_DAYS
@@ -17,7 +17,7 @@ from flexbid.market.names import AUCTIONS
 from flexbid.market.orders import Orders
 from flexbid.optimization.solver import SolveReport
 from flexbid.strategy import Strategy
-from schemas.tables import BIDS, PLANS, Table
+from schemas.tables import BIDS, PLAN_PARTS, PLANS, Table
 from tasks import rows
 from tasks.fingerprint import fingerprint
 from warehouse.files import Columns
@@ -68,6 +68,10 @@ class Desk:
     def live(self) -> bool:
         return self.mode == LIVE
 
+    @property
+    def dispatches(self) -> bool:
+        return self.config.dispatch.enabled and self.strategy.uses_forecasts
+
     def auctions_bid(self) -> list[Auction]:
         held = (self.config.market.auction(name, self.day) for name in AUCTIONS)
         return [auction for auction in held if auction and self.done("bid", auction)]
@@ -104,7 +108,15 @@ class Desk:
         bid_time = bid.decision_time if bid else (None if cleared else known.time)
         plans = self.plans(earlier)
         return Situation(
-            self.config, self.strategy, auction, known, orders, plans, self.live, bid_time
+            self.config,
+            self.strategy,
+            auction,
+            known,
+            orders,
+            plans,
+            self.live,
+            bid_time,
+            self.before(known.time),
         )
 
     def inputs(self, situation: Situation) -> str:
@@ -112,7 +124,11 @@ class Desk:
         config = self.config
         return fingerprint(
             (config.portfolio, config.forecast, config.solver, self.strategy),
-            (self.auctions, self.grid, situation.orders, situation.plans),
+            (self.auctions, self.grid, situation.orders, situation.plans, situation.before),
+            [
+                asset.own_data(self.grid, config.market.timezone)
+                for asset in config.portfolio.flexible
+            ],
             self.seen(situation.known),
         )
 
@@ -124,8 +140,43 @@ class Desk:
         """The plans as they stood after the last of `auctions`."""
         for auction in reversed(auctions):
             if run := self.done("reschedule", auction):
-                return rows.to_plans(self.ledger.rows(PLANS, run))
+                return self.read_plans(run)
         return {}
+
+    def read_plans(self, run: Run, table: Table = PLANS) -> dict[str, Plan]:
+        ledger = self.ledger.of_day(run.key.delivery_day)
+        return rows.to_plans(ledger.rows(table, run), ledger.rows(PLAN_PARTS, run))
+
+    def final_plan(self, day: date, time: datetime | None = None) -> Run | None:
+        """The step with a day's plans: as delivered, or as they stood at `time`."""
+        runs = self.ledger.of_day(day).steps(day, self.name, self.mode)
+        steps = (
+            ("reschedule",)
+            if time and self.strategy.day_ahead != "perfect"
+            else ("reschedule", "deliver")
+        )
+        made = [
+            (run.key.step == "deliver", run.decision_time, run.key.auction or "", run)
+            for run in runs
+            if run.key.step in steps and run.status != "withdrawn" and run.decision_time
+            if run.decision_time <= (time or END_OF_TIME)
+        ]
+        return max(made, key=lambda each: each[:3])[3] if made else None
+
+    def before(self, time: datetime | None) -> dict[str, Plan]:
+        """The unbroken run of earlier days' plans, for the assets that remember any."""
+        before: dict[str, Plan] = {}
+        for back in range(1, self.config.portfolio.memory_days + 1):
+            run = self.final_plan(self.day - timedelta(back), time)
+            if run is None:
+                break
+            plans = self.read_plans(run)
+            for asset in self.config.portfolio.flexible:
+                if back <= asset.memory_days and asset.name in plans:
+                    before[asset.name] = plans[asset.name].then(
+                        before.get(asset.name, Plan.empty())
+                    )
+        return before
 
     def key(self, step: str, auction: Auction | None) -> StepKey:
         strategy = None if step in ("forecast", "score") else self.name  # Strategies share these.

@@ -21,7 +21,7 @@ def fingerprint(*parts: object) -> str:
 
 
 def _feed(digest: "hashlib._Hash", part: object) -> None:
-    if isinstance(part, np.ndarray):
+    if isinstance(part, np.ndarray) and part.dtype.kind in "biuf":
         digest.update(np.where(np.isnan(part), np.inf, part + 0.0).tobytes())
     elif isinstance(part, Mapping):
         _feed(digest, list(part.items()))

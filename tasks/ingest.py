@@ -15,6 +15,7 @@ from prefect.cache_policies import NO_CACHE
 from flexbid import clock
 from flexbid.config.model import Config, load_config
 from flexbid.errors import SourceError
+from flexbid.market.rules import Timetable
 from flexbid.sources.files import find_files, read_contents
 from flexbid.sources.limits import read_bytes
 from flexbid.sources.live.feed import Feed, feeds_of
@@ -163,7 +164,7 @@ def _add(config: Config, store: SeriesStore, deliveries: list[Delivery]) -> Coun
 def _settings(config: Config, source: Source) -> str:
     """All that shapes how a file is read. Defaults are left out, as releases add keys."""
     market = config.market.settings.model_dump(
-        exclude_defaults=True, exclude={"preset", "intraday_auctions", "decision_lead_minutes"}
+        exclude_defaults=True, include=set(Timetable.model_fields) | {"zone"}
     )
     own = source.model_dump(exclude_defaults=True, exclude={"path", *FETCH_KEYS})
     return json.dumps(own | {"market": market}, sort_keys=True, default=str)

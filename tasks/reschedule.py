@@ -9,10 +9,11 @@ from prefect.cache_policies import NO_CACHE
 from flexbid import clock
 from flexbid.decisions import rescheduling
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
+from flexbid.decisions.situation import Situation
 from flexbid.market.calendar import Auction
-from schemas.tables import PLANS
 from tasks import rows
 from tasks.clear import store_trades
+from tasks.deliver import deliver
 from tasks.desk import Desk, Output
 
 _GRACE = timedelta(minutes=5)
@@ -32,7 +33,7 @@ def reschedule(desk: Desk, auction: Auction) -> None:
         if desk.live and schedule.plans and clock.now() > auction.grid.start + _GRACE:
             note = "planned after delivery began: only the assets' meters can show what they did"
             schedule = replace(schedule, fallbacks=(*schedule.fallbacks, note))
-        return _output(desk, schedule)
+        return _output(situation, schedule)
 
     desk.perform(desk.key("reschedule", auction), desk.inputs(situation), plan, time)
 
@@ -44,10 +45,13 @@ def trade_with_hindsight(desk: Desk) -> None:
     desk.perform(
         desk.key("reschedule", auction),
         desk.inputs(situation),
-        lambda: _output(desk, perfect_schedule(situation)),
+        lambda: _output(situation, perfect_schedule(situation)),
         desk.grid.end,
     )
-    store_trades(desk, auction, perfect_trades(situation, desk.plans(desk.auctions)))
+    if desk.config.portfolio.can_deviate:
+        deliver(desk)
+    final = desk.final_plan(desk.day)
+    store_trades(desk, auction, perfect_trades(situation, desk.read_plans(final) if final else {}))
 
 
 def _plan_stands(desk: Desk, auction: Auction) -> bool:
@@ -64,6 +68,10 @@ def _planning_time(desk: Desk, auction: Auction) -> datetime:
     return min(max(arrived, auction.result_time), deadline) if arrived else deadline
 
 
-def _output(desk: Desk, schedule: rescheduling.Schedule) -> Output:
-    plans = rows.from_plans(schedule.plans, desk.grid)
-    return Output({PLANS: plans}, schedule.fallbacks, schedule.report)
+def _output(situation: Situation, schedule: rescheduling.Schedule) -> Output:
+    costs_eur = situation.config.portfolio.costs_eur(schedule.plans, situation.before)
+    return Output(
+        rows.from_plans(schedule.plans, situation.day_grid, costs_eur),
+        schedule.fallbacks,
+        schedule.report,
+    )

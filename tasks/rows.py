@@ -1,20 +1,24 @@
 """Between the library's objects and the warehouse's rows."""
 
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.base import Plan
+from flexbid.assets.plan import Plan
 from flexbid.forecasting.forecast import Forecast
 from flexbid.market.clearing import Trades
 from flexbid.market.grid import Grid
 from flexbid.market.orders import Orders
 from flexbid.scenarios.sets import Scenarios
 from flexbid.settlement.metering import Meter
+from schemas.tables import PLAN_PARTS, PLANS, Table
 
 Row = dict[str, Any]
+_METER_COLUMNS = list(Meter.__dataclass_fields__)
 
 
 def periods(grid: Grid, which: Ints | slice = slice(None)) -> Row:
@@ -68,32 +72,61 @@ def to_trades(rows: pa.Table) -> Trades:
     return Trades(to_grid(rows), floats(rows, "price_eur_mwh"), floats(rows, "power_mw"))
 
 
-def from_plans(plans: dict[str, Plan], grid: Grid) -> list[Row]:
-    return [
-        periods(grid) | {"asset": asset, "power_mw": plan.power_mw, "stored_mwh": plan.stored_mwh}
-        for asset, plan in plans.items()
-    ]
+def from_plans(
+    plans: Mapping[str, Plan],
+    grid: Grid,
+    costs_eur: Mapping[str, Floats] | None = None,
+    table: Table = PLANS,
+) -> dict[Table, list[Row]]:
+    tables: dict[Table, list[Row]] = {table: [], PLAN_PARTS: []}
+    for asset, plan in plans.items():
+        row = periods(grid, slice(plan.size)) | {
+            "power_mw": plan.power_mw,
+            "stored_mwh": plan.stored_mwh,
+        }
+        tables[table].append(row | {"asset": asset, "operating_eur": (costs_eur or {}).get(asset)})
+        if plan.parts:
+            gains_mwh = np.array(list(plan.parts.values()))
+            part, period = gains_mwh.nonzero()
+            cells = {
+                "part": np.array(list(plan.parts))[part].tolist(),
+                "gain_mwh": gains_mwh[part, period],
+            }
+            tables[PLAN_PARTS].append(periods(grid, period) | cells | {"asset": asset})
+    return tables
 
 
-def to_plans(rows: pa.Table) -> dict[str, Plan]:
-    assets = rows["asset"].to_numpy()
+def to_plans(rows: pa.Table, parts: pa.Table) -> dict[str, Plan]:
     hours = floats(rows, "period_minutes") / 60
     power_mw, stored_mwh = floats(rows, "power_mw"), floats(rows, "stored_mwh")
-    firsts = np.flatnonzero(assets != np.concatenate([[None], assets[:-1]]))
+    spans = by_asset(rows)
+    gains: dict[str, dict[str, Floats]] = {asset: {} for asset in spans}
+    if len(parts):
+        cells = (
+            parts["asset"].to_pylist(),
+            parts["part"].to_pylist(),
+            _period_numbers(parts, to_grid(rows)),
+        )
+        for asset, part, period, gain_mwh in zip(*cells, floats(parts, "gain_mwh"), strict=True):
+            gains[asset].setdefault(part, np.zeros(hours[spans[asset]].size))[period] = gain_mwh
     return {
-        assets[first]: Plan(hours[first:end], power_mw[first:end], stored_mwh[first:end])
-        for first, end in zip(firsts, [*firsts[1:], len(rows)], strict=False)
+        a: Plan(hours[span], power_mw[span], stored_mwh[span], gains[a])
+        for a, span in spans.items()
     }
+
+
+def by_asset(rows: pa.Table) -> dict[str, slice]:
+    assets = rows["asset"].to_numpy()
+    firsts = np.flatnonzero(assets != np.concatenate([[None], assets[:-1]]))
+    return {assets[first]: slice(first, end) for first, end in pairwise([*firsts, len(rows)])}
 
 
 def from_meters(meters: tuple[Meter, ...]) -> Row:
-    return {
-        name: [getattr(meter, name) for meter in meters] for name in ("asset", "series", "factor")
-    }
+    return {name: [getattr(meter, name) for meter in meters] for name in _METER_COLUMNS}
 
 
 def to_meters(rows: pa.Table) -> tuple[Meter, ...]:
-    return tuple(Meter(**row) for row in rows.select(["asset", "series", "factor"]).to_pylist())
+    return tuple(Meter(**row) for row in rows.select(_METER_COLUMNS).to_pylist())
 
 
 def floats(rows: pa.Table, column: str) -> Floats:

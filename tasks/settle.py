@@ -4,13 +4,16 @@ import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from flexbid.market.names import DAY_AHEAD, LONG_PRICE, SHORT_PRICE
+from flexbid.arrays import Floats
+from flexbid.market.names import DAY_AHEAD
 from flexbid.settlement import payments
-from flexbid.settlement.metering import metered_power_mw, meters_of
-from schemas.tables import METERS, PLANS, SETTLEMENT, TRADES
+from flexbid.settlement.metering import asset_powers_mw, meters_of
+from flexbid.settlement.prices import imbalance_prices
+from schemas.tables import ASSET_RESULTS, METERS, PLANS, SETTLEMENT, TRADES
 from tasks import rows
 from tasks.desk import Desk, Output
 from tasks.fingerprint import checksum
+from warehouse.ledger import Run
 
 
 @task(cache_policy=NO_CACHE, task_run_name="settle {desk.day} {desk.name}")
@@ -25,26 +28,51 @@ def settle(desk: Desk) -> None:
         for run in runs
         if run.key.step == "clear"
     }
-    planned = [run for run in runs if run.key.step == "reschedule"]
-    plans = rows.to_plans(desk.ledger.rows(PLANS, planned[-1])) if planned else {}
+    final = desk.final_plan(desk.day)
+    plans = desk.read_plans(final) if final else {}
     bid = desk.done("bid", desk.auctions[0])
     meters = (
         rows.to_meters(desk.ledger.rows(METERS, bid)) if bid else meters_of(desk.config.portfolio)
     )
     known, grid = desk.outcome(), desk.grid
+    powers_mw = asset_powers_mw(known, meters, plans, grid)
     paid = payments.settle(
         grid,
-        day_ahead=trades.pop(DAY_AHEAD),
-        intraday=trades.values(),
-        metered_mw=metered_power_mw(known, meters, plans, grid),
-        long_eur_mwh=known.values(LONG_PRICE, grid),
-        short_eur_mwh=known.values(SHORT_PRICE, grid),
+        trades.pop(DAY_AHEAD),
+        trades.values(),
+        sum(powers_mw.values(), np.zeros(grid.size)),
+        *imbalance_prices(known, desk.config.market, grid),
     )
-    desk.perform(desk.key("settle", None), checksum(paid), lambda: _output(desk, paid))
+    costs_eur, tariffs = _operating_eur(desk, final), {m.asset: m.retail_eur_mwh for m in meters}
+    assets = [
+        rows.periods(grid)
+        | {
+            "asset": name,
+            "energy_mwh": power_mw * grid.hours,
+            "operating_eur": costs_eur.get(name, np.zeros(grid.size)),
+            "retail_eur": power_mw * grid.hours * tariffs.get(name, 0.0) + 0.0,
+        }
+        for name, power_mw in powers_mw.items()
+    ]
+    desk.perform(
+        desk.key("settle", None), checksum(paid, assets), lambda: _output(desk, paid, assets)
+    )
 
 
-def _output(desk: Desk, paid: payments.Payments) -> Output:
+def _operating_eur(desk: Desk, run: Run | None) -> dict[str, Floats]:
+    if run is None:
+        return {}
+    stored = desk.ledger.rows(PLANS, run)
+    costs_eur = rows.floats(stored, "operating_eur")
+    return {asset: costs_eur[span] for asset, span in rows.by_asset(stored).items()}
+
+
+def _output(desk: Desk, paid: payments.Payments, assets: list[rows.Row]) -> Output:
     pending = np.isnan(paid.total_eur)
     columns = rows.periods(desk.grid) | vars(paid)
     columns["status"] = np.where(pending, "pending", "settled")
-    return Output({SETTLEMENT: [columns]}, status="waiting" if pending.any() else None)
+    for name in ("operating_eur", "retail_eur"):
+        columns[name] = sum((asset[name] for asset in assets), np.zeros(desk.grid.size))
+    return Output(
+        {SETTLEMENT: [columns], ASSET_RESULTS: assets}, status="waiting" if pending.any() else None
+    )

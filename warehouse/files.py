@@ -23,7 +23,7 @@ def to_arrow(table: Table, columns: Columns) -> pa.Table:
     arrays = {
         name: pa.array(values, schema.field(name).type, from_pandas=True)
         for name, values in columns.items()
-        if isinstance(values, np.ndarray | list)
+        if isinstance(values, np.ndarray | list) and name in schema.names
     }
     size = len(next(iter(arrays.values()))) if arrays else 1
     for field in schema:

@@ -19,7 +19,7 @@ from schemas.tables import METERS, RUNS, STEP_TABLES, Table
 from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.files import Columns
-from warehouse.layout import Layout
+from warehouse.layout import Layout, month_of
 from warehouse.views import NO_OUTPUT
 
 _TOO_LATE = "the orders were ready only after the gate"
@@ -81,8 +81,16 @@ class Ledger:
     def __init__(self, layout: Layout, month: str, ingests_seen: int = 0) -> None:
         self._layout, self._month, self._ingests_seen = layout, month, ingests_seen
         self.committed: list[Run] = []
+        self._others: dict[str, Ledger] = {}
         self._pending: dict[str, tuple[Run, dict[Table, pa.Table]]] = {}
         self._load()
+
+    def of_day(self, day: date) -> "Ledger":
+        """This ledger, or another month's to read from."""
+        month = month_of(day)
+        if month != self._month and month not in self._others:
+            self._others[month] = Ledger(self._layout, month)
+        return self._others.get(month, self)
 
     def current(self, key: StepKey) -> Run | None:
         """The run whose rows count."""

@@ -115,20 +115,25 @@ VIEWS = (
         where="price_eur_mwh IS NOT NULL AND power_mw IS NOT NULL",
     ),
     *_current(
-        tables.PLANS, "Each flexible asset's plan for the day, as it stood after each auction."
+        tables.PLANS,
+        "Each flexible asset's plan for the day, after each auction and, with none, as delivered.",
     ),
     View(
         "schedules",
-        "The final plan of each flexible asset.",
+        "The final plan of each flexible asset: as delivered, where that can differ from the plan.",
         """SELECT * FROM plans WHERE run_id IN (
-            SELECT arg_max(run_id, (decision_time, auction)) FROM current_runs
-            WHERE step = 'reschedule' GROUP BY strategy, delivery_day)""",
+            SELECT arg_max(run_id, (step = 'deliver', decision_time, auction)) FROM current_runs
+            WHERE step IN ('reschedule', 'deliver') GROUP BY strategy, delivery_day)""",
     ),
     *_current(
         tables.SETTLEMENT,
         "Every period of a traded day. `status` is `settled`, or `pending` with a NULL total "
         "while a reading or a price is missing.",
     ),
+    *_current(tables.SETPOINTS, "What rolling dispatch told each asset to do."),
+    *_current(tables.PLAN_PARTS, "Each vehicle's share of its fleet's plan or set-points."),
+    *_current(tables.EV_SESSIONS, "Each charging session, on the day that it ended."),
+    *_current(tables.ASSET_RESULTS, "Each asset's energy, operating cost and retail revenue."),
     *_current(tables.METERS, "What each day is metered by. A NULL series settles as planned."),
     View(
         "corrections",
@@ -156,7 +161,8 @@ VIEWS = (
     View(
         "daily_results",
         "Each day's sums over its settled periods. `status` is `pending` while any period is.",
-        f"""SELECT * FROM (
+        f"""SELECT *, total_eur + operating_eur AS cost_eur, retail_eur - cost_eur AS profit_eur
+        FROM (
             SELECT strategy, mode, delivery_day, {_SUMS},
                 sum(abs(imbalance_mwh)) FILTER (status = 'settled') AS absolute_imbalance_mwh,
                 count(*) FILTER (status = 'pending') AS pending_periods,

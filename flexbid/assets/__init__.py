@@ -5,7 +5,13 @@ from typing import Annotated
 from pydantic import Field
 
 from flexbid.assets.battery import Battery
+from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
+from flexbid.assets.generator import Generator
+from flexbid.assets.reduction import Curtailment, Interruptible
 from flexbid.assets.shiftable import Shiftable
 
-AnyAsset = Annotated[FixedAsset | Battery | Shiftable, Field(discriminator="kind")]
+AnyAsset = Annotated[
+    FixedAsset | Battery | Shiftable | Generator | Interruptible | Curtailment | EvFleet,
+    Field(discriminator="kind"),
+]

@@ -1,13 +1,14 @@
 """Demand that needs a fixed energy each day, at any time within a window."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import pyomo.core as pyo
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import TOLERANCE, Block, FlexibleAsset, Horizon, Plan, broken
+from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
+from flexbid.assets.plan import Horizon, Plan
 from flexbid.assets.window import Window, share_inside
 from flexbid.market.grid import DAY_MINUTES
 
@@ -25,6 +26,8 @@ class Shiftable(FlexibleAsset[float]):
     window: Window | None = None
     """The local times at which it may run, such as `"22:00-06:00"` (both ends of the same day)."""
 
+    serves_customers: ClassVar[bool] = True
+
     @model_validator(mode="after")
     def _check_energy(self) -> Self:
         most_mwh = self._most_mwh(_ORDINARY_DAY)
@@ -36,7 +39,8 @@ class Shiftable(FlexibleAsset[float]):
             )
         return self
 
-    def state_after(self, past: Plan) -> float:
+    def state(self, context: Context) -> float:
+        past = context.past
         return max(self.daily_energy_mwh - float(past.power_mw @ past.hours), 0.0)
 
     def add_to(self, block: Block, horizon: Horizon, state: float) -> None:
@@ -50,22 +54,22 @@ class Shiftable(FlexibleAsset[float]):
         share = min(state / most_mwh, 1.0) if most_mwh else 0.0
         return Plan.of(horizon, share * self._limit_mw(horizon))
 
-    def violations(self, plan: Plan, horizon: Horizon) -> Iterator[str]:
+    def violations(self, plan: Plan, horizon: Horizon, state: float) -> Iterator[str]:
         too_high = plan.power_mw > self._limit_mw(horizon) + TOLERANCE
         yield from broken(too_high, "exceeds max_power_mw or leaves its window")
         yield from broken(plan.power_mw < -TOLERANCE, "produces power")
         served_mwh = float(plan.power_mw @ plan.hours)
-        due_mwh = min(self.daily_energy_mwh, self._most_mwh(horizon))
+        due_mwh = min(state, self._most_mwh(horizon))
         if not abs(served_mwh - due_mwh) <= TOLERANCE:
             yield f"serves {served_mwh:g} MWh, not {due_mwh:g}"
 
     def daily_need(self) -> tuple[float, float]:
         return self.daily_energy_mwh, self._most_mwh(_ORDINARY_DAY) / self.max_power_mw
 
-    def caveats(self, horizon: Horizon) -> Iterator[str]:
+    def caveats(self, horizon: Horizon, state: float) -> Iterator[str]:
         most_mwh = self._most_mwh(horizon)
-        if self.daily_energy_mwh > most_mwh + TOLERANCE:
-            yield f"the clock change leaves room for {most_mwh:g} of {self.daily_energy_mwh:g} MWh"
+        if state > most_mwh + TOLERANCE:
+            yield f"the day leaves room for {most_mwh:g} of {state:g} MWh"
 
     def _limit_mw(self, horizon: Horizon) -> Floats:
         return self.max_power_mw * share_inside(self.window, horizon)

@@ -22,7 +22,7 @@ from flexbid.market.names import (
     matched_series,
     price_series,
 )
-from flexbid.operations import OperationsSettings
+from flexbid.operations import DispatchSettings, OperationsSettings
 from flexbid.optimization.solver import SolverSettings
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
@@ -39,6 +39,7 @@ class ConfigFile(Settings):
     forecast: ForecastSettings = ForecastSettings()
     solver: SolverSettings = SolverSettings()
     operations: OperationsSettings = OperationsSettings()
+    dispatch: DispatchSettings = DispatchSettings()
     assets: tuple[AnyAsset, ...] = Field(min_length=1)
     sources: tuple[Source, ...] = ()
     http: HttpSettings = HttpSettings()
@@ -86,6 +87,7 @@ class Config:
     sources: tuple[Source, ...]
     strategies: dict[str, Strategy]
     operations: OperationsSettings = field(default_factory=OperationsSettings)
+    dispatch: DispatchSettings = field(default_factory=DispatchSettings)
     http: HttpSettings = field(default_factory=HttpSettings)
 
     def strategy(self, name: str) -> Strategy:
@@ -143,7 +145,7 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
     path = Path(path)
     data = read_toml(path)
     try:
-        file = ConfigFile.model_validate(data)
+        file = ConfigFile.model_validate(data, context={"folder": path.absolute().parent})
         market = file.market
         if market.preset and market.preset.endswith(".toml"):
             market = market.model_copy(update={"preset": str(path.parent / market.preset)})
@@ -157,6 +159,7 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             forecast=file.forecast,
             solver=file.solver,
             operations=file.operations,
+            dispatch=file.dispatch,
             sources=file.sources,
             http=file.http,
             strategies=PRESETS | file.strategies,

@@ -7,6 +7,7 @@ import numpy as np
 from flexbid.arrays import Floats, Ints
 from flexbid.decisions.situation import Situation
 from flexbid.market.grid import Grid
+from flexbid.optimization.blocks import Unit
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.scenarios.matching import match_marginals
 from flexbid.scenarios.paths import net_demand_paths, price_paths
@@ -24,14 +25,19 @@ class Demand:
     scenarios: Scenarios
     band_mw: tuple[Floats, Floats]
     """Taken before reduction, which thins out the tails."""
+    extremes_mw: tuple[Floats, Floats]
+    """The range that the connection must leave room for."""
 
     @classmethod
     def certain(cls, grid: Grid, power_mw: Floats) -> "Demand":
-        return cls(Scenarios.certain(grid, power_mw), (power_mw, power_mw))
+        return cls(Scenarios.certain(grid, power_mw), (power_mw, power_mw), (power_mw, power_mw))
 
     def plus(self, power_mw: Floats) -> "Demand":
         scenarios = replace(self.scenarios, values=self.scenarios.values + power_mw)
-        return Demand(scenarios, (self.band_mw[0] + power_mw, self.band_mw[1] + power_mw))
+        ranges = [
+            (low + power_mw, high + power_mw) for low, high in (self.band_mw, self.extremes_mw)
+        ]
+        return Demand(scenarios, *ranges)
 
 
 def price_scenarios(situation: Situation, method: str) -> Scenarios | None:
@@ -52,6 +58,8 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
     if method != "scenarios":
         return Demand.certain(grid, outlook.grid.convert(outlook.net_demand_mw, grid))
     share = strategy.position_band or _CONNECTION_BAND
+    risks = [asset.demand_risk for asset in situation.config.portfolio.flexible]
+    tails = (1 - share) / 2, min(filter(None, risks), default=(1 - share) / 2)
 
     def draw() -> dict[int, Demand]:
         paths = net_demand_paths(outlook, strategy.paths)
@@ -59,22 +67,33 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
         by_minutes = {}
         for target in {outlook.grid, situation.auction.grid}:
             ordered_mw = np.sort(paths.grid.convert(paths.values, target), axis=0)
-            tail = round((paths.size - 1) * (1 - share) / 2)
+            ranks = [round((paths.size - 1) * tail) for tail in tails]
             by_minutes[target.minutes] = Demand(
                 Scenarios(target, kept.grid.convert(kept.values, target), kept.probabilities),
-                (ordered_mw[tail].copy(), ordered_mw[-1 - tail].copy()),
+                *((ordered_mw[rank].copy(), ordered_mw[-1 - rank].copy()) for rank in ranks),
             )
         return by_minutes
 
-    key = ("demand scenarios", _key(situation), strategy.demand_scenarios, share)
+    key = ("demand scenarios", _key(situation), strategy.demand_scenarios, tails)
     return situation.at_decision.memo(key, draw)[grid.minutes]
 
 
-def plan_scenarios(situation: Situation, prices: Scenarios) -> tuple[Scenarios, Ints]:
+def plan_scenarios(
+    situation: Situation, prices: Scenarios, units: tuple[Unit, ...]
+) -> tuple[Scenarios, Ints]:
     """The price paths that get a flexible plan each, and the one that each scenario joins."""
     strategy = situation.strategy
     count = strategy.plans if situation.auction_remains(prices.grid).all() else strategy.final_plans
-    return merge_scenarios(prices, count)
+    # Starting a unit is one decision, whatever the price, and each copy multiplies the search.
+    return merge_scenarios(prices, 1 if any(unit.integers.size for unit in units) else count)
+
+
+def floored_spreads(situation: Situation, grid: Grid, prices_eur_mwh: Floats) -> Floats:
+    """Long and short. At or below zero, they would pay the portfolio for being out of balance."""
+    hour = grid.clock_minutes(situation.config.market.timezone) // 60
+    return situation.spreads.at(hour, prices_eur_mwh).clip(
+        min=situation.strategy.min_spread_eur_mwh
+    )
 
 
 def imbalance_model(
@@ -82,11 +101,7 @@ def imbalance_model(
 ) -> Imbalance:
     """The cost of a position that departs from consumption, at `prices_eur_mwh[scenario]`."""
     strategy, grid = situation.strategy, demand.scenarios.grid
-    hour = grid.clock_minutes(situation.config.market.timezone) // 60
-    # A spread at or below zero would pay the portfolio for being out of balance.
-    long, short = np.maximum(
-        situation.spreads.at(hour, prices_eur_mwh), strategy.min_spread_eur_mwh
-    )
+    long, short = floored_spreads(situation, grid, prices_eur_mwh)
     guarded = np.full(grid.size, strategy.position_band is not None and demand.scenarios.size > 1)
     if not bidding:
         remains = situation.auction_remains(grid)

@@ -71,7 +71,12 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
     if not situation.replans:
         demand = demand.plus(_planned_mw(situation))
-    planned, plan_of = plan_scenarios(situation, prices)
+    units = (
+        situation.compile(situation.states(grid), situation.horizon(grid))
+        if situation.replans
+        else ()
+    )
+    planned, plan_of = plan_scenarios(situation, prices, units)
     imbalance = imbalance_model(situation, demand, planned.values, bidding=True)
     held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), _limits_mw(situation)
     risk = None
@@ -79,13 +84,14 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
         unbought_mw = demand.plus(-held_mw).scenarios
         risk = Risk(strategy.cvar_weight, strategy.cvar_level, prices, plan_of, unbought_mw)
     problem = Problem(
-        units=situation.units(grid) if situation.replans else (),
+        units=units,
         prices=planned,
         demand_mw=demand.scenarios.mean,
         position_mw=held_mw,
-        headroom_mw=situation.headroom_mw(*demand.band_mw),
+        headroom_mw=situation.headroom_mw(*demand.extremes_mw),
         imbalance=imbalance,
         risk=risk,
+        tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
     )
     steps = assign_steps(planned.values, planned.probabilities, rules)
     curves, report = optimise_curves(

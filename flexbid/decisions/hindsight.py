@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flexbid.assets.base import Plan
+from flexbid.assets.plan import Plan
 from flexbid.decisions.rescheduling import Schedule, solve_schedule, standing_schedule
 from flexbid.decisions.situation import Situation
 from flexbid.market.clearing import Trades
@@ -26,16 +26,20 @@ def perfect_schedule(situation: Situation) -> Schedule:
     demand_mw = config.portfolio.metered_net_demand_mw(known, grid)
     low_mw, high_mw = situation.headroom_mw(demand_mw, demand_mw)
     unread = np.isnan(demand_mw)
+    states = situation.states(grid)
     problem = Problem(
-        units=situation.units(grid),
+        units=situation.compile(states, situation.horizon(grid)),
         prices=Scenarios.certain(grid, prices),
         demand_mw=np.where(unread, 0.0, demand_mw),  # It only shifts the objective.
         position_mw=np.zeros(grid.size),
         headroom_mw=(np.where(unread, -np.inf, low_mw), np.where(unread, np.inf, high_mw)),
         imbalance=None,
+        tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
     )
-    solver = config.solver.model_copy(update={"mip_gap": min(config.solver.mip_gap, _GAP)})
-    return solve_schedule(situation, problem, solver)
+    commits = any(unit.integers.size for unit in problem.units)  # Then so fine a gap takes minutes.
+    gap = config.solver.mip_gap if commits else min(config.solver.mip_gap, _GAP)
+    solver = config.solver.model_copy(update={"mip_gap": gap})
+    return solve_schedule(situation, problem, states, solver)
 
 
 def perfect_trades(situation: Situation, plans: Mapping[str, Plan]) -> Trades:

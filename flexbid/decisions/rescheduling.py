@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import TOLERANCE, Plan
+from flexbid.assets.base import TOLERANCE
+from flexbid.assets.plan import Horizon, Plan
 from flexbid.decisions.beliefs import demand_scenarios, imbalance_model
-from flexbid.decisions.situation import Situation, total_power_mw
+from flexbid.decisions.situation import Situation, States, total_power_mw
 from flexbid.errors import SolveError
 from flexbid.market.grid import Grid
-from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.optimization.model import Problem, optimise_plans
 from flexbid.optimization.solver import SolveReport, SolverSettings
 from flexbid.scenarios.sets import Scenarios
@@ -29,75 +29,88 @@ def reschedule(situation: Situation) -> Schedule:
     if situation.method == "passive" or not situation.replans:
         return standing_schedule(situation)
     grid = situation.day_grid.since(situation.auction.grid.start)
-    prices, notes = _prices_eur_mwh(situation, grid)
+    prices, states, notes = situation.latest_prices_eur_mwh(grid), situation.states(grid), []
+    if not all(trades.complete for trades in situation.trades.values()):
+        notes.append("a result was not in on time: planned on the expected prices and position")
     if np.isnan(prices).any():
         return standing_schedule(situation, "no prices to plan on: flexibility is left unmanaged")
     demand = demand_scenarios(situation, situation.method, grid)
     aware = situation.strategy.rescheduling == "position_aware"
     problem = Problem(
-        units=situation.units(grid),
+        units=situation.compile(states, situation.horizon(grid)),
         prices=Scenarios.certain(grid, prices),
         demand_mw=demand.scenarios.mean,
-        position_mw=_expected_position_mw(situation, grid, prices),
-        headroom_mw=situation.headroom_mw(*demand.band_mw),
+        position_mw=expected_position_mw(situation, grid, prices),
+        headroom_mw=situation.headroom_mw(*demand.extremes_mw),
         imbalance=imbalance_model(situation, demand, prices[None], bidding=False)
         if aware
         else None,
+        tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
     )
     try:
-        schedule = solve_schedule(situation, problem, situation.config.solver)
+        schedule = solve_schedule(situation, problem, states, situation.config.solver)
     except SolveError as error:
         note = f"the solver gave no plan ({error}): kept the plans as they stood"
         return standing_schedule(situation, *notes, note)
     return replace(schedule, fallbacks=(*notes, *schedule.fallbacks))
 
 
-def solve_schedule(situation: Situation, problem: Problem, solver: SolverSettings) -> Schedule:
+def solve_schedule(
+    situation: Situation, problem: Problem, states: States, solver: SolverSettings
+) -> Schedule:
     grid = problem.prices.grid
-    rest, report = optimise_plans(problem, solver)
-    plans = {name: situation.past(name, grid).then(plan) for name, plan in rest.items()}
-    notes = _check(situation, plans)
-    flexible_mw = total_power_mw(rest, grid.size)
-    low_mw, high_mw = problem.headroom_mw
-    overload_mw = np.maximum(low_mw - flexible_mw, flexible_mw - high_mw)
+    rest, past = plan_assets(problem, states, situation.horizon(grid), solver), situation.past(grid)
+    plans = {name: past.get(name, Plan.empty()).then(plan) for name, plan in rest.plans.items()}
+    return replace(rest, plans=plans)
+
+
+def plan_assets(
+    problem: Problem,
+    states: States,
+    horizon: Horizon,
+    solver: SolverSettings,
+    report_periods: int | None = None,
+) -> Schedule:
+    """Solve and check each plan. Overloads count in the first `report_periods`."""
+    plans, report = optimise_plans(problem, solver)
+    for asset, state in states.items():
+        if faults := list(asset.violations(plans[asset.name], horizon, state)):
+            raise SolveError(f"the plan for {asset.name!r} {' and '.join(faults)}")
+    notes = [*_caveats(states, horizon), *report.fallbacks]
+    flexible_mw, (low_mw, high_mw) = total_power_mw(plans, len(horizon.hours)), problem.headroom_mw
+    overload_mw = np.maximum(low_mw - flexible_mw, flexible_mw - high_mw)[:report_periods]
     if overload_mw.max() > TOLERANCE:
-        worst = grid.starts[int(overload_mw.argmax())].tz_convert(situation.config.market.timezone)
+        worst = int(overload_mw.argmax())
+        hour, minute = divmod(horizon.clock_minutes[worst], 60)
+        powers = [
+            f"{name} at {p.power_mw[worst]:.3f}"
+            for name, p in plans.items()
+            if abs(p.power_mw[worst]) > TOLERANCE
+        ]
         notes.append(
-            f"no plan fits the connection: {overload_mw.max():.3f} MW over at {worst:%H:%M}"
+            f"no plan fits the connection: {overload_mw[worst]:.3f} MW over "
+            f"at {hour:02}:{minute:02}, with "
+            + ", ".join([f"net demand at {problem.demand_mw[worst]:.3f}", *powers])
         )
-    return Schedule(plans, report, (*notes, *report.fallbacks))
+    return Schedule(plans, report, tuple(notes))
 
 
 def standing_schedule(situation: Situation, *notes: str) -> Schedule:
     """The current plans, or what the assets do unmanaged if there are none yet."""
-    plans = situation.standing_plans
-    return Schedule(plans, fallbacks=(*notes, *_check(situation, plans)))
+    grid = situation.day_grid
+    states = situation.states(grid, {}, lambda _: np.zeros(grid.size))
+    return Schedule(
+        situation.standing_plans, None, (*notes, *_caveats(states, situation.horizon(grid)))
+    )
 
 
-def _check(situation: Situation, plans: dict[str, Plan]) -> list[str]:
-    """Raise if a plan breaks its asset's limits; return the promises that no plan could keep."""
-    horizon, notes = situation.horizon(situation.day_grid), []
-    for asset in situation.config.portfolio.flexible:
-        if faults := list(asset.violations(plans[asset.name], horizon)):
-            raise SolveError(f"the plan for {asset.name!r} {' and '.join(faults)}")
-        notes += [f"{asset.name}: {caveat}" for caveat in asset.caveats(horizon)]
-    return notes
+def _caveats(states: States, horizon: Horizon) -> list[str]:
+    return [
+        f"{a.name}: {caveat}" for a, state in states.items() for caveat in a.caveats(horizon, state)
+    ]
 
 
-def _prices_eur_mwh(situation: Situation, grid: Grid) -> tuple[Floats, list[str]]:
-    """This auction's prices, or else the day-ahead ones, or else the forecast."""
-    auction, known = situation.auction, situation.known
-    prices = known.values(auction.price_series, grid)
-    prices = np.where(np.isnan(prices), known.values(DAY_AHEAD_PRICE, grid), prices)
-    if np.isnan(prices).any() and situation.outlook.price:
-        forecast = auction.grid.convert(situation.outlook.price.forecast.values, grid)
-        prices = np.where(np.isnan(prices), forecast, prices)
-    if all(trades.complete for trades in situation.trades.values()):
-        return prices, []
-    return prices, ["a result was not in on time: planned on the expected prices and position"]
-
-
-def _expected_position_mw(situation: Situation, grid: Grid, prices_eur_mwh: Floats) -> Floats:
+def expected_position_mw(situation: Situation, grid: Grid, prices_eur_mwh: Floats) -> Floats:
     """The position, with day-ahead orders that lack a result cleared at `prices_eur_mwh`.
 
     Intraday orders that lack one count as not traded, as those auctions do fail.

@@ -1,14 +1,16 @@
 """Everything that a decision at one auction starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from flexbid.arrays import Bools, Floats
-from flexbid.assets.base import Horizon, Plan
+from flexbid.assets.base import Context, FlexibleAsset
+from flexbid.assets.plan import Horizon, Plan
 from flexbid.config.model import Config
 from flexbid.forecasting.outlook import Outlook, build_outlook
 from flexbid.forecasting.spreads import Spreads, expected_spreads
@@ -16,9 +18,12 @@ from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import Trades, clear
 from flexbid.market.grid import Grid
+from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.market.orders import Orders
 from flexbid.optimization.blocks import Unit, compile_unit
 from flexbid.strategy import Strategy
+
+States = dict[FlexibleAsset[Any], Hashable]
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ class Situation:
     live: bool = False
     bid_time: datetime | None = None
     """When the bid was decided, if not at the decision time."""
+    before: Mapping[str, Plan] = field(default_factory=dict)
+    """The plans of the days before, for assets whose state crosses midnight."""
 
     @property
     def method(self) -> str:
@@ -87,33 +94,91 @@ class Situation:
         later = [
             auction.grid.start.timestamp()
             for auction in self.config.market.auctions(self.auction.day)
-            if auction.gate > self.auction.gate and self.strategy.trades_intraday
+            if auction.gate > self.auction.gate
+            and auction.result_time > self.known.time
+            and self.strategy.trades_intraday
         ]
         return grid.starts_s >= min(later, default=np.inf)
 
     def horizon(self, grid: Grid) -> Horizon:
         return Horizon.of(grid, self.config.market.timezone)
 
-    def past(self, asset: str, grid: Grid) -> Plan:
-        """The part of an asset's plan that lies before `grid`."""
-        return self.standing_plans[asset].head(self.day_grid.index(grid.start))
+    def latest_prices_eur_mwh(self, grid: Grid) -> Floats:
+        """Each period's last cleared price, or else this auction's forecast; NaN with neither."""
+        prices = self.known.values(DAY_AHEAD_PRICE, grid)
+        for auction in sorted({*self.orders, self.auction}, key=lambda each: each.gate):
+            cleared = self.known.values(auction.price_series, grid)
+            prices = np.where(np.isnan(cleared), prices, cleared)
+        if np.isnan(prices).any() and self.method != "perfect" and self.outlook.price:
+            forecast = self.auction.grid.convert(self.outlook.price.forecast.values, grid)
+            prices = np.where(np.isnan(prices), forecast, prices)
+        return prices
 
-    def units(self, grid: Grid) -> tuple[Unit, ...]:
-        horizon = self.horizon(grid)
-        return tuple(
-            compile_unit(asset, horizon, asset.state_after(self.past(asset.name, grid)))
-            for asset in self.config.portfolio.flexible
+    @property
+    def tomorrow_eur_mwh(self) -> float:
+        """Tomorrow's small hours are taken to cost what today's do."""
+        night = self.latest_prices_eur_mwh(self.day_grid.part(0, self.day_grid.size // 4))
+        return float(np.nanmean(night)) if np.isfinite(night).any() else 0.0
+
+    def past(self, grid: Grid) -> dict[str, Plan]:
+        """The part of each plan that lies before `grid`."""
+        first = self.day_grid.index(grid.start)
+        return (
+            {name: plan.cut(0, first) for name, plan in self.standing_plans.items()}
+            if first
+            else {}
         )
+
+    def states(
+        self,
+        grid: Grid,
+        past: Mapping[str, Plan] | None = None,
+        expected: Callable[[str], Floats] | None = None,
+    ) -> States:
+        """Where each asset starts on `grid`. `expected` gives the values of a series there."""
+        portfolio, past = self.config.portfolio, self.past(grid) if past is None else past
+        values = expected or (lambda series: self._expected(series, grid))
+        return {
+            asset: asset.state(
+                Context(
+                    day_grid=self.day_grid,
+                    zone=self.config.market.timezone,
+                    time=self.known.time,
+                    past=past.get(asset.name, Plan.empty()),
+                    before=self.before.get(asset.name, Plan.empty()),
+                    power_mw=lambda name: portfolio.power_mw(name, values),
+                    cautious=self.method == "scenarios",
+                    live=self.live,
+                    retail_eur_mwh=portfolio.settings.retail_eur_mwh,
+                )
+            )
+            for asset in portfolio.flexible
+        }
+
+    @staticmethod
+    def compile(states: States, horizon: Horizon) -> tuple[Unit, ...]:
+        return tuple(compile_unit(asset, horizon, state) for asset, state in states.items())
 
     @cached_property
     def standing_plans(self) -> dict[str, Plan]:
         """What each asset does if nothing is re-planned. One with no plan yet is unmanaged."""
+        names = [asset.name for asset in self.config.portfolio.flexible]
+        if all(name in self.plans for name in names):
+            return {name: self.plans[name] for name in names}
         horizon = self.horizon(self.day_grid)
+        # Nothing is turned down in an unmanaged plan, so it needs no forecast.
+        states = self.states(self.day_grid, {}, lambda _: np.zeros(self.day_grid.size))
         return {
-            asset.name: self.plans.get(asset.name)
-            or asset.unmanaged(horizon, asset.state_after(Plan.empty()))
-            for asset in self.config.portfolio.flexible
+            a.name: self.plans.get(a.name) or a.unmanaged(horizon, s) for a, s in states.items()
         }
+
+    def _expected(self, series: str, grid: Grid) -> Floats:
+        if self.method == "perfect":
+            return self.known.values(series, grid)
+        (forecast,) = (
+            power.forecast for _, power in self.outlook.powers if power.forecast.series == series
+        )
+        return forecast.grid.convert(forecast.values, grid)
 
     def headroom_mw(self, least_mw: Floats, most_mw: Floats) -> tuple[Floats, Floats]:
         """The flexible power that the connection allows beside a range of net demand."""

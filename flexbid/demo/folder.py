@@ -1,5 +1,6 @@
 """The demo's working folder."""
 
+from dataclasses import dataclass
 from datetime import date, timedelta
 from importlib.resources import files
 from pathlib import Path
@@ -7,20 +8,40 @@ from pathlib import Path
 from flexbid.config.file import DEFAULT_FILE
 from flexbid.demo.synthetic import synthetic_market
 from flexbid.errors import ConfigError
+from flexbid.strategy import MAIN_STRATEGIES
 
 FIRST_DAY, LAST_DAY = date(2026, 5, 4), date(2026, 5, 17)
 MARKET_FILE = "synthetic_market.csv"
 _WARM_UP = timedelta(days=63)
 
 
-def write_demo(folder: Path) -> Path:
+@dataclass(frozen=True)
+class Example:
+    first_day: date
+    last_day: date
+    strategies: tuple[str, ...]
+    extra_files: tuple[str, ...] = ()
+
+
+EXAMPLES = {
+    "aggregator": Example(FIRST_DAY, LAST_DAY, MAIN_STRATEGIES),
+    "microgrid": Example(FIRST_DAY, FIRST_DAY + timedelta(3), ("deterministic", "stochastic")),
+}
+
+
+def write_demo(folder: Path, example: str = "aggregator") -> Path:
     """Return the configuration's path. A demo that is there already keeps the user's edits."""
     config, market = folder / DEFAULT_FILE, folder / MARKET_FILE
     if config.exists() and not market.exists():
         raise ConfigError(f"{config} exists and is not the demo's. Name another folder.")
+    wanted = files("flexbid.demo").joinpath(f"{example}.toml").read_bytes()
+    if config.exists() and config.read_bytes().splitlines()[:1] != wanted.splitlines()[:1]:
+        raise ConfigError(f"{config} is another example's. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     if not config.exists():
         table = synthetic_market(FIRST_DAY - _WARM_UP, LAST_DAY)
         table.to_csv(market, date_format="%Y-%m-%dT%H:%M:%SZ")
-        config.write_bytes(files("flexbid.demo").joinpath("aggregator.toml").read_bytes())
+        for name in EXAMPLES[example].extra_files:
+            (folder / name).write_bytes(files("flexbid.demo").joinpath(name).read_bytes())
+        config.write_bytes(wanted)
     return config

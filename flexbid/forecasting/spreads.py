@@ -66,6 +66,8 @@ def expected_spreads(
 
 
 def _estimate(known: Known, market: Market, auction: Auction, form: Form) -> Spreads:
+    if shares := market.settings.imbalance_shares:
+        return Spreads(Ratio(np.full(_HOURS, shares[0])), Ratio(np.full(_HOURS, shares[1])))
     minutes = market.settlement_grid(auction.day).minutes
     first, last = auction.day - timedelta(SPREAD_DAYS), auction.day - timedelta(1)
     grid = Grid.of_days(first, last, minutes, market.timezone)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, TypeAdapter
+from pydantic import Field, TypeAdapter, model_validator
 
 from flexbid.errors import ConfigError
 from flexbid.market.grid import Grid, local_instant
@@ -26,6 +26,23 @@ class MarketSettings(Timetable):
     """The intraday auctions to take part in, on the days that they are held."""
     decision_lead_minutes: int = Field(30, ge=1, le=12 * 60)
     """How long before each gate the orders are decided."""
+    imbalance_long_pct: float | None = Field(None, ge=0, le=100)
+    """Where none is published: the price paid for a surplus, in % of the day-ahead price."""
+    imbalance_short_pct: float | None = Field(None, ge=100)
+    """The same for the price charged for a deficit."""
+
+    @model_validator(mode="after")
+    def _check_percentages(self) -> Self:
+        if (self.imbalance_long_pct is None) != (self.imbalance_short_pct is None):
+            raise ValueError("set both imbalance_long_pct and imbalance_short_pct, or neither.")
+        return self
+
+    @property
+    def imbalance_shares(self) -> tuple[float, float] | None:
+        """The long and the short spread, as shares of the price's size."""
+        if self.imbalance_long_pct is None or self.imbalance_short_pct is None:
+            return None
+        return 1 - self.imbalance_long_pct / 100, self.imbalance_short_pct / 100 - 1
 
 
 @dataclass(frozen=True)

@@ -74,6 +74,9 @@ class Grid:
         skipped = min(max(-((self.start - instant) // step), 0), self.size)
         return Grid(self.start + skipped * step, self.minutes, self.size - skipped)
 
+    def part(self, first: int, size: int) -> "Grid":
+        return Grid(self.start + timedelta(minutes=self.minutes * first), self.minutes, size)
+
     def index(self, instant: datetime) -> int:
         """The number of the period that holds `instant`; it may lie outside the grid."""
         return (instant - self.start) // timedelta(minutes=self.minutes)

@@ -15,10 +15,11 @@ from pyomo.repn.plugins.standard_form import (
 from scipy.sparse import csc_array
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.base import FlexibleAsset, Horizon, Plan
+from flexbid.assets.base import FlexibleAsset
+from flexbid.assets.plan import Horizon, Plan
 from flexbid.optimization.program import Linear, Program
 
-_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur")
+_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur", "deferred_mwh")
 # Losses cost nothing at a price of zero. This stops the solver from cycling energy for no gain.
 _IDLE_PREFERENCE_EUR = 1e-4
 
@@ -36,7 +37,12 @@ class Unit:
     limits: Linear
     at_least: Floats
     at_most: Floats
+    labels: tuple[tuple[str, int | None], ...]
+    """Each limit's name, and its period if it has one."""
     outputs: dict[str, Linear]
+    parts: Linear
+    part_cells: tuple[tuple[str, int], ...]
+    """The part and the period of each element of `parts`."""
 
     def place(self, program: Program, probabilities: Floats) -> "Placed":
         """Add one independent copy of the asset for each scenario."""
@@ -68,7 +74,12 @@ class Placed:
     def plan(self, solution: Floats, scenario: int = 0) -> Plan:
         values = solution[self.columns[scenario]]
         read = {name: terms.at(values).round(10) + 0.0 for name, terms in self.unit.outputs.items()}
-        return Plan.of(self.unit.horizon, read["power_mw"], read.get("stored_mwh"))
+        parts: dict[str, Floats] = {}
+        gains_mwh = self.unit.parts.at(values).round(10)
+        for cell in np.flatnonzero(gains_mwh):
+            name, period = self.unit.part_cells[cell]
+            parts.setdefault(name, np.zeros(read["power_mw"].size))[period] = gains_mwh[cell]
+        return Plan.of(self.unit.horizon, read["power_mw"], read.get("stored_mwh"), parts)
 
 
 @lru_cache(maxsize=1024)
@@ -81,12 +92,21 @@ def compile_unit(asset: FlexibleAsset[Any], horizon: Horizon, state: Hashable) -
     for name in names:
         for t in horizon.periods:
             model.outputs.add(getattr(model, name)[t])
+    parts = getattr(model, "parts", {})
+    cells = tuple((name, t) for name, gains in parts.items() for t in gains)
+    for name, t in cells:
+        model.outputs.add(parts[name][t])
+    # The compiler refuses a model with no variable, such as a fleet on a day with no vehicles.
+    model.unused = pyo.Var(bounds=(0, 0))
+    model.outputs.add(model.unused)
     form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
     column_of = {id(variable): column for column, variable in enumerate(form.columns)}
     pairs = [[column_of[id(v)] for v in pair] for pair in getattr(model, "exclusive", [])]
     senses = np.array([row.bound_type for row in form.rows])
     outputs = _linear(form.c, form.c_offset)
-    which = np.repeat(names, len(horizon.hours))
+    which = np.repeat(
+        [*names, "parts", "unused"], [len(horizon.hours)] * len(names) + [len(cells), 1]
+    )
     return Unit(
         name=asset.name,
         horizon=horizon,
@@ -97,8 +117,17 @@ def compile_unit(asset: FlexibleAsset[Any], horizon: Horizon, state: Hashable) -
         limits=_linear(form.A, np.zeros(len(form.rows))),
         at_least=np.where(senses == BoundType.UPPER, -np.inf, form.rhs),
         at_most=np.where(senses == BoundType.LOWER, np.inf, form.rhs),
+        labels=tuple(_label(row.constraint) for row in form.rows),
+        parts=outputs.select(which == "parts"),
+        part_cells=cells,
         outputs={name: outputs.select(which == name) for name in names},
     )
+
+
+def _label(constraint: Any) -> tuple[str, int | None]:
+    index = constraint.index()
+    period = index[0] if isinstance(index, tuple) else index
+    return constraint.parent_component().local_name, period
 
 
 def _linear(matrix: "csc_array[np.float64]", constant: Floats) -> Linear:

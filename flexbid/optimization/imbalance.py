@@ -10,6 +10,8 @@ from flexbid.scenarios.sets import Scenarios
 
 # Dearer than any auction price, so that a limit gives way only when nothing else can.
 PENALTY_EUR_MWH = 20_000.0
+# The position band gives way before a physical limit or a promise to a customer does.
+BAND_PENALTY_EUR_MWH = 5_000.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Imbalance:
         lowest_mw = np.broadcast_to(kinks_mw[0], shape)
         filled_mw = segments.sum_by(element, cover_mw.size)
         program.require(cover_mw - filled_mw - above + below, lowest_mw, lowest_mw)
-        guard = PENALTY_EUR_MWH * np.isfinite(self.band_mw[0]) if self.band_mw else 0.0
+        guard = BAND_PENALTY_EUR_MWH * np.isfinite(self.band_mw[0]) if self.band_mw else 0.0
         return (
             Linear.fixed(self.cost_eur_per_h(lowest_mw))
             + (segments * slopes[used]).sum_by(element, cover_mw.size)

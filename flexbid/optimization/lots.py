@@ -4,7 +4,7 @@ import numpy as np
 
 from flexbid.arrays import Floats, Ints
 from flexbid.market.orders import Curves
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH, Imbalance
+from flexbid.optimization.imbalance import BAND_PENALTY_EUR_MWH, Imbalance
 from flexbid.scenarios.sets import Scenarios
 
 
@@ -37,6 +37,6 @@ def best_lots(
     cover_mw = candidates_mw - flexible_mw
     costs = imbalance.cost_eur_per_h(cover_mw)
     if imbalance.band_mw:
-        costs += PENALTY_EUR_MWH * np.abs(cover_mw - cover_mw.clip(*imbalance.band_mw))
+        costs += BAND_PENALTY_EUR_MWH * np.abs(cover_mw - cover_mw.clip(*imbalance.band_mw))
     lots_mw: Floats = below_mw + tick_mw * (costs[1] < costs[0])
     return lots_mw

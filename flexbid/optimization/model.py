@@ -10,13 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.base import Plan
+from flexbid.assets.plan import Plan
+from flexbid.errors import SolveError
 from flexbid.market.orders import Curves
 from flexbid.optimization.blocks import Unit
+from flexbid.optimization.diagnosis import explain_infeasibility
 from flexbid.optimization.imbalance import PENALTY_EUR_MWH, Imbalance
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.risk import Risk
-from flexbid.optimization.solver import SolveReport, SolverSettings, solve
+from flexbid.optimization.solver import Solution, SolveReport, SolverSettings, solve
 from flexbid.scenarios.sets import Scenarios
 
 
@@ -35,6 +37,10 @@ class Problem:
     imbalance: Imbalance | None
     """None plans on prices alone."""
     risk: Risk | None = None
+    step_hours: Floats | None = None
+    """The length of each step, where they differ."""
+    tomorrow_eur_mwh: float = 0.0
+    """What the energy costs that an asset leaves for after midnight."""
 
 
 def optimise_curves(
@@ -57,7 +63,7 @@ def optimise_curves(
     _never_rising(model.program, quantities, period)
     chosen = quantities[np.cumsum(counts) - counts + steps]
     model.minimise_cost(Linear.of(chosen))
-    solution = solve(model.program, solver, exact=False)
+    solution = model.solve(solver, exact=False)
     curves = Curves(problem.prices.grid, problem.prices.values, solution.values[chosen])
     return curves, solution.report
 
@@ -66,7 +72,7 @@ def optimise_plans(problem: Problem, solver: SolverSettings) -> tuple[dict[str, 
     """Each asset's best plan for a single path of prices."""
     model = _Model(problem)
     model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
-    solution = solve(model.program, solver)
+    solution = model.solve(solver, exact=True)
     plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
     return plans, solution.report
 
@@ -90,11 +96,12 @@ class _Model:
 
     def minimise_cost(self, trade_mw: Linear) -> None:
         problem, prices = self.problem, self.problem.prices
-        gross_eur_per_h = np.abs(prices.mean) @ np.abs(problem.demand_mw)
-        self.program.scale_eur = float(gross_eur_per_h) * prices.grid.hours
-        hours = prices.grid.hours
+        step_hours = prices.grid.hours if problem.step_hours is None else problem.step_hours
+        self.program.scale_eur = float(np.abs(prices.mean * problem.demand_mw * step_hours).sum())
+        hours = np.broadcast_to(step_hours, self.shape)
         energy_eur = (self.flexible_mw + self._each(problem.demand_mw)) * (prices.values * hours)
         other_eur = self._total("cost_eur") + self._overload_mw() * (PENALTY_EUR_MWH * hours)
+        other_eur += self._total("deferred_mwh") * problem.tomorrow_eur_mwh
         if problem.imbalance is not None:
             cover_mw = self._each(problem.position_mw) + trade_mw - self.flexible_mw
             other_eur += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0]) * hours
@@ -104,6 +111,16 @@ class _Model:
             self.program.minimise(cvar_eur * risk.weight)
             weights = weights * (1 - risk.weight)
         self.program.minimise((energy_eur + other_eur) * weights)
+
+    def solve(self, solver: SolverSettings, *, exact: bool) -> Solution:
+        try:
+            return solve(self.program, solver, exact=exact)
+        except SolveError as error:
+            if "infeasible" in str(error) and (
+                why := explain_infeasibility(self.problem.units, solver)
+            ):
+                raise SolveError(f"infeasible: {why}") from None
+            raise
 
     def _overload_mw(self) -> Linear:
         """Flexible power beyond the headroom, in the periods where the assets could cause any."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from flexbid.arrays import Bools, Floats, Ints
 
@@ -93,6 +94,21 @@ class Linear:
         return self.constant + least, self.constant + most
 
 
+@dataclass(frozen=True)
+class Matrices:
+    """A program in the form that solvers take."""
+
+    costs: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    rows: "csr_array[np.float64]"
+    at_least: Floats
+    at_most: Floats
+    integers: Ints
+    pairs: Ints
+
+
 @dataclass
 class Program:
     """Variables, constraints and costs to minimise."""
@@ -122,6 +138,30 @@ class Program:
     def minimise(self, cost: Linear) -> None:
         """Add the sum of `cost` to the objective."""
         self.costs.append(cost)
+
+    def matrices(self) -> Matrices:
+        none, limits = np.empty(0, np.int64), self.constraints
+        costs = np.zeros(self.size)
+        for cost in self.costs:
+            costs += np.bincount(cost.columns, cost.coefficients, self.size)
+        firsts = np.cumsum([0, *(terms.size for terms, _, _ in limits)])
+        rows = [
+            terms.elements + first for (terms, _, _), first in zip(limits, firsts, strict=False)
+        ]
+        columns = [terms.columns for terms, _, _ in limits]
+        coefficients = np.concatenate([[], *(terms.coefficients for terms, _, _ in limits)])
+        places = np.concatenate([none, *rows]), np.concatenate([none, *columns])
+        return Matrices(
+            costs=costs,
+            offset=sum(float(cost.constant.sum()) for cost in self.costs),
+            lower=np.concatenate([[], *self.lower]),
+            upper=np.concatenate([[], *self.upper]),
+            rows=csr_array((coefficients, places), shape=(int(firsts[-1]), self.size)),
+            at_least=np.concatenate([[], *(low - terms.constant for terms, low, _ in limits)]),
+            at_most=np.concatenate([[], *(high - terms.constant for terms, _, high in limits)]),
+            integers=np.concatenate([none, *self.integers]),
+            pairs=np.concatenate([none.reshape(0, 2), *self.exclusive]),
+        )
 
     def range_of(self, terms: Linear) -> tuple[Floats, Floats]:
         return terms.bounds(np.concatenate([[], *self.lower]), np.concatenate([[], *self.upper]))

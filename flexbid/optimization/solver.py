@@ -1,4 +1,4 @@
-"""Solving a program with HiGHS, adding binaries only where the relaxation needs them."""
+"""Solving a program with HiGHS, branching only where the relaxation is not good enough."""
 
 from dataclasses import dataclass
 from time import perf_counter
@@ -6,16 +6,17 @@ from time import perf_counter
 import highspy
 import numpy as np
 from pydantic import Field
-from scipy.sparse import csr_array
 
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.errors import SolveError
 from flexbid.optimization.program import Program
 from flexbid.settings import Settings
 
-_ZERO = 1e-7
+_ZERO = 1e-8
 _NEGLIGIBLE_EUR = 1e-3
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
+_REPAIR_STRIDE = 200  # One pair at a time, unless a fleet has hundreds.
+_POLISH_S = 5.0  # For the linear solves that finish off an incumbent after the time limit.
 
 
 class SolverSettings(Settings):
@@ -54,41 +55,36 @@ def solve(program: Program, settings: SolverSettings, *, exact: bool = True) -> 
     """
     run = _Run(program, settings)
     if program.size == 0:
-        return run.solution("optimal", run.offset)
-    bound = run.optimise()
-    if not run.overlaps().any():
-        return run.solution("optimal", bound)
-    if exact:
+        return run.solution("optimal")
+    run.bound = run.optimise()
+    if exact and run.overlaps().any():
         run.add_hull()
-        bound = run.optimise()
+        run.bound = run.optimise()
+    if run.integers.size:
+        run.settle_integers()
+    if not run.overlaps().any():
+        return run.solution("optimal")
     repaired = run.repair(at_once=not exact)
-    if repaired and run.gap(bound) <= settings.mip_gap:
-        return run.solution("optimal", bound)
+    if repaired and (run.gap <= settings.mip_gap or run.timed_out):
+        return run.solution("optimal")
     if repaired and not exact:
-        return run.solution("repaired", bound)
-    run.add_binaries(start=repaired)
-    return run.solution("optimal", max(bound, run.optimise()))
+        return run.solution("repaired")
+    run.branch_on_pairs(start=repaired)
+    return run.solution("optimal")
 
 
 class _Run:
     """One HiGHS instance and the latest solution that it gave."""
 
     def __init__(self, program: Program, settings: SolverSettings) -> None:
-        self.started = perf_counter()
-        self.settings = settings
-        self.lower = np.concatenate([[], *program.lower])
-        self.upper = np.concatenate([[], *program.upper])
-        self.pairs: Ints = np.concatenate([np.empty((0, 2), np.int64), *program.exclusive])
+        self.started, self.settings, self.scale_eur = perf_counter(), settings, program.scale_eur
+        model = program.matrices()
+        self.lower, self.upper = model.lower, model.upper
+        self.integers, self.pairs = model.integers, model.pairs
         self.switched_off = np.zeros(len(self.pairs), bool)
-        self.offset = sum(float(cost.constant.sum()) for cost in program.costs)
         self.values: Floats = np.empty(0)
-        self.objective = self.offset
-        self.scale_eur = program.scale_eur
+        self.objective = self.bound = model.offset
         self.timed_out = False
-        integrality = np.zeros(program.size, np.int32)
-        for columns in program.integers:
-            integrality[columns] = 1
-        self.is_mixed_integer = bool(integrality.any())
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.setOptionValue("parallel", "off")  # Days run in parallel instead.
@@ -96,64 +92,73 @@ class _Run:
         self.highs.setOptionValue(
             "mip_abs_gap", max(settings.mip_gap * self.scale_eur, _NEGLIGIBLE_EUR)
         )
-        if program.size:
-            self._load(program, integrality)
-
-    def _load(self, program: Program, integrality: np.ndarray) -> None:
-        costs = np.zeros(program.size)
-        for cost in program.costs:
-            costs += np.bincount(cost.columns, cost.coefficients, program.size)
-        rows = [terms for terms, _, _ in program.constraints]
-        firsts = np.cumsum([0, *(terms.size for terms in rows)])
-        elements = [terms.elements + first for terms, first in zip(rows, firsts, strict=False)]
-        none = np.empty(0, np.int64)
-        matrix = csr_array(
-            (
-                np.concatenate([[], *(terms.coefficients for terms in rows)]),
-                (
-                    np.concatenate([none, *elements]),
-                    np.concatenate([none, *(terms.columns for terms in rows)]),
-                ),
-            ),
-            shape=(firsts[-1], program.size),
-        )
-        at_least = np.concatenate([[], *(low - t.constant for t, low, _ in program.constraints)])
-        at_most = np.concatenate([[], *(high - t.constant for t, _, high in program.constraints)])
-        if not np.isfinite(costs).all() or np.isnan([at_least, at_most]).any():
+        if not np.isfinite(model.costs).all() or np.isnan([model.at_least, model.at_most]).any():
             raise SolveError("the model holds a value that is not a number")
-        row_wise, minimise = 2, 1
+        rows, row_wise, minimise = model.rows, 2, 1
         self.highs.passModel(
-            *(program.size, matrix.shape[0], matrix.nnz, row_wise, minimise, self.offset),
-            *(costs, self.lower, self.upper, at_least, at_most),
-            *(matrix.indptr, matrix.indices, matrix.data, integrality),
+            *(program.size, rows.shape[0], rows.nnz, row_wise, minimise, model.offset),
+            *(model.costs, model.lower, model.upper, model.at_least, model.at_most),
+            *(rows.indptr, rows.indices, rows.data, np.zeros(program.size, np.int32)),
         )
 
-    def optimise(self) -> float:
-        """Solve the model as it stands, and return the bound on its objective."""
+    @property
+    def gap(self) -> float:
+        excess = self.objective - self.bound
+        return (
+            0.0
+            if excess <= _NEGLIGIBLE_EUR
+            else excess / max(abs(self.objective), self.scale_eur, _NEGLIGIBLE_EUR)
+        )
+
+    def optimise(self, integers: Ints | None = None, start: Floats | None = None) -> float:
+        """Solve the model as it stands, with these columns whole. Return its bound."""
+        highs, branching = self.highs, integers is not None
         left_s = max(self.settings.time_limit_s - (perf_counter() - self.started), 0.0)
         # HiGHS counts a linear solve's time from the first run of the instance.
-        spent_s = 0.0 if self.is_mixed_integer else self.highs.getRunTime()
-        self.highs.setOptionValue("time_limit", left_s + spent_s)
-        self.highs.setOptionValue("presolve", "on" if self.is_mixed_integer else "off")
-        self.highs.run()
-        status, info = self.highs.getModelStatus(), self.highs.getInfo()
-        self.timed_out = status == highspy.HighsModelStatus.kTimeLimit
-        has_incumbent = self.is_mixed_integer and info.primal_solution_status == _FEASIBLE
-        if status != highspy.HighsModelStatus.kOptimal and not (self.timed_out and has_incumbent):
-            raise SolveError(self.highs.modelStatusToString(status).lower())
-        self.values = np.array(self.highs.getSolution().col_value)
-        self.objective = float(info.objective_function_value)
-        return float(info.mip_dual_bound) if self.is_mixed_integer else self.objective
+        linear_s = highs.getRunTime() + max(left_s, _POLISH_S * self.timed_out)
+        highs.setOptionValue("time_limit", left_s if branching else linear_s)
+        highs.setOptionValue("presolve", "on" if branching else "off")
+        if integers is not None:
+            highs.changeColsIntegrality(integers.size, integers, np.ones(integers.size, np.uint8))
+        if start is not None:
+            highs.setSolution(start.size, np.arange(start.size), start)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        values = np.array(highs.getSolution().col_value)
+        objective = float(info.objective_function_value)
+        bound = float(info.mip_dual_bound) if branching else objective
+        stopped = status == highspy.HighsModelStatus.kTimeLimit
+        has_incumbent = branching and info.primal_solution_status == _FEASIBLE
+        if integers is not None:
+            highs.changeColsIntegrality(integers.size, integers, np.zeros(integers.size, np.uint8))
+        if status != highspy.HighsModelStatus.kOptimal and not (stopped and has_incumbent):
+            raise SolveError(highs.modelStatusToString(status).lower())
+        self.values, self.objective, self.timed_out = values, objective, self.timed_out or stopped
+        return bound
+
+    def settle_integers(self) -> None:
+        """Make the integers whole and fix them, leaving a linear model for the repair.
+
+        Most are whole in the relaxation already, so the few others are tried on their own first.
+        """
+        values = self.values[self.integers]
+        whole = np.abs(values - values.round()) < 1e-7
+        if not whole.all():
+            self._fix(self.integers[whole], values[whole].round())
+            try:
+                self.optimise(self.integers)
+                start = self.values
+            except SolveError:
+                start = None
+            if start is None or (self.gap > self.settings.mip_gap and not self.timed_out):
+                self._release(self.integers)
+                self.bound = max(self.bound, self.optimise(self.integers, start))
+        self._fix(self.integers, self.values[self.integers].round())
+        self.optimise()
 
     def overlaps(self) -> Bools:
         overlapping: Bools = self.values[self.pairs].min(axis=1) > _ZERO
         return overlapping
-
-    def gap(self, bound: float) -> float:
-        excess = self.objective - bound
-        if excess <= _NEGLIGIBLE_EUR:
-            return 0.0
-        return excess / max(abs(self.objective), self.scale_eur, _NEGLIGIBLE_EUR)
 
     def add_hull(self) -> None:
         """Let each pair share its period, which is the tightest that a linear limit can be."""
@@ -167,42 +172,44 @@ class _Run:
     def repair(self, *, at_once: bool) -> bool:
         """Switch off the smaller of each overlapping pair, if that is feasible.
 
-        One pair at a time lets the later ones adapt, and comes far closer to the optimum.
+        A few pairs at a time lets the later ones adapt, and comes far closer to the optimum.
         """
         while (overlaps := np.flatnonzero(self.overlaps() & ~self.switched_off)).size:
-            chosen = overlaps if at_once or self.is_mixed_integer else overlaps[:1]
+            chosen = overlaps if at_once else overlaps[::_REPAIR_STRIDE]
             self.switched_off[chosen] = True
             smaller = self.pairs[chosen, self.values[self.pairs[chosen]].argmin(axis=1)]
-            zeros = np.zeros(smaller.size)
-            self.highs.changeColsBounds(smaller.size, smaller, zeros, zeros)
+            self._fix(smaller, np.zeros(smaller.size))
             try:
                 self.optimise()
             except SolveError:
                 return False
         return True
 
-    def add_binaries(self, *, start: bool) -> None:
+    def branch_on_pairs(self, *, start: bool) -> None:
         """Undo the repair and give every pair a switch. With fewer, the overlap just moves on."""
-        columns = self.pairs[self.switched_off].ravel()
-        self.highs.changeColsBounds(columns.size, columns, self.lower[columns], self.upper[columns])
-        for first, second in self.pairs:
-            switch = self.highs.getNumCol()
-            self.highs.addVar(0, 1)
-            self.highs.changeColIntegrality(switch, highspy.HighsVarType.kInteger)
+        self._release(np.concatenate([self.pairs[self.switched_off].ravel(), self.integers]))
+        switches = self.lower.size + np.arange(len(self.pairs))
+        for switch, (first, second) in zip(switches, self.pairs, strict=True):
             first_most, second_most = self.upper[first], self.upper[second]
+            self.highs.addVar(0, 1)
             self.highs.addRow(-np.inf, 0, 2, [first, switch], [1, -first_most])
             self.highs.addRow(-np.inf, second_most, 2, [second, switch], [1, second_most])
-        self.is_mixed_integer = True
-        if start:
-            values = np.concatenate([self.values, self.values[self.pairs[:, 0]] > _ZERO])
-            self.highs.setSolution(values.size, np.arange(values.size), values)
+        values = np.concatenate([self.values, self.values[self.pairs[:, 0]] > _ZERO])
+        integers = np.concatenate([self.integers, switches])
+        self.bound = max(self.bound, self.optimise(integers, values if start else None))
 
-    def solution(self, status: str, bound: float) -> Solution:
+    def solution(self, status: str) -> Solution:
         report = SolveReport(
             status="time_limit" if self.timed_out else status,
             objective_eur=self.objective,
-            gap=self.gap(bound),
+            gap=self.gap,
             seconds=perf_counter() - self.started,
             settings=self.settings,
         )
         return Solution(self.values[: self.lower.size].clip(self.lower, self.upper), report)
+
+    def _fix(self, columns: Ints, values: Floats) -> None:
+        self.highs.changeColsBounds(columns.size, columns, values, values)
+
+    def _release(self, columns: Ints) -> None:
+        self.highs.changeColsBounds(columns.size, columns, self.lower[columns], self.upper[columns])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import Plan
+from flexbid.assets.plan import Plan
 from flexbid.history import Known
 from flexbid.market.grid import Grid
 from flexbid.portfolio import Portfolio
@@ -20,11 +20,22 @@ class Meter:
     series: str | None
     """None settles the asset as planned."""
     factor: float = 1.0
+    retail_eur_mwh: float = 0.0
+    """The revenue for each MWh of its metered power."""
 
 
 def meters_of(portfolio: Portfolio) -> tuple[Meter, ...]:
-    fixed = (Meter(a.name, a.actual, portfolio.mw_per_unit(a)) for a in portfolio.fixed)
-    return (*fixed, *(Meter(asset.name, asset.meter) for asset in portfolio.flexible))
+    settings = portfolio.settings
+    load_eur_mwh = settings.retail_eur_mwh / (1 + settings.loss_factor)  # Losses are not billed.
+    fixed = (
+        Meter(a.name, a.actual, portfolio.mw_per_unit(a), load_eur_mwh * (a.kind == "load"))
+        for a in portfolio.fixed
+    )
+    flexible = (
+        Meter(a.name, a.meter, 1.0, settings.retail_eur_mwh * a.serves_customers)
+        for a in portfolio.flexible
+    )
+    return (*fixed, *flexible)
 
 
 def asset_powers_mw(

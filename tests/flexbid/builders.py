@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from flexbid.assets.base import Horizon
 from flexbid.assets.battery import Battery
+from flexbid.assets.plan import Horizon
 from flexbid.assets.shiftable import Shiftable
 from flexbid.history import History
 from flexbid.market.calendar import Market, MarketSettings

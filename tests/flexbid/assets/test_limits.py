@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 from numpy.testing import assert_allclose
 
-from flexbid.assets.base import Horizon, Plan
+from flexbid.assets.plan import Horizon, Plan
 from flexbid.market.grid import Grid
 from tests.flexbid.builders import MADRID, NAN, battery, floats, horizon, shiftable
 

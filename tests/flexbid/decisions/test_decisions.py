@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from flexbid.assets.base import Plan
 from flexbid.assets.fixed import FixedAsset
+from flexbid.assets.plan import Plan
 from flexbid.config.model import Config
 from flexbid.decisions.bidding import decide_bid
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades

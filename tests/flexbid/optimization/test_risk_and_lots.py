@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from flexbid.assets.base import Horizon
+from flexbid.assets.plan import Horizon
 from flexbid.assets.shiftable import Shiftable
 from flexbid.market.grid import Grid
 from flexbid.market.orders import Curves

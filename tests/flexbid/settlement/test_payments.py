@@ -1,8 +1,8 @@
 import pytest
 from numpy.testing import assert_allclose
 
-from flexbid.assets.base import Plan
 from flexbid.assets.fixed import FixedAsset
+from flexbid.assets.plan import Plan
 from flexbid.market.clearing import Trades
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settlement.metering import metered_power_mw, meters_of

@@ -1,0 +1,1 @@
+"""Electric vehicles: their sessions, what each needs, and how it is charged."""
