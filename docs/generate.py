@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from flexbid.assets import AnyAsset
+from flexbid.assets.ev.sessions import Pattern, Stop
 from flexbid.config.model import ConfigFile
 from flexbid.strategy import PRESETS
 from schemas.fields import FIELDS
@@ -48,8 +49,14 @@ def settings_page() -> Iterator[str]:
             for kind in get_args(get_args(AnyAsset)[0]):
                 kinds = ", ".join(get_args(kind.model_fields["kind"].annotation))
                 yield from _keys(f"`[[assets]]`: {kinds}", kind)
+            yield from _keys("`[[assets.patterns]]` of an ev_fleet", Pattern)
+            yield from _keys("`stops` of a pattern", Stop)
         elif model := _model(field.annotation):
-            title = {"sources": "[[sources]]", "strategies": "[strategies.NAME]"}.get(name)
+            title = {
+                "sources": "[[sources]]",
+                "sites": "[[sites]]",
+                "strategies": "[strategies.NAME]",
+            }.get(name)
             yield from _keys(f"`{title or f'[{name}]'}`", model)
     yield "\n## Preset strategies\n\n| Name | Differs from the defaults in |\n|---|---|"
     for name, preset in PRESETS.items():

@@ -13,6 +13,7 @@ from pydantic import Field
 from flexbid.arrays import Bools, Floats
 from flexbid.assets.plan import Horizon, Plan
 from flexbid.market.grid import Grid
+from flexbid.network.settings import BusName
 from flexbid.settings import Settings
 
 Block = Any  # Pyomo ships no type information.
@@ -59,6 +60,12 @@ class SessionResult:
 class Asset(Settings):
     name: str = Field(min_length=1)
     """Unique within the portfolio."""
+    site: str | None = None
+    """The site that it belongs to."""
+    bus: BusName | None = None
+    """Its bus, if it stands alone on a feeder. With neither, it is at the substation."""
+    inverter_mva: float | None = Field(None, gt=0)
+    """On a feeder, the rating within which it can give or take reactive power."""
 
     @abstractmethod
     def series(self) -> dict[str, str]:

@@ -17,6 +17,8 @@ class FixedAsset(Asset):
     """What both series are multiplied by to give this asset's power."""
     capacity_mw: float | None = Field(None, gt=0)
     """The most that it draws or produces. Bounds forecasts and guides the first day's bid."""
+    power_factor: float = Field(1.0, gt=0, le=1)
+    """On a feeder; below 1 it draws reactive power."""
 
     def series(self) -> dict[str, str]:
         return {"actual": self.actual} | ({"forecast": self.forecast} if self.forecast else {})

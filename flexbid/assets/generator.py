@@ -88,7 +88,8 @@ class Generator(ConvexCost, FlexibleAsset[Running]):
 
     def state(self, context: Context) -> Running:
         so_far, past = context.before.then(context.past), context.past
-        on = self._on(so_far, self.initial_mw if not context.before.size else None)
+        # A record that is cut off outlasts the minimum times, so how it began does not matter.
+        on = self._on(so_far, self.initial_mw)
         changes = np.flatnonzero(on[1:] != on[:-1])
         held_h = so_far.hours[changes[-1] :].sum() if changes.size else inf
         output_mw = -so_far.power_mw[-1] if so_far.size else self.initial_mw
@@ -216,10 +217,9 @@ class Generator(ConvexCost, FlexibleAsset[Running]):
     def _daily_mwh(self) -> float:
         return (self.daily_fuel_mwh or inf) * self.fuel_efficiency
 
-    def _on(self, plan: Plan, before_mw: float | None) -> np.ndarray:
-        """Whether it runs, just before the plan (None: as at its start) and in each period."""
-        first_mw = -plan.power_mw[:1] if before_mw is None else [before_mw]
-        return np.concatenate([first_mw, -plan.power_mw]) > max(self.min_power_mw / 2, TOLERANCE)
+    def _on(self, plan: Plan, before_mw: float) -> np.ndarray:
+        """Whether it runs, just before the plan and in each period."""
+        return np.concatenate([[before_mw], -plan.power_mw]) > max(self.min_power_mw / 2, TOLERANCE)
 
     def _ramps_mw(self, horizon: Horizon) -> Floats:
         """The most that the output can rise, and fall, into each step."""

@@ -23,7 +23,7 @@ from tests.flexbid.builders import MADRID, NAN, battery, floats, horizon, shifta
 def test_a_battery_names_the_limit_that_a_plan_breaks(power, stored, faults):
     asset = battery(max_power_mw=1.5, capacity_mwh=1.9, initial_mwh=1, charge_efficiency=0.5)
     plan = Plan.of(horizon(3), floats(*power), floats(*stored))
-    assert list(asset.violations(plan, horizon(3))) == faults
+    assert list(asset.violations(plan, horizon(3), 1.0)) == faults
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_a_battery_names_the_limit_that_a_plan_breaks(power, stored, faults):
 )
 def test_shiftable_demand_names_the_limit_that_a_plan_breaks(power, faults):
     asset = shiftable(daily_energy_mwh=1.5, window="00:00-03:00")
-    assert list(asset.violations(Plan.of(horizon(4), floats(*power)), horizon(4))) == faults
+    assert list(asset.violations(Plan.of(horizon(4), floats(*power)), horizon(4), 1.5)) == faults
 
 
 def test_unmanaged_demand_spreads_evenly_over_its_window():
@@ -59,5 +59,5 @@ def test_a_window_shortened_by_the_clock_change_serves_what_it_can_and_says_so()
     asset = shiftable(daily_energy_mwh=3, window="01:00-04:00")
     plan = asset.unmanaged(short, 3.0)
     assert plan.power_mw.sum() == 2
-    assert not list(asset.violations(plan, short))
-    assert "2 of 3 MWh" in next(asset.caveats(short))
+    assert not list(asset.violations(plan, short, 3.0))
+    assert "2 of 3 MWh" in next(asset.caveats(short, 3.0))

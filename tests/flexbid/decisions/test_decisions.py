@@ -1,4 +1,3 @@
-from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from flexbid.decisions.bidding import decide_bid
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
 from flexbid.decisions.rescheduling import reschedule
 from flexbid.decisions.situation import Situation
-from flexbid.errors import SolveError
 from flexbid.forecasting.forecast import ForecastSettings
 from flexbid.market.grid import Grid
 from flexbid.market.orders import Curves, legal_orders
@@ -170,10 +168,14 @@ def test_a_late_result_is_planned_on_the_expected_position():
     assert noted(schedule, "not in on time")
 
 
-def test_a_broken_plan_is_never_passed_on():
-    plans = {"heaters": Plan.of(horizon(24), np.zeros(24))}
-    with pytest.raises(SolveError, match="'heaters' serves 0 MWh, not 12"):
-        reschedule(replace(situation(HEATERS, PRESETS["passive"]), plans=plans))
+def test_a_broken_plan_is_never_passed_on(monkeypatch):
+    broken = {"heaters": Plan.of(horizon(24), np.zeros(24))}
+    monkeypatch.setattr("flexbid.decisions.rescheduling.optimise_plans", lambda *_: (broken, None))
+    end = local("2024-09-12")
+    parts = result(DAY_AHEAD, hours(50, {4: 10})), rows("load", GRID, 1, end)
+    schedule = reschedule(situation(HEATERS, PRESETS["perfect"], *parts, at=end))
+    assert "'heaters' serves 0 MWh, not 12" in schedule.fallbacks[0]
+    assert schedule.plans["heaters"].power_mw.sum() == pytest.approx(12)
 
 
 def test_perfect_buys_true_consumption_without_ticks():

@@ -73,7 +73,7 @@ def plain_cost(store, heaters, task, trades=None):
         add(stored == store.initial_mwh)
         add(sum(m.heat[s, t] for t in times) * HOURS == heaters.daily_energy_mwh)
     m.cost = pyo.Objective(expr=cost)
-    result = pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0, "threads": 1})
+    result = pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0, "parallel": "off"})
     pyo.assert_optimal_termination(result)
     return pyo.value(m.cost)
 
@@ -120,7 +120,7 @@ def test_curves_at_negative_prices_are_within_the_gap_that_they_report(seed):
 def test_plans_are_feasible_at_the_default_gap(seed):
     store, heaters, task = draw(100 + seed, 1, -90)
     plans, _ = optimise_plans(task, SolverSettings())
-    for asset in (store, heaters):
-        assert not list(asset.violations(plans[asset.name], horizon(SIZE, 30)))
+    for asset, state in ((store, store.initial_mwh), (heaters, heaters.daily_energy_mwh)):
+        assert not list(asset.violations(plans[asset.name], horizon(SIZE, 30), state))
     flexible = sum(plan.power_mw for plan in plans.values())
     assert HEADROOM_MW[0] - 1e-6 <= flexible.min() <= flexible.max() <= HEADROOM_MW[1] + 1e-6

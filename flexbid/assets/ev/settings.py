@@ -1,0 +1,172 @@
+"""What describes a fleet: its chargers and its sessions."""
+
+from collections.abc import Hashable
+from datetime import timedelta
+from functools import lru_cache
+from pathlib import Path
+from typing import ClassVar, Literal, NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from flexbid.arrays import Floats
+from flexbid.assets.base import Context, FlexibleAsset
+from flexbid.assets.ev.charging import Charger
+from flexbid.assets.ev.needs import Need
+from flexbid.assets.ev.sessions import (
+    MOST_DEVIATIONS,
+    Pattern,
+    Session,
+    Stay,
+    draw_day,
+    draw_outcome,
+)
+from flexbid.assets.ev.table import Dialect, read_sessions
+from flexbid.assets.plan import Horizon, Plan
+from flexbid.errors import SourceError
+from flexbid.market.grid import Grid
+from flexbid.sources.settings import ZoneName
+
+SMALL_MWH = 1e-7
+
+
+class Needs(NamedTuple):
+    period_h: float
+    needs: tuple[Need, ...]
+
+
+class FleetSettings(FlexibleAsset[Needs]):
+    kind: Literal["ev_fleet"]
+    charging: Literal["continuous", "bidirectional", "on_off", "block"] = "continuous"
+    """Any power up to the limit, in both directions, full power or none, or one unbroken block."""
+    max_charge_mw: float = Field(gt=0)
+    """The power of one charger."""
+    max_discharge_mw: float | None = Field(None, gt=0)
+    """The same when feeding back, if it differs."""
+    capacity_mwh: float = Field(gt=0)
+    """One vehicle's battery."""
+    min_mwh: float = Field(0.0, ge=0)
+    """A vehicle is never discharged below this."""
+    charge_efficiency: float = Field(1.0, gt=0, le=1)
+    """The share of the energy drawn that is stored."""
+    discharge_efficiency: float = Field(1.0, gt=0, le=1)
+    """The share of the energy released that is delivered."""
+    wear_eur_mwh: float = Field(0.0, ge=0)
+    """The cost of each MWh taken out of a vehicle."""
+    sessions: Path | None = Field(None, repr=False)
+    """A table of sessions."""
+    timezone: ZoneName | None = None
+    """The zone of the table's times that carry no offset."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where the table's dates do not show it."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the table's numbers do not show it."""
+    patterns: tuple[Pattern, ...] = ()
+    """Driving patterns to draw sessions from."""
+    seed: int = 0
+    """Another value draws other sessions and outcomes."""
+    arrival_sd_minutes: float = Field(0.0, ge=0, le=240)
+    """The standard deviation of an arrival from its expected time."""
+    departure_sd_minutes: float = Field(0.0, ge=0, le=240)
+    """The same for a departure."""
+    arrival_sd_mwh: float = Field(0.0, ge=0)
+    """The same for the energy on arrival."""
+    miss_probability: float = Field(0.05, gt=0, lt=0.5)
+    """The accepted probability that a vehicle leaves below a target that it could have reached."""
+
+    serves_customers: ClassVar[bool] = True
+    follows_plan: ClassVar[bool] = False
+
+    @field_validator("sessions")
+    @classmethod
+    def _beside_the_configuration(cls, path: Path | None, info: ValidationInfo) -> Path | None:
+        folder: Path = (info.context or {}).get("folder", Path())
+        return folder / path if path else None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.sessions is None) == (not self.patterns):
+            raise ValueError("set either sessions, a table, or patterns to draw them from.")
+        if self.min_mwh > self.capacity_mwh:
+            raise ValueError(
+                f"min_mwh = {self.min_mwh:g} is above capacity_mwh = {self.capacity_mwh:g}."
+            )
+        try:
+            self._table()
+        except SourceError as error:
+            raise ValueError(str(error)) from None
+        return self
+
+    @property
+    def memory_days(self) -> int:
+        stays = (stay for s in self._table() for stay in (s.expected, s.actual or s.expected))
+        days = [(stay.departure - stay.arrival).days for stay in stays]
+        return 2 + max((each for each in days if each < 365), default=0)
+
+    def own_data(self, day_grid: Grid, zone: ZoneInfo) -> Hashable:
+        return _sessions_around(self, self._table(), day_grid, zone)
+
+    def _table(self) -> tuple[Session, ...]:
+        dialect = Dialect(self.timezone, self.date_order, self.decimal)
+        return read_sessions(self.sessions, self.capacity_mwh, dialect) if self.sessions else ()
+
+    def stays(self, context: Context) -> list[tuple[Session, Stay]]:
+        """Each session with its outcome: as reported, else drawn (or as booked, if live)."""
+        around = _sessions_around(self, self._table(), context.day_grid, context.zone)
+        return [(s, s.actual or (s.expected if context.live else drawn)) for s, drawn in around]
+
+    @property
+    def deviations(self) -> tuple[float, float, float]:
+        return self.arrival_sd_minutes, self.departure_sd_minutes, self.arrival_sd_mwh
+
+    def charger(self, horizon: Horizon, state: Needs) -> Charger:
+        feeds_back = self.charging == "bidirectional"
+        return Charger(
+            *(self.max_charge_mw, (self.max_discharge_mw or self.max_charge_mw) * feeds_back),
+            *(self.charge_efficiency, self.discharge_efficiency, self.min_mwh, self.capacity_mwh),
+            *(state.period_h, horizon),
+        )
+
+    def plan_of(self, hours: Floats, parts: dict[str, Floats]) -> Plan:
+        drawn_mwh = np.zeros(hours.size)
+        for gains in parts.values():
+            drawn_mwh += gains * np.where(
+                gains > 0, 1 / self.charge_efficiency, self.discharge_efficiency
+            )
+        return Plan(hours, drawn_mwh / hours, np.full(hours.size, np.nan), parts)
+
+    @staticmethod
+    def most_mwh(charger: Charger, need: Need) -> Floats:
+        today, _ = charger.split(need.first, need.end)
+        return charger.period_mwh * np.array(
+            [today.get(t, 0) for t in charger.horizon.periods], float
+        )
+
+    @staticmethod
+    def gained_mwh(session: Session, context: Context) -> float:
+        return float(context.before.part(session.key).sum() + context.past.part(session.key).sum())
+
+
+def _sessions_around(
+    fleet: FleetSettings, table: tuple[Session, ...], grid: Grid, zone: ZoneInfo
+) -> tuple[tuple[Session, Stay], ...]:
+    """The sessions that can reach into the day, each with a drawn outcome."""
+    sessions, day = list(table), grid.start.astimezone(zone).date()
+    seed = f"{fleet.name} {fleet.seed}"
+    for offset in range(-2, 2) if fleet.patterns else ():
+        sessions += draw_day(
+            fleet.patterns, fleet.capacity_mwh, seed, day + timedelta(offset), zone
+        )
+    reach = timedelta(minutes=MOST_DEVIATIONS * max(fleet.deviations[:2]) + 1)
+    return tuple(
+        (s, _drawn(s, fleet.deviations, fleet.capacity_mwh, seed))
+        for s in sessions
+        if any(
+            stay.arrival - reach < grid.end and stay.departure + reach > grid.start
+            for stay in (s.expected, s.actual or s.expected)
+        )
+    )
+
+
+_drawn = lru_cache(maxsize=8192)(draw_outcome)
