@@ -120,7 +120,8 @@ class Battery(FlexibleAsset[float]):
             yield f"can only reach {end_mwh:g} MWh by midnight, not {self._final_mwh:g}"
 
     def costs_eur(self, plan: Plan, before: Plan) -> Floats:
-        return self.wear_eur_mwh * (-plan.power_mw).clip(min=0) * plan.hours
+        costs_eur: Floats = self.wear_eur_mwh * (-plan.power_mw).clip(min=0) * plan.hours
+        return costs_eur
 
     def measured(self, plan: Plan, context: Context, meter_mw: Floats) -> Plan:
         plan = super().measured(plan, context, meter_mw)

@@ -28,7 +28,8 @@ class Horizon:
     @property
     def starts_h(self) -> Floats:
         """Each step's start, in hours from the first one's."""
-        return np.cumsum(self.hours) - np.array(self.hours)
+        starts_h: Floats = np.cumsum(self.hours) - np.array(self.hours)
+        return starts_h
 
 
 @dataclass(frozen=True)

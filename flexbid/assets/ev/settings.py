@@ -26,7 +26,7 @@ from flexbid.assets.ev.table import Dialect, read_sessions
 from flexbid.assets.plan import Horizon, Plan
 from flexbid.errors import SourceError
 from flexbid.market.grid import Grid
-from flexbid.sources.settings import ZoneName
+from flexbid.market.timing import ZoneName
 
 SMALL_MWH = 1e-7
 
@@ -139,9 +139,7 @@ class FleetSettings(FlexibleAsset[Needs]):
     @staticmethod
     def most_mwh(charger: Charger, need: Need) -> Floats:
         today, _ = charger.split(need.first, need.end)
-        return charger.period_mwh * np.array(
-            [today.get(t, 0) for t in charger.horizon.periods], float
-        )
+        return np.array([charger.period_mwh * today.get(t, 0) for t in charger.horizon.periods])
 
     @staticmethod
     def gained_mwh(session: Session, context: Context) -> float:

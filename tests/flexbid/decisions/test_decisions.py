@@ -169,8 +169,8 @@ def test_a_late_result_is_planned_on_the_expected_position():
 
 
 def test_a_broken_plan_is_never_passed_on(monkeypatch):
-    broken = {"heaters": Plan.of(horizon(24), np.zeros(24))}
-    monkeypatch.setattr("flexbid.decisions.rescheduling.optimise_plans", lambda *_: (broken, None))
+    broken = Plan.of(horizon(24), np.zeros(24))
+    monkeypatch.setattr("flexbid.optimization.blocks.Placed.plan", lambda *_: broken)
     end = local("2024-09-12")
     parts = result(DAY_AHEAD, hours(50, {4: 10})), rows("load", GRID, 1, end)
     schedule = reschedule(situation(HEATERS, PRESETS["perfect"], *parts, at=end))
