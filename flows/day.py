@@ -2,8 +2,11 @@
 
 from collections.abc import Collection
 
+from prefect import Task
+
 from flexbid import clock
 from flexbid.market.calendar import Auction
+from flows.server import is_private
 from tasks.bid import bid, close_gate
 from tasks.clear import clear
 from tasks.deliver import deliver, dispatch
@@ -20,12 +23,12 @@ DISPATCH = "dispatch"
 def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
     """Take a day as far as its data allows. A live day bids only in the auctions in `issue`."""
     if desk.strategy.day_ahead == "perfect":
-        trade_with_hindsight(desk)
+        _do(trade_with_hindsight, desk)
         _withdraw_all_but(desk, {(step, desk.auctions[0].name) for step in ("clear", "reschedule")})
     else:
         reached = _trade_auctions(desk, issue)
         if desk.dispatches and (not desk.live or DISPATCH in issue):
-            dispatch(desk)
+            _do(dispatch, desk)
         _withdraw_all_but(desk, reached)
         _deliver(desk)
     _settle(desk)
@@ -34,27 +37,35 @@ def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
 def account_day(desk: Desk) -> None:
     """Clear and settle a day again on the latest data, with its decisions as they are."""
     if desk.strategy.day_ahead == "perfect":
-        trade_with_hindsight(desk)
+        _do(trade_with_hindsight, desk)
     elif desk.live:
         _trade_auctions(desk, ())
         _deliver(desk)
     else:
         for auction in desk.auctions_bid():
-            clear(desk, auction)
+            _do(clear, desk, auction)
         _deliver(desk)
     _settle(desk)
 
 
+def _do(step: Task[..., None], *arguments: object) -> None:
+    """Nobody can see a task run on the private server, and each costs as much as a solve."""
+    if is_private():
+        step.fn(*arguments)
+    else:
+        step(*arguments)
+
+
 def _deliver(desk: Desk) -> None:
     if desk.config.portfolio.can_deviate or desk.done("dispatch", None):
-        deliver(desk)
+        _do(deliver, desk)
 
 
 def _settle(desk: Desk) -> None:
     if desk.done("clear", desk.auctions[0]):
-        settle(desk)
+        _do(settle, desk)
         if desk.strategy.uses_forecasts:
-            score_forecasts(desk)
+            _do(score_forecasts, desk)
 
 
 def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
@@ -64,17 +75,17 @@ def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
         is_open = desk.live and clock.now() < auction.gate
         if not desk.live or (is_open and auction.name in issue):
             if desk.strategy.uses_forecasts:
-                forecast(desk, auction)
-            bid(desk, auction)
+                _do(forecast, desk, auction)
+            _do(bid, desk, auction)
         elif not is_open and not desk.done("bid", auction):
             close_gate(desk, auction)
         if auction.is_day_ahead and not desk.done("bid", auction):
             break
-        clear(desk, auction)
+        _do(clear, desk, auction)
         reached |= {("bid", auction.name), ("clear", auction.name)}
         if is_open or _awaits_day_ahead(desk, auction):
             break
-        reschedule(desk, auction)
+        _do(reschedule, desk, auction)
         reached.add(("reschedule", auction.name))
     return reached
 

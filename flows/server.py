@@ -11,6 +11,8 @@ from pathlib import Path
 
 from flexbid.errors import FlexbidError
 
+_PRIVATE_URL = "FLEXBID_PRIVATE_API_URL"
+
 
 @contextmanager
 def prefect_api() -> Iterator[None]:
@@ -27,6 +29,14 @@ def prefect_api() -> Iterator[None]:
 
         EventsWorker.set_client_override(NullEventsClient)  # Nobody could ever read them.
         yield
+
+
+def is_private() -> bool:
+    """Whether the API in use is the private one, also as seen from a worker process."""
+    from prefect.settings import get_current_settings
+
+    url = get_current_settings().api.url
+    return url is not None and url == os.environ.get(_PRIVATE_URL)
 
 
 def warm_up() -> None:
@@ -67,4 +77,5 @@ def _scratch_server() -> tuple[str, "subprocess.Popen[bytes]"]:
             stderr=subprocess.DEVNULL,
             start_new_session=True,  # Ctrl-C is for the flow, which has to report its end.
         )
-        return f"http://127.0.0.1:{listener.getsockname()[1]}/api", process
+        os.environ[_PRIVATE_URL] = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
+        return os.environ[_PRIVATE_URL], process

@@ -24,7 +24,7 @@ from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
 from warehouse.series import SeriesStore
 
-_BATCH_DAYS = 8
+_BATCH_DAYS = 16
 # A gate further off than this is taken for a what-if, not for one that orders are wanted for.
 _LIVE_WITHIN = timedelta(days=7)
 

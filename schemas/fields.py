@@ -97,7 +97,7 @@ FIELDS = {
     "side": Field(
         "text", "`buy` executes at or below its price, `sell` at or above.", ("buy", "sell")
     ),
-    "price_eur_mwh": Field("number", "An order's limit, or the price at which a period cleared."),
+    "price_eur_mwh": Field("number", "An order's limit, a cleared price, or a bus's local price."),
     "quantity_mw": Field("number", "The order's own quantity.", above=0),
     "power_mw": Field("number", "Positive when buying or consuming."),
     "asset": Field("text", "The asset's name."),
@@ -112,6 +112,18 @@ FIELDS = {
     "target_mwh": Field("number", "The charge that it was to leave with."),
     "departure_mwh": Field("number", "The charge that it left with."),
     "attainable": Field("flag", "Whether full power in each whole period of its stay was enough."),
+    # Network
+    "bus": Field("text", "The bus's name."),
+    "voltage_pu": Field("number", "By the linear model that plans use."),
+    "ac_voltage_pu": Field("number", "By the AC power flow."),
+    "reactive_mvar": Field("number", "Reactive power drawn at the substation, before losses."),
+    "losses_mw": Field("number", "Line losses, by the AC power flow where there is one."),
+    "site": Field("text", "The site's name, or that of an asset which stands alone."),
+    "net_load_mw": Field("number", "The site's planned consumption less generation."),
+    "signal_eur_mwh": Field("number", "The local price plus the transformer term."),
+    "loss_eur_mwh": Field("number", "The part of the local price that is for line losses."),
+    "transformer_eur_mwh": Field("number", "The marginal cost of the site's transformer losses."),
+    "response_mw": Field("number", "The net load that is best for the site alone at the signal."),
     # Settlement
     "energy_mwh": Field("number", "The asset's metered energy; negative when it produces."),
     "operating_eur": Field("number", "Fuel, starts, wear, and compensation for turning down."),

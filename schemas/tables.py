@@ -93,6 +93,26 @@ EV_SESSIONS = Table(
 ASSET_RESULTS = Table(
     "asset_results", _ASSET, ("period_minutes",), ("energy_mwh", "operating_eur", "retail_eur")
 )
+BUS_PLANS = Table(
+    "bus_plans",
+    (*_AUCTION, "period_start", "bus"),
+    ("period_minutes", "voltage_pu"),
+    ("ac_voltage_pu", "price_eur_mwh"),
+)
+FEEDER_PLANS = Table(
+    "feeder_plans",
+    (*_AUCTION, "period_start"),
+    ("period_minutes", "power_mw", "reactive_mvar"),
+    ("losses_mw",),
+)
+SITE_PLANS = Table(
+    "site_plans",
+    key=(*_AUCTION, "period_start", "site"),
+    required=(
+        *("period_minutes", "net_load_mw", "signal_eur_mwh"),
+        *("loss_eur_mwh", "transformer_eur_mwh", "response_mw"),
+    ),
+)
 METERS = Table("meters", (*_DAY, "asset"), ("factor", "retail_eur_mwh"), ("series",))
 SETTLEMENT = Table(
     "settlement",
@@ -118,6 +138,9 @@ STEP_TABLES = (
     SETPOINTS,
     EV_SESSIONS,
     ASSET_RESULTS,
+    BUS_PLANS,
+    FEEDER_PLANS,
+    SITE_PLANS,
     METERS,
     SETTLEMENT,
 )

@@ -123,7 +123,7 @@ class Desk:
         """The fingerprint of a decision."""
         config = self.config
         return fingerprint(
-            (config.portfolio, config.forecast, config.solver, self.strategy),
+            (config.portfolio, config.forecast, config.solver, config.network, self.strategy),
             (self.auctions, self.grid, situation.orders, situation.plans, situation.before),
             [
                 asset.own_data(self.grid, config.market.timezone)

@@ -15,6 +15,7 @@ from tasks import rows
 from tasks.clear import store_trades
 from tasks.deliver import deliver
 from tasks.desk import Desk, Output
+from tasks.network_rows import from_network
 
 _GRACE = timedelta(minutes=5)
 
@@ -70,8 +71,7 @@ def _planning_time(desk: Desk, auction: Auction) -> datetime:
 
 def _output(situation: Situation, schedule: rescheduling.Schedule) -> Output:
     costs_eur = situation.config.portfolio.costs_eur(schedule.plans, situation.before)
-    return Output(
-        rows.from_plans(schedule.plans, situation.day_grid, costs_eur),
-        schedule.fallbacks,
-        schedule.report,
-    )
+    tables = rows.from_plans(schedule.plans, situation.day_grid, costs_eur)
+    if schedule.network:
+        tables |= from_network(schedule.network)
+    return Output(tables, schedule.fallbacks, schedule.report)

@@ -47,6 +47,15 @@ def _current(table: Table, about: str, where: str = "true") -> tuple[View, View]
     )
 
 
+def _final(table: Table, name: str, about: str, *key: str) -> tuple[View, ...]:
+    """A table that each auction's plan adds to, and the last word on each period."""
+    place = ", ".join(["strategy", "period_start", *key])
+    last = f"SELECT * FROM {table.name} QUALIFY auction = max(auction) OVER (PARTITION BY {place})"
+    return *_current(table, f"{about}, after each auction."), View(
+        name, f"{about}, under the final plan.", last
+    )
+
+
 _SUMS = ", ".join(
     f"sum({name}) FILTER (status = 'settled') AS {name}"
     for name in tables.SETTLEMENT.optional
@@ -134,6 +143,9 @@ VIEWS = (
     *_current(tables.PLAN_PARTS, "Each vehicle's share of its fleet's plan or set-points."),
     *_current(tables.EV_SESSIONS, "Each charging session, on the day that it ended."),
     *_current(tables.ASSET_RESULTS, "Each asset's energy, operating cost and retail revenue."),
+    *_final(tables.BUS_PLANS, "bus_results", "Each bus's voltage and local price", "bus"),
+    *_final(tables.FEEDER_PLANS, "feeder_results", "The whole feeder's load and losses"),
+    *_final(tables.SITE_PLANS, "site_results", "Each site's incentive signal and answer", "site"),
     *_current(tables.METERS, "What each day is metered by. A NULL series settles as planned."),
     View(
         "corrections",

@@ -22,6 +22,9 @@ from flexbid.market.names import (
     matched_series,
     price_series,
 )
+from flexbid.network.feeder import read_feeder
+from flexbid.network.layout import Network, lay_out
+from flexbid.network.settings import FeederSettings, Site
 from flexbid.operations import DispatchSettings, OperationsSettings
 from flexbid.optimization.solver import SolverSettings
 from flexbid.portfolio import Portfolio, PortfolioSettings
@@ -41,6 +44,8 @@ class ConfigFile(Settings):
     operations: OperationsSettings = OperationsSettings()
     dispatch: DispatchSettings = DispatchSettings()
     assets: tuple[AnyAsset, ...] = Field(min_length=1)
+    sites: tuple[Site, ...] = ()
+    feeder: FeederSettings | None = None
     sources: tuple[Source, ...] = ()
     http: HttpSettings = HttpSettings()
     strategies: dict[str, Strategy] = Field(default_factory=dict)
@@ -88,6 +93,7 @@ class Config:
     strategies: dict[str, Strategy]
     operations: OperationsSettings = field(default_factory=OperationsSettings)
     dispatch: DispatchSettings = field(default_factory=DispatchSettings)
+    network: Network | None = None
     http: HttpSettings = field(default_factory=HttpSettings)
 
     def strategy(self, name: str) -> Strategy:
@@ -160,6 +166,9 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             solver=file.solver,
             operations=file.operations,
             dispatch=file.dispatch,
+            network=lay_out(
+                file.assets, file.sites, file.feeder and read_feeder(file.feeder, path.parent)
+            ),
             sources=file.sources,
             http=file.http,
             strategies=PRESETS | file.strategies,

@@ -85,7 +85,10 @@ def plan_scenarios(
     strategy = situation.strategy
     count = strategy.plans if situation.auction_remains(prices.grid).all() else strategy.final_plans
     # Starting a unit is one decision, whatever the price, and each copy multiplies the search.
-    return merge_scenarios(prices, 1 if any(unit.integers.size for unit in units) else count)
+    commits = any(unit.integers.size for unit in units)
+    # On a feeder, a mix of plans could be one that the lines cannot carry.
+    network = situation.config.network
+    return merge_scenarios(prices, 1 if commits or (network and network.feeder) else count)
 
 
 def floored_spreads(situation: Situation, grid: Grid, prices_eur_mwh: Floats) -> Floats:

@@ -92,6 +92,7 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
         imbalance=imbalance,
         risk=risk,
         tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
+        network=situation.network(grid),
     )
     steps = assign_steps(planned.values, planned.probabilities, rules)
     curves, report = optimise_curves(

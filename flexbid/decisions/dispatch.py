@@ -85,5 +85,6 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
         imbalance=Imbalance(scenarios, *by_step(spreads)),
         step_hours=np.array(horizon.hours),
         tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
+        network=situation.network(grid, horizon, lambda series: by_step(latest[series])),
     )
     return plan_assets(problem, states, horizon, situation.config.solver, report_periods=1)

@@ -35,6 +35,7 @@ def perfect_schedule(situation: Situation) -> Schedule:
         headroom_mw=(np.where(unread, -np.inf, low_mw), np.where(unread, np.inf, high_mw)),
         imbalance=None,
         tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
+        network=situation.network(grid),
     )
     commits = any(unit.integers.size for unit in problem.units)  # Then so fine a gap takes minutes.
     gap = config.solver.mip_gap if commits else min(config.solver.mip_gap, _GAP)

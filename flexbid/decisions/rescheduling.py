@@ -11,9 +11,23 @@ from flexbid.decisions.beliefs import demand_scenarios, imbalance_model
 from flexbid.decisions.situation import Situation, States, total_power_mw
 from flexbid.errors import SolveError
 from flexbid.market.grid import Grid
-from flexbid.optimization.model import Problem, optimise_plans
+from flexbid.network.problem import NetworkProblem, NetworkState
+from flexbid.network.signals import Signal, site_signals
+from flexbid.optimization.model import Planned, Problem, optimise_day
 from flexbid.optimization.solver import SolveReport, SolverSettings
 from flexbid.scenarios.sets import Scenarios
+
+_AC_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class NetworkPlan:
+    """Over the periods that were planned."""
+
+    problem: NetworkProblem
+    state: NetworkState
+    prices: Scenarios
+    signals: tuple[Signal, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -22,6 +36,7 @@ class Schedule:
     """For the whole day, on the settlement grid."""
     report: SolveReport | None = None
     fallbacks: tuple[str, ...] = ()
+    network: NetworkPlan | None = None
 
 
 def reschedule(situation: Situation) -> Schedule:
@@ -46,6 +61,7 @@ def reschedule(situation: Situation) -> Schedule:
         if aware
         else None,
         tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
+        network=situation.network(grid),
     )
     try:
         schedule = solve_schedule(situation, problem, states, situation.config.solver)
@@ -61,7 +77,10 @@ def solve_schedule(
     grid = problem.prices.grid
     rest, past = plan_assets(problem, states, situation.horizon(grid), solver), situation.past(grid)
     plans = {name: past.get(name, Plan.empty()).then(plan) for name, plan in rest.plans.items()}
-    return replace(rest, plans=plans)
+    network = rest.network and replace(
+        rest.network, signals=tuple(site_signals(problem, rest.network.state, solver))
+    )
+    return replace(rest, plans=plans, network=network)
 
 
 def plan_assets(
@@ -72,11 +91,12 @@ def plan_assets(
     report_periods: int | None = None,
 ) -> Schedule:
     """Solve and check each plan. Overloads count in the first `report_periods`."""
-    plans, report = optimise_plans(problem, solver)
+    planned, network, breaches = _within_ac_limits(problem, horizon, solver, report_periods)
+    plans, report = planned.plans, planned.report
     for asset, state in states.items():
         if faults := list(asset.violations(plans[asset.name], horizon, state)):
             raise SolveError(f"the plan for {asset.name!r} {' and '.join(faults)}")
-    notes = [*_caveats(states, horizon), *report.fallbacks]
+    notes = [*_caveats(states, horizon), *report.fallbacks, *breaches]
     flexible_mw, (low_mw, high_mw) = total_power_mw(plans, len(horizon.hours)), problem.headroom_mw
     overload_mw = np.maximum(low_mw - flexible_mw, flexible_mw - high_mw)[:report_periods]
     if overload_mw.max() > TOLERANCE:
@@ -92,7 +112,27 @@ def plan_assets(
             f"at {hour:02}:{minute:02}, with "
             + ", ".join([f"net demand at {problem.demand_mw[worst]:.3f}", *powers])
         )
-    return Schedule(plans, report, tuple(notes))
+    return Schedule(plans, report, tuple(notes), network)
+
+
+def _within_ac_limits(
+    problem: Problem, horizon: Horizon, solver: SolverSettings, periods: int | None
+) -> tuple[Planned, NetworkPlan | None, list[str]]:
+    """Plan, and while the AC flow finds a breach, tighten the linear limits and plan again."""
+    breaches: list[str] = []
+    for _ in range(_AC_ROUNDS):
+        planned, network = optimise_day(problem, solver), problem.network
+        if network is None or planned.network is None:
+            return planned, None, []
+        earlier, breaches = breaches, network.violations(planned.network, horizon, periods)
+        plan = NetworkPlan(network, planned.network, problem.prices)
+        if breaches in ([], earlier) or planned.network.power_flow is None:
+            break
+        problem = replace(problem, network=network.tightened(planned.network))
+    notes = [f"no plan fits the network: {breach}" for breach in breaches]
+    if network.feeder and network.feeder.feeder.settings.ac_check and not plan.state.power_flow:
+        notes.append("the plan had no AC check: install the feeder extra, or set ac_check = false")
+    return planned, plan, notes
 
 
 def standing_schedule(situation: Situation, *notes: str) -> Schedule:

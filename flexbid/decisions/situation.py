@@ -20,6 +20,7 @@ from flexbid.market.clearing import Trades, clear
 from flexbid.market.grid import Grid
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.market.orders import Orders
+from flexbid.network.problem import NetworkProblem, network_problem
 from flexbid.optimization.blocks import Unit, compile_unit
 from flexbid.strategy import Strategy
 
@@ -154,6 +155,25 @@ class Situation:
             )
             for asset in portfolio.flexible
         }
+
+    def network(
+        self,
+        grid: Grid,
+        horizon: Horizon | None = None,
+        expected: Callable[[str], Floats] | None = None,
+    ) -> NetworkProblem | None:
+        config, enforced = self.config, self.strategy.respects_feeder
+        if config.network is None or not self.replans:
+            return None
+        # Only hindsight can lack a value, and such a period stays pending whatever is planned.
+        values = expected or (lambda series: np.nan_to_num(self._expected(series, grid)))
+        return network_problem(
+            config.network,
+            config.portfolio,
+            horizon or self.horizon(grid),
+            values,
+            enforced=enforced,
+        )
 
     @staticmethod
     def compile(states: States, horizon: Horizon) -> tuple[Unit, ...]:

@@ -26,6 +26,12 @@ class Example:
 EXAMPLES = {
     "aggregator": Example(FIRST_DAY, LAST_DAY, MAIN_STRATEGIES),
     "microgrid": Example(FIRST_DAY, FIRST_DAY + timedelta(3), ("deterministic", "stochastic")),
+    "feeder": Example(
+        FIRST_DAY,
+        FIRST_DAY + timedelta(1),
+        ("ignoring_feeder", "stochastic"),
+        ("ieee33_buses.csv", "ieee33_lines.csv"),
+    ),
 }
 
 

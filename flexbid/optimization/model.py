@@ -13,6 +13,7 @@ from flexbid.arrays import Floats, Ints
 from flexbid.assets.plan import Plan
 from flexbid.errors import SolveError
 from flexbid.market.orders import Curves
+from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.diagnosis import explain_infeasibility
 from flexbid.optimization.imbalance import PENALTY_EUR_MWH, Imbalance
@@ -41,6 +42,7 @@ class Problem:
     """The length of each step, where they differ."""
     tomorrow_eur_mwh: float = 0.0
     """What the energy costs that an asset leaves for after midnight."""
+    network: NetworkProblem | None = None
 
 
 def optimise_curves(
@@ -68,13 +70,26 @@ def optimise_curves(
     return curves, solution.report
 
 
-def optimise_plans(problem: Problem, solver: SolverSettings) -> tuple[dict[str, Plan], SolveReport]:
-    """Each asset's best plan for a single path of prices."""
+@dataclass(frozen=True)
+class Planned:
+    plans: dict[str, Plan]
+    report: SolveReport
+    network: NetworkState | None
+
+
+def optimise_day(problem: Problem, solver: SolverSettings, *, exact: bool = True) -> Planned:
+    """Each asset's best plan for a single path of prices, and the state of the network under it."""
     model = _Model(problem)
     model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
-    solution = model.solve(solver, exact=True)
+    solution = model.solve(solver, exact=exact)
     plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
-    return plans, solution.report
+    state = model.network and model.network.read(solution.values, solution.duals, model.hours[0])
+    return Planned(plans, solution.report, state)
+
+
+def optimise_plans(problem: Problem, solver: SolverSettings) -> tuple[dict[str, Plan], SolveReport]:
+    planned = optimise_day(problem, solver)
+    return planned.plans, planned.report
 
 
 def _never_rising(program: Program, quantities: Ints, period: Ints) -> None:
@@ -93,15 +108,24 @@ class _Model:
         probabilities = problem.prices.probabilities
         self.placed = [unit.place(self.program, probabilities) for unit in problem.units]
         self.flexible_mw = self._total("power_mw")
+        step_hours = problem.prices.grid.hours if problem.step_hours is None else problem.step_hours
+        self.hours = np.broadcast_to(step_hours, self.shape)
+        self.network = None
+        if problem.network:
+            powers_mw = {placed.unit.name: placed.output("power_mw") for placed in self.placed}
+            self.network = NetworkModel(
+                self.program, problem.network, powers_mw, problem.prices.values
+            )
 
     def minimise_cost(self, trade_mw: Linear) -> None:
         problem, prices = self.problem, self.problem.prices
-        step_hours = prices.grid.hours if problem.step_hours is None else problem.step_hours
-        self.program.scale_eur = float(np.abs(prices.mean * problem.demand_mw * step_hours).sum())
-        hours = np.broadcast_to(step_hours, self.shape)
+        hours = self.hours
+        self.program.scale_eur = float(np.abs(prices.mean * problem.demand_mw * hours[0]).sum())
         energy_eur = (self.flexible_mw + self._each(problem.demand_mw)) * (prices.values * hours)
         other_eur = self._total("cost_eur") + self._overload_mw() * (PENALTY_EUR_MWH * hours)
         other_eur += self._total("deferred_mwh") * problem.tomorrow_eur_mwh
+        if self.network:
+            other_eur += self.network.cost_eur_per_h * hours
         if problem.imbalance is not None:
             cover_mw = self._each(problem.position_mw) + trade_mw - self.flexible_mw
             other_eur += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0]) * hours
@@ -125,14 +149,7 @@ class _Model:
     def _overload_mw(self) -> Linear:
         """Flexible power beyond the headroom, in the periods where the assets could cause any."""
         low_mw, high_mw = (np.tile(limit, self.shape[0]) for limit in self.problem.headroom_mw)
-        least_mw, most_mw = self.program.range_of(self.flexible_mw)
-        at_risk = (least_mw < low_mw) | (most_mw > high_mw)
-        elements = np.flatnonzero(at_risk)
-        over = Linear.of(self.program.variables(elements.size, 0, np.inf))
-        under = Linear.of(self.program.variables(elements.size, 0, np.inf))
-        flow_mw = self.flexible_mw.select(at_risk) - over + under
-        self.program.require(flow_mw, low_mw[at_risk], high_mw[at_risk])
-        return (over + under).sum_by(elements, at_risk.size)
+        return self.program.excess(self.flexible_mw, low_mw, high_mw).amount
 
     def _total(self, output: str) -> Linear:
         size = self.problem.prices.values.size

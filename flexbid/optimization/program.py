@@ -95,6 +95,20 @@ class Linear:
 
 
 @dataclass(frozen=True)
+class Excess:
+    """How far each element lies outside its range. Only those that can have a row."""
+
+    amount: Linear
+    elements: Ints
+    first_row: int
+
+    def duals(self, duals: Floats) -> Floats:
+        own = np.zeros(self.amount.size)
+        own[self.elements] = duals[self.first_row : self.first_row + self.elements.size]
+        return own
+
+
+@dataclass(frozen=True)
 class Matrices:
     """A program in the form that solvers take."""
 
@@ -134,6 +148,17 @@ class Program:
 
     def require(self, terms: Linear, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.constraints.append((terms, _spread(lower, terms.size), _spread(upper, terms.size)))
+
+    def excess(self, terms: Linear, low: Floats, high: Floats) -> Excess:
+        """A limit that gives way, for the caller to put a price on."""
+        least, most = self.range_of(terms)
+        at_risk = (least < low) | (most > high)
+        elements, first_row = np.flatnonzero(at_risk), sum(t.size for t, _, _ in self.constraints)
+        if elements.size == 0:
+            return Excess(Linear.fixed(np.zeros(terms.size)), elements, first_row)
+        over, under = (Linear.of(self.variables(elements.size, 0, np.inf)) for _ in range(2))
+        self.require(terms.select(at_risk) - over + under, low[at_risk], high[at_risk])
+        return Excess((over + under).sum_by(elements, terms.size), elements, first_row)
 
     def minimise(self, cost: Linear) -> None:
         """Add the sum of `cost` to the objective."""

@@ -44,6 +44,8 @@ class SolveReport:
 @dataclass(frozen=True)
 class Solution:
     values: Floats
+    duals: Floats
+    """Of the rows, with the integers fixed where they are."""
     report: SolveReport
 
 
@@ -115,7 +117,7 @@ class _Run:
         highs, branching = self.highs, integers is not None
         left_s = max(self.settings.time_limit_s - (perf_counter() - self.started), 0.0)
         # HiGHS counts a linear solve's time from the first run of the instance.
-        linear_s = highs.getRunTime() + max(left_s, _POLISH_S * self.timed_out)
+        linear_s = highs.getRunTime() + max(left_s, _POLISH_S * (self.values.size > 0))
         highs.setOptionValue("time_limit", left_s if branching else linear_s)
         highs.setOptionValue("presolve", "on" if branching else "off")
         if integers is not None:
@@ -194,9 +196,12 @@ class _Run:
             self.highs.addVar(0, 1)
             self.highs.addRow(-np.inf, 0, 2, [first, switch], [1, -first_most])
             self.highs.addRow(-np.inf, second_most, 2, [second, switch], [1, second_most])
-        values = np.concatenate([self.values, self.values[self.pairs[:, 0]] > _ZERO])
+        switched_on = (self.values[self.pairs[:, 0]] > _ZERO).astype(np.float64)
+        values = np.concatenate([self.values, switched_on])
         integers = np.concatenate([self.integers, switches])
         self.bound = max(self.bound, self.optimise(integers, values if start else None))
+        self._fix(integers, self.values[integers].round())
+        self.optimise()
 
     def solution(self, status: str) -> Solution:
         report = SolveReport(
@@ -206,7 +211,8 @@ class _Run:
             seconds=perf_counter() - self.started,
             settings=self.settings,
         )
-        return Solution(self.values[: self.lower.size].clip(self.lower, self.upper), report)
+        duals = np.array(self.highs.getSolution().row_dual)
+        return Solution(self.values[: self.lower.size].clip(self.lower, self.upper), duals, report)
 
     def _fix(self, columns: Ints, values: Floats) -> None:
         self.highs.changeColsBounds(columns.size, columns, values, values)

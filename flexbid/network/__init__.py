@@ -1,0 +1,1 @@
+"""Sites on a radial feeder: limits, local prices, coordination and trading."""

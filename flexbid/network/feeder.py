@@ -1,0 +1,154 @@
+"""A radial feeder, and the linearised DistFlow equations of Baran and Wu."""
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from flexbid.arrays import Floats, Ints
+from flexbid.errors import ConfigError, SourceError
+from flexbid.network.settings import FeederSettings
+from flexbid.settings import suggest
+from flexbid.sources.text import decode
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """Bus 0 is the root, and line `n` feeds bus `n` from `parents[n]`; line 0 has no impedance.
+
+    Impedances are per unit on 1 MVA, so powers stay in MW and Mvar.
+    """
+
+    settings: FeederSettings
+    buses: tuple[str, ...]
+    parents: Ints
+    r_pu: Floats
+    x_pu: Floats
+    rating_mva: Floats
+    load_mw: Floats
+    load_mvar: Floats
+
+    @cached_property
+    def feeds(self) -> Floats:
+        """`feeds[line, bus]` is 1 where the line carries that bus's power."""
+        feeds = np.eye(len(self.buses))
+        for bus in range(1, len(self.buses)):
+            feeds[:, bus] += feeds[:, self.parents[bus]]
+        return feeds
+
+    @cached_property
+    def drops(self) -> tuple[Floats, Floats]:
+        """How much the squared voltage at a bus falls for a MW, and a Mvar, drawn at another."""
+        return 2 * self.feeds.T * self.r_pu @ self.feeds, 2 * self.feeds.T * self.x_pu @ self.feeds
+
+    def squared_voltages(self, bus_mw: Floats, bus_mvar: Floats) -> Floats:
+        """By bus and period."""
+        return self.settings.root_voltage_pu**2 - self.drops[0] @ bus_mw - self.drops[1] @ bus_mvar
+
+    def losses_mw(self, bus_mw: Floats, bus_mvar: Floats) -> Floats:
+        losses_mw: Floats = self.r_pu @ ((self.feeds @ bus_mw) ** 2 + (self.feeds @ bus_mvar) ** 2)
+        return losses_mw
+
+    def others_load(self, clock_minutes: Ints) -> tuple[Floats, Floats]:
+        """MW and Mvar that do not belong to the portfolio, by bus and period."""
+        shape = self.settings.load_scale * np.array(self.settings.load_shape)[clock_minutes // 60]
+        return np.outer(self.load_mw, shape), np.outer(self.load_mvar, shape)
+
+    def number(self, bus: str, user: str) -> int:
+        if bus not in self.buses:
+            raise ConfigError(f"{user}: the feeder has no bus {bus!r}. {suggest(bus, self.buses)}")
+        return self.buses.index(bus)
+
+
+def read_feeder(settings: FeederSettings, folder: Path) -> Feeder:
+    loads: dict[str, list[float]] = {}
+    for place, (bus,), numbers in _rows(
+        folder, settings.buses, ["bus"], {"load_mw": 0, "load_mvar": 0}
+    ):
+        if loads.setdefault(bus, numbers) is not numbers:
+            raise ConfigError(f"{place}: bus {bus!r} is listed twice. Remove one.")
+    root = settings.root_bus or next(iter(loads), "")
+    if root not in loads:
+        raise ConfigError(f"feeder.root_bus: {settings.buses} has no bus {root!r}. Add it.")
+    lines: dict[str, list[tuple[str, str, list[float]]]] = {bus: [] for bus in loads}
+    columns = {"r_ohm": None, "x_ohm": None, "rating_mva": np.inf}
+    for place, ends, numbers in _rows(folder, settings.lines, ["from_bus", "to_bus"], columns):
+        for bus, other in (ends, ends[::-1]):
+            if bus not in lines:
+                raise ConfigError(f"{place}: {settings.buses} has no bus {bus!r}. Add it.")
+            lines[bus].append((other, place, numbers))
+        if min(numbers) < 0 or not numbers[2] or not sum(numbers[:2]):
+            raise ConfigError(f"{place}: a line needs an impedance and any rating above zero.")
+
+    reached = {root: (0, "", [0.0, 0.0, np.inf])}
+    order = [root]
+    for number, bus in enumerate(order):
+        for other, place, numbers in lines[bus]:
+            if place == reached[bus][1]:
+                continue
+            if other in reached:
+                raise ConfigError(
+                    f"{place}: the line between {bus!r} and {other!r} closes a loop, so the feeder "
+                    "is meshed. Remove the line of the loop that is normally open."
+                )
+            reached[other] = (number, place, numbers)
+            order.append(other)
+    if cut_off := [bus for bus in loads if bus not in reached]:
+        raise ConfigError(
+            f"{settings.lines}: the feeder is disconnected, as no line leads from {root!r} to "
+            f"{', '.join(map(repr, cut_off))}. Add the lines or remove those buses."
+        )
+    r_ohm, x_ohm, rating_mva = np.array([reached[bus][2] for bus in order]).T
+    load_mw, load_mvar = np.array([loads[bus] for bus in order], float).T
+    parents, base_ohm = np.array([reached[bus][0] for bus in order]), settings.base_kv**2
+    return Feeder(
+        settings,
+        tuple(order),
+        parents,
+        r_ohm / base_ohm,
+        x_ohm / base_ohm,
+        rating_mva,
+        load_mw,
+        load_mvar,
+    )
+
+
+def _rows(
+    folder: Path, file: str, names: list[str], numbers: dict[str, float | None]
+) -> Iterator[tuple[str, list[str], list[float]]]:
+    """Each row's place, names and numbers. A number with a default may be left out."""
+    try:
+        text = decode((folder / file).read_bytes(), file)
+    except (OSError, SourceError) as error:
+        raise ConfigError(f"feeder: {file} cannot be read ({error}).") from None
+    separator = max(",;\t", key=text.partition("\n")[0].count)
+    reader = csv.DictReader(io.StringIO(text), delimiter=separator)
+    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
+    for name in [*names, *(name for name, default in numbers.items() if default is None)]:
+        if name not in reader.fieldnames:
+            raise ConfigError(f"{file}, line 1: there is no column {name!r}. Add it.")
+    for row in reader:
+        place, cells = (
+            f"{file}, line {reader.line_num}",
+            {n: (row.get(n) or "").strip() for n in [*names, *numbers]},
+        )
+        if not any(cells.values()):
+            continue
+        values = []
+        for name, default in numbers.items():
+            try:
+                value = (
+                    default
+                    if default is not None and not cells[name]
+                    else float(cells[name].replace(",", "."))
+                )
+            except ValueError:
+                value = np.nan
+            if np.isnan(value) or (cells[name] and np.isinf(value)):
+                raise ConfigError(f"{place}: {name} = {cells[name]!r} is not a number. Correct it.")
+            values.append(value)
+        yield place, [cells[name] for name in names], values
