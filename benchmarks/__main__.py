@@ -4,10 +4,13 @@ import os
 import sys
 from importlib import import_module
 
-BENCHMARKS = ("money", "speed", "scaling", "ingest")
+from benchmarks.microgrid import PARTS
+
+BENCHMARKS = ("money", "speed", "scaling", "ingest", "microgrid")
+NAMES = (*BENCHMARKS, *(f"microgrid.{part}" for part in PARTS))
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 for name in sys.argv[1:] or BENCHMARKS:
-    if name not in BENCHMARKS:
-        sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(BENCHMARKS)}.")
+    if name not in NAMES:
+        sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(NAMES)}.")
     import_module(f"benchmarks.{name}").main()
