@@ -64,6 +64,14 @@ class Portfolio:
         (asset,) = (asset for asset in self.fixed if asset.name == name)
         return abs(self.mw_per_unit(asset)) * values(asset.actual)
 
+    def retail_eur_mwh(self, asset: Asset) -> float:
+        """The revenue for each MWh that an asset meters. A load's includes losses, unbilled."""
+        is_load = isinstance(asset, FixedAsset) and asset.kind == "load"
+        if not (is_load or (isinstance(asset, FlexibleAsset) and asset.serves_customers)):
+            return 0.0
+        losses = self.settings.loss_factor * (is_load or isinstance(asset, Reduction))
+        return self.settings.retail_eur_mwh / (1 + losses)
+
     def costs_eur(self, plans: Mapping[str, Plan], before: Mapping[str, Plan]) -> dict[str, Floats]:
         return {
             asset.name: asset.costs_eur(plans[asset.name], before.get(asset.name, Plan.empty()))

@@ -46,7 +46,7 @@ def _step_starts(situation: Situation, grid: Grid) -> Ints:
     settings, periods = situation.config.dispatch, np.arange(grid.size)
     on_the_clock = grid.clock_minutes(situation.config.market.timezone) % settings.step_minutes == 0
     is_near = periods * grid.minutes <= max(settings.fine_minutes, grid.minutes)
-    return periods[is_near | on_the_clock]
+    return np.flatnonzero(is_near | on_the_clock)
 
 
 def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: Ints) -> Schedule:

@@ -150,7 +150,7 @@ class Situation:
                     power_mw=lambda name: portfolio.power_mw(name, values),
                     cautious=self.method == "scenarios",
                     live=self.live,
-                    retail_eur_mwh=portfolio.settings.retail_eur_mwh,
+                    retail_eur_mwh=portfolio.retail_eur_mwh(asset),
                 )
             )
             for asset in portfolio.flexible

@@ -25,17 +25,9 @@ class Meter:
 
 
 def meters_of(portfolio: Portfolio) -> tuple[Meter, ...]:
-    settings = portfolio.settings
-    load_eur_mwh = settings.retail_eur_mwh / (1 + settings.loss_factor)  # Losses are not billed.
-    fixed = (
-        Meter(a.name, a.actual, portfolio.mw_per_unit(a), load_eur_mwh * (a.kind == "load"))
-        for a in portfolio.fixed
-    )
-    flexible = (
-        Meter(a.name, a.meter, 1.0, settings.retail_eur_mwh * a.serves_customers)
-        for a in portfolio.flexible
-    )
-    return (*fixed, *flexible)
+    tariff = portfolio.retail_eur_mwh
+    fixed = (Meter(a.name, a.actual, portfolio.mw_per_unit(a), tariff(a)) for a in portfolio.fixed)
+    return (*fixed, *(Meter(a.name, a.meter, 1.0, tariff(a)) for a in portfolio.flexible))
 
 
 def asset_powers_mw(

@@ -66,7 +66,7 @@ def stated_unit(header: str) -> str | None:
     # In "price per MWh", in a currency that did not decode or in "Park 20 MW", it is not the unit.
     if re.search(r"pri[cx]e?(?![a-z])|precio|preis|/ ?[km]wh|\d [kmg]w", text):
         return None
-    units = set(map(_lookup, _QUANTITY.findall(text))) - {None}
+    units = set(filter(None, map(_lookup, _QUANTITY.findall(text))))
     return units.pop() if len(units) == 1 else None
 
 
