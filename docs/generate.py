@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from flexbid.assets import AnyAsset
 from flexbid.assets.ev.sessions import Pattern, Stop
 from flexbid.config.model import ConfigFile
+from flexbid.members.settings import Band
 from flexbid.strategy import PRESETS
 from schemas.fields import FIELDS
 from warehouse.database import connect, open_warehouse
@@ -55,9 +56,12 @@ def settings_page() -> Iterator[str]:
             title = {
                 "sources": "[[sources]]",
                 "sites": "[[sites]]",
+                "tariffs": "[tariffs.NAME]",
                 "strategies": "[strategies.NAME]",
             }.get(name)
             yield from _keys(f"`{title or f'[{name}]'}`", model)
+            if name == "tariffs":
+                yield from _keys("`bands` of a tariff", Band)
     yield "\n## Preset strategies\n\n| Name | Differs from the defaults in |\n|---|---|"
     for name, preset in PRESETS.items():
         keys = preset.model_dump(exclude_defaults=True).items()

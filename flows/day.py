@@ -8,6 +8,7 @@ from flexbid import clock
 from flexbid.market.calendar import Auction
 from flows.server import is_private
 from tasks.bid import bid, close_gate
+from tasks.bill import bill
 from tasks.clear import clear
 from tasks.deliver import deliver, dispatch
 from tasks.desk import Desk, Output
@@ -66,6 +67,16 @@ def _settle(desk: Desk) -> None:
         _do(settle, desk)
         if desk.strategy.uses_forecasts:
             _do(score_forecasts, desk)
+        _account_members(desk)
+
+
+def _account_members(desk: Desk) -> None:
+    members = desk.config.members
+    for name, step, wanted in (("bill", bill, members.billed),):
+        if wanted:
+            _do(step, desk)
+        elif run := desk.done(name, None):
+            desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))
 
 
 def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:

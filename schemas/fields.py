@@ -55,7 +55,7 @@ FIELDS = {
     "step": Field(
         "text",
         "`ingest`, `forecast`, `bid`, `clear`, `reschedule`, `dispatch`, "
-        "`deliver`, `settle` or `score`.",
+        "`deliver`, `settle`, `bill`, `trade_locally`, `group_tariffs` or `score`.",
     ),
     "status": Field("text", "The row's state; see the view's description."),
     "decision_time": Field("instant", "The step saw nothing published after this."),
@@ -124,6 +124,47 @@ FIELDS = {
     "loss_eur_mwh": Field("number", "The part of the local price that is for line losses."),
     "transformer_eur_mwh": Field("number", "The marginal cost of the site's transformer losses."),
     "response_mw": Field("number", "The net load that is best for the site alone at the signal."),
+    # Members
+    "tariff": Field("text", "The name of the site's tariff."),
+    "import_mwh": Field("number", "Drawn at the site's meter."),
+    "export_mwh": Field("number", "Fed in at the site's meter."),
+    "tariff_eur": Field("number", "The metered energy at the tariff's prices."),
+    "rebate_eur": Field(
+        "number", "Taken off the site's cost, so that its plan is no worse than alone."
+    ),
+    "bill_eur": Field("number", "`tariff_eur` and `operating_eur`, less `rebate_eur`."),
+    "alone_eur": Field(
+        "number", "What the site's own best plan would have cost on the same readings."
+    ),
+    "saving_eur": Field("number", "`alone_eur` less `bill_eur`."),
+    "planned_eur": Field("number", "The site's cost on the day-ahead forecasts, after the rebate."),
+    "planned_alone_eur": Field(
+        "number", "The same for its own best plan. Never below `planned_eur`."
+    ),
+    "bills_eur": Field("number", "The members' bills together."),
+    "margin_eur": Field(
+        "number", "`bills_eur` less `total_eur`: positive if the aggregator keeps money."
+    ),
+    "net_margin_eur": Field("number", "`margin_eur` less the whole portfolio's `operating_eur`."),
+    "local_mw": Field("number", "Bought from other sites; negative when sold to them."),
+    "grid_mw": Field("number", "Bought from the grid; negative when sold to it."),
+    "local_buy_eur_mwh": Field("number", "What a site pays for power from other sites."),
+    "local_sell_eur_mwh": Field("number", "What it is paid for power to them."),
+    "utopia_eur": Field("number", "The site's least cost if all its power were traded locally."),
+    "tariff_group": Field("text", "The asset's kind and group; NULL if it is in none."),
+    "own_eur_mwh": Field("number", "Its own cost for each MWh in the first schedule."),
+    "group_eur_mwh": Field("number", "Its group's tariff."),
+    "scheduled_mwh": Field("number", "Produced, discharged or turned down, at its own prices."),
+    "rescheduled_mwh": Field("number", "The same at the groups' tariffs."),
+    "paid_before_eur": Field("number", "Paid to its owner at its own prices."),
+    "paid_after_eur": Field("number", "Paid to its owner at the group's tariff."),
+    "owner_gain_eur": Field(
+        "number", "`paid_after_eur` less the asset's own cost of that schedule."
+    ),
+    "aggregator_gain_eur": Field(
+        "number", "The fall in what the asset costs in payments and energy."
+    ),
+    "iterations": Field("integer", "The rounds of ADMM; 0 for a central solve."),
     # Settlement
     "energy_mwh": Field("number", "The asset's metered energy; negative when it produces."),
     "operating_eur": Field("number", "Fuel, starts, wear, and compensation for turning down."),

@@ -124,6 +124,40 @@ SETTLEMENT = Table(
         *("operating_eur", "retail_eur"),
     ),
 )
+MEMBER_BILLS = Table(
+    "member_bills",
+    key=(*_DAY, "site"),
+    required=("tariff", "status"),
+    optional=(
+        *("import_mwh", "export_mwh", "tariff_eur", "operating_eur", "rebate_eur", "bill_eur"),
+        *("alone_eur", "saving_eur", "planned_eur", "planned_alone_eur"),
+    ),
+)
+AGGREGATOR_MARGIN = Table(
+    "aggregator_margin",
+    key=_DAY,
+    required=("status",),
+    optional=("bills_eur", "total_eur", "margin_eur", "operating_eur", "net_margin_eur"),
+)
+LOCAL_TRADES = Table(
+    "local_trades",
+    key=(*_DAY, "method", "site", "period_start"),
+    required=("period_minutes", "local_mw", "grid_mw", "local_buy_eur_mwh", "local_sell_eur_mwh"),
+)
+LOCAL_RESULTS = Table(
+    "local_results",
+    key=(*_DAY, "method", "site"),
+    required=("planned_eur", "planned_alone_eur", "utopia_eur", "rebate_eur", "iterations"),
+)
+TARIFF_GROUPS = Table(
+    "tariff_groups",
+    key=(*_DAY, "asset"),
+    required=(
+        *("scheduled_mwh", "rescheduled_mwh", "paid_before_eur", "paid_after_eur"),
+        *("owner_gain_eur", "aggregator_gain_eur"),
+    ),
+    optional=("tariff_group", "own_eur_mwh", "group_eur_mwh"),
+)
 
 STEP_TABLES = (
     FORECASTS,
@@ -143,5 +177,10 @@ STEP_TABLES = (
     SITE_PLANS,
     METERS,
     SETTLEMENT,
+    MEMBER_BILLS,
+    AGGREGATOR_MARGIN,
+    LOCAL_TRADES,
+    LOCAL_RESULTS,
+    TARIFF_GROUPS,
 )
 TABLES = (SERIES, INGESTS, RUNS, *STEP_TABLES)

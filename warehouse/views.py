@@ -146,6 +146,18 @@ VIEWS = (
     *_final(tables.BUS_PLANS, "bus_results", "Each bus's voltage and local price", "bus"),
     *_final(tables.FEEDER_PLANS, "feeder_results", "The whole feeder's load and losses"),
     *_final(tables.SITE_PLANS, "site_results", "Each site's incentive signal and answer", "site"),
+    *_current(
+        tables.MEMBER_BILLS,
+        "Each member's bill for the day, in whole cents. `status` is `settled`, or `pending` with "
+        "a NULL bill while any period of the day is.",
+    ),
+    *_current(
+        tables.AGGREGATOR_MARGIN,
+        "What is left of the bills: `bills_eur` less `margin_eur` is the market's `total_eur`.",
+    ),
+    *_current(tables.LOCAL_TRADES, "A study: what the sites would trade among themselves."),
+    *_current(tables.LOCAL_RESULTS, "What each site's day would cost with those trades."),
+    *_current(tables.TARIFF_GROUPS, "A study: who would gain and lose under group tariffs."),
     *_current(tables.METERS, "What each day is metered by. A NULL series settles as planned."),
     View(
         "corrections",

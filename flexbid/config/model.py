@@ -22,6 +22,13 @@ from flexbid.market.names import (
     matched_series,
     price_series,
 )
+from flexbid.members.settings import (
+    LocalTradingSettings,
+    Membership,
+    Tariff,
+    TariffGroupSettings,
+    enrol,
+)
 from flexbid.network.feeder import read_feeder
 from flexbid.network.layout import Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
@@ -46,6 +53,9 @@ class ConfigFile(Settings):
     assets: tuple[AnyAsset, ...] = Field(min_length=1)
     sites: tuple[Site, ...] = ()
     feeder: FeederSettings | None = None
+    tariffs: dict[str, Tariff] = Field(default_factory=dict)
+    local_trading: LocalTradingSettings | None = None
+    tariff_groups: TariffGroupSettings | None = None
     sources: tuple[Source, ...] = ()
     http: HttpSettings = HttpSettings()
     strategies: dict[str, Strategy] = Field(default_factory=dict)
@@ -95,6 +105,7 @@ class Config:
     dispatch: DispatchSettings = field(default_factory=DispatchSettings)
     network: Network | None = None
     http: HttpSettings = field(default_factory=HttpSettings)
+    members: Membership = field(default_factory=Membership)
 
     def strategy(self, name: str) -> Strategy:
         if name not in self.strategies:
@@ -169,6 +180,7 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             network=lay_out(
                 file.assets, file.sites, file.feeder and read_feeder(file.feeder, path.parent)
             ),
+            members=enrol(file.sites, file.tariffs, file.local_trading, file.tariff_groups),
             sources=file.sources,
             http=file.http,
             strategies=PRESETS | file.strategies,

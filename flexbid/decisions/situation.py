@@ -138,7 +138,7 @@ class Situation:
     ) -> States:
         """Where each asset starts on `grid`. `expected` gives the values of a series there."""
         portfolio, past = self.config.portfolio, self.past(grid) if past is None else past
-        values = expected or (lambda series: self._expected(series, grid))
+        values = expected or (lambda series: self.expected(series, grid))
         return {
             asset: asset.state(
                 Context(
@@ -166,7 +166,7 @@ class Situation:
         if config.network is None or not self.replans:
             return None
         # Only hindsight can lack a value, and such a period stays pending whatever is planned.
-        values = expected or (lambda series: np.nan_to_num(self._expected(series, grid)))
+        values = expected or (lambda series: np.nan_to_num(self.expected(series, grid)))
         return network_problem(
             config.network,
             config.portfolio,
@@ -192,7 +192,7 @@ class Situation:
             a.name: self.plans.get(a.name) or a.unmanaged(horizon, s) for a, s in states.items()
         }
 
-    def _expected(self, series: str, grid: Grid) -> Floats:
+    def expected(self, series: str, grid: Grid) -> Floats:
         if self.method == "perfect":
             return self.known.values(series, grid)
         (forecast,) = (

@@ -22,6 +22,8 @@ class Site(Settings):
     """Its transformer's rating, for the transformer term of its incentive signal."""
     transformer_loss: float = Field(0.01, ge=0, lt=1)
     """The share of the power that the windings lose at that rating."""
+    tariff: str | None = Field(None, repr=False)  # Not in fingerprints: no trade depends on it.
+    """The `[tariffs.NAME]` that it is billed on. With none, it is the aggregator's own."""
 
 
 class FeederSettings(Settings):
