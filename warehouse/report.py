@@ -38,8 +38,19 @@ _COVERAGE = f"""SELECT strategy, live_days, simulated_days,
     ) USING (strategy)"""
 _DAILY = """SELECT strategy, delivery_day, count(*) AS periods, sum(total_eur) AS total_eur,
         sum(day_ahead_eur) AS day_ahead_eur, sum(intraday_eur) AS intraday_eur,
-        sum(imbalance_eur) AS imbalance_eur, sum(abs(imbalance_mwh)) AS absolute_mwh
+        sum(imbalance_eur) AS imbalance_eur, sum(abs(imbalance_mwh)) AS absolute_mwh,
+        sum(operating_eur) AS operating_eur, sum(retail_eur) AS retail_eur,
+        sum(total_eur + operating_eur) AS cost_eur
     FROM chosen WHERE compared GROUP BY ALL ORDER BY ALL"""
+_OPERATING = f"""SELECT strategy, asset, sum(operating_eur) AS operating_eur
+    FROM asset_results SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
+    WHERE {_IN_RANGE} AND operating_eur <> 0 GROUP BY ALL ORDER BY ALL"""
+_SESSIONS = """SELECT strategy, count(*) AS sessions,
+        count(*) FILTER (NOT attainable) AS unattainable, count(*) FILTER (missed) AS missed,
+        coalesce(sum(target_mwh - departure_mwh) FILTER (missed), 0) AS short_mwh
+    FROM (SELECT *, attainable AND departure_mwh < target_mwh - 1e-6 AS missed FROM ev_sessions)
+    SEMI JOIN (FROM chosen WHERE compared) USING (strategy, delivery_day)
+    GROUP BY strategy ORDER BY list_position($strategies, strategy)"""
 _IMBALANCE = "SELECT strategy, {} FROM chosen WHERE compared GROUP BY strategy".format(
     ", ".join(
         f"quantile_cont(imbalance_mwh * 60 / period_minutes, {p / 100}) AS p{p:02}_mw"
@@ -154,6 +165,8 @@ def read_report(
             strategies=strategies,
             coverage=frame(_COVERAGE),
             daily=daily,
+            operating=frame(_OPERATING),
+            sessions=frame(_SESSIONS),
             imbalance=frame(_IMBALANCE),
             scores=frame(_SCORES),
             reliability=frame(_RELIABILITY),

@@ -42,8 +42,8 @@ def bootstrap_interval(daily_eur: Floats, seed: int = 0) -> tuple[float, float] 
 
 
 def daily_bills_eur(daily: pd.DataFrame) -> pd.DataFrame:
-    """Day x strategy."""
-    return daily.pivot(index="delivery_day", columns="strategy", values="total_eur").sort_index()
+    """Market payments and operating costs, day x strategy."""
+    return daily.pivot(index="delivery_day", columns="strategy", values="cost_eur").sort_index()
 
 
 def reference(strategies: tuple[str, ...]) -> str | None:

@@ -32,6 +32,10 @@ class Report:
     """By strategy: its live and simulated days, and its settled and pending periods."""
     daily: pd.DataFrame
     """By strategy and day: sums over the periods that every strategy has settled."""
+    operating: pd.DataFrame
+    """By strategy and asset: the operating cost over the same periods, where there is any."""
+    sessions: pd.DataFrame
+    """By strategy: the charging sessions that ended on those days, and the targets missed."""
     imbalance: pd.DataFrame
     """By strategy: percentiles of the imbalance in MW, over the same periods."""
     scores: pd.DataFrame

@@ -14,8 +14,13 @@ def _totals(report: Report) -> pd.DataFrame:
 
 def bill(report: Report) -> Section:
     totals, coverage = _totals(report), report.coverage.set_index("strategy")
-    paid_eur, compared = totals["total_eur"], int(totals["periods"].fillna(0).iloc[0])
-    columns = {"Bill, EUR": paid_eur.map(number)}
+    paid_eur, compared = totals["cost_eur"], int(totals["periods"].fillna(0).iloc[0])
+    columns = {"Bill, EUR": totals["total_eur"].map(number)}
+    if operates := totals["operating_eur"].any():
+        columns["Operating, EUR"] = totals["operating_eur"].map(number)
+        columns["Total cost, EUR"] = paid_eur.map(number)
+    if totals["retail_eur"].any():
+        columns["Profit, EUR"] = (totals["retail_eur"] - paid_eur).map(number)
     if "passive" in paid_eur and len(paid_eur) > 1:
         saving_eur = paid_eur["passive"] - paid_eur
         columns["Saving, EUR"] = saving_eur.map(number)
@@ -42,6 +47,8 @@ def bill(report: Report) -> Section:
             f" Up to {left_out:,} settled periods of a strategy are left out because another"
             " lacks them; choose the strategies with --compare."
         )
+    if operates:
+        about += " Strategies are compared on total cost: the market's bill plus operating costs."
     if "Capture" in columns:
         about += " Saving is against passive; capture is its share of what perfect foresight saves."
     rows = [[name, *(column[name] for column in columns.values())] for name in report.strategies]

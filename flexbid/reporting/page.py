@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from flexbid.reporting import curves, day, money, quality
+from flexbid.reporting import assets, curves, day, money, quality
 from flexbid.reporting.data import Report
 from flexbid.reporting.parts import Section
 
@@ -17,6 +17,8 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
     money.saving,
     money.cumulative_saving,
     money.cost_by_market,
+    assets.operating_cost,
+    assets.charging_targets,
     money.imbalance_distribution,
     quality.calibration,
     quality.forecast_accuracy,
