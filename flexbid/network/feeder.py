@@ -131,6 +131,12 @@ def _rows(
     for name in [*names, *(name for name, default in numbers.items() if default is None)]:
         if name not in reader.fieldnames:
             raise ConfigError(f"{file}, line 1: there is no column {name!r}. Add it.")
+    for name in reader.fieldnames:
+        # An optional column in another unit would otherwise count as no load, or no limit.
+        if name not in numbers and name.startswith(tuple(n.split("_")[0] + "_" for n in numbers)):
+            raise ConfigError(
+                f"{file}, line 1: the column {name!r} is unknown. {suggest(name, numbers)}"
+            )
     for row in reader:
         place, cells = (
             f"{file}, line {reader.line_num}",
@@ -138,6 +144,10 @@ def _rows(
         )
         if not any(cells.values()):
             continue
+        if any(cell.strip() for cell in row.get(None, ())):
+            raise ConfigError(
+                f"{place}: there are more cells than columns. Put decimal commas in quotes."
+            )
         values = []
         for name, default in numbers.items():
             try:

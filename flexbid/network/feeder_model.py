@@ -16,6 +16,8 @@ from flexbid.optimization.imbalance import PENALTY_EUR_MWH
 from flexbid.optimization.program import Excess, Linear, Program
 
 _LOSS_SEGMENTS = 8
+# An asset with less than this share of a bus's own effect on its voltage is not held to blame.
+_LEAST_SWAY = 0.1
 # At a negative price losses would be a gain, which no feeder's operator accepts.
 _LEAST_LOSS_EUR_MWH = 5.0
 
@@ -76,17 +78,15 @@ class FeederModel:
     def _voltages(self) -> list[Linear]:
         feeder, settings = self._problem.feeder, self._problem.feeder.settings
         margin_pu, costs = self._tiled(self._problem.voltage_margin_pu), []
-        # A whole MW at the far end must cost more than the penalty, and squares move twice as fast.
-        hard_eur = PENALTY_EUR_MWH / max(float(feeder.drops[0].max()), 1e-9)
         preferred = (
             settings.preferred_min_voltage_pu or 0.0,
             settings.preferred_max_voltage_pu or np.inf,
         )
-        bands = [
-            (settings.min_voltage_pu, settings.max_voltage_pu, hard_eur),
-            (*preferred, settings.voltage_eur_pu_h / 2),
-        ]
         for bus in range(1, len(feeder.buses)):
+            bands = [
+                (settings.min_voltage_pu, settings.max_voltage_pu, self._hard_limit_eur(bus)),
+                (*preferred, settings.voltage_eur_pu_h / 2),  # Squares move twice as fast.
+            ]
             per_mw, per_mvar = -feeder.drops[0][bus], -feeder.drops[1][bus]
             for low_pu, high_pu, weight_eur in bands:
                 low, high = (
@@ -95,6 +95,12 @@ class FeederModel:
                 )
                 costs.append(self._limit(per_mw, per_mvar, low, high) * weight_eur)
         return costs
+
+    def _hard_limit_eur(self, bus: int) -> float:
+        """A weight at which a MW costs the penalty even where it moves this voltage least."""
+        per_mw, per_mvar = (drops[bus] for drops in self._problem.feeder.drops)
+        least = min((per_mw[at] for at in self._drawn[0] if per_mw[at]), default=per_mw[bus])
+        return PENALTY_EUR_MWH / float(max(least, _LEAST_SWAY * np.hypot(per_mw, per_mvar)[bus]))
 
     def _ratings(self) -> list[Linear]:
         feeder, margin_mva = self._problem.feeder, self._tiled(self._problem.flow_margin_mva)
