@@ -61,7 +61,7 @@ def power_flow(feeder: Feeder, bus_mw: Floats, bus_mvar: Floats) -> PowerFlow:
     }
     data = {}
     for kind, values in columns.items():
-        data[kind] = pgm.initialize_array(pgm.DatasetType.input, kind, np.size(values["id"]))  # type: ignore[call-overload]
+        data[kind] = pgm.initialize_array(pgm.DatasetType.input, kind, np.size(values["id"]))
         for name, column in values.items():
             data[kind][name] = column
     loads = pgm.initialize_array(pgm.DatasetType.update, kinds.sym_load, (periods, count))

@@ -83,7 +83,8 @@ def optimise_day(problem: Problem, solver: SolverSettings, *, exact: bool = True
     model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
     solution = model.solve(solver, exact=exact)
     plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
-    state = model.network and model.network.read(solution.values, solution.duals, model.hours[0])
+    network = model.network
+    state = network.read(solution.values, solution.duals, model.hours[0]) if network else None
     return Planned(plans, solution.report, state)
 
 
