@@ -6,7 +6,16 @@ from importlib import import_module
 
 from benchmarks.microgrid import PARTS
 
-BENCHMARKS = ("money", "speed", "scaling", "ingest", "microgrid")
+BENCHMARKS = (
+    "money",
+    "speed",
+    "scaling",
+    "ingest",
+    "local_trading",
+    "microgrid",
+    "feeder",
+    "coordination",
+)
 NAMES = (*BENCHMARKS, *(f"microgrid.{part}" for part in PARTS))
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -28,6 +28,10 @@ def demo(
     first, last = chosen.first_day, chosen.last_day
     say(f"Trading {first} to {last} in a synthetic market. No figure here is real.")
     trade.backfill(first, last, list(chosen.strategies), config=config)
+    if example == "feeder":
+        from cli.feeder_summary import show_feeder_summary
+
+        show_feeder_summary(config)
     report(config=config)
     say(f'Explore it with: flexbid sql -c {config} "SELECT * FROM daily_results"')
 

@@ -56,6 +56,7 @@ def settings_page() -> Iterator[str]:
             title = {
                 "sources": "[[sources]]",
                 "sites": "[[sites]]",
+                "islanding": "[[islanding]]",
                 "tariffs": "[tariffs.NAME]",
                 "strategies": "[strategies.NAME]",
             }.get(name)

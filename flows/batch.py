@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -18,6 +19,7 @@ from flexbid.config.model import Config, load_config
 from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
 from flows.day import account_day, trade_day
+from flows.sites import site_engine
 from tasks.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, Run, StepKey
@@ -74,8 +76,9 @@ def trade_batch(batch: Batch) -> Outcome:
 
 def work_through(batch: Batch) -> Outcome:
     # Sums depend on how they are split among threads, and results must not.
-    with _one_at_a_time, threadpool_limits(1):
+    with _one_at_a_time, threadpool_limits(1), ExitStack() as stack:
         config = _config(batch.config_path, batch.job)
+        stack.enter_context(site_engine(config.coordination))
         layout = Layout(config.warehouse)
         if not layout.check_format():
             raise WarehouseError(

@@ -165,6 +165,22 @@ FIELDS = {
         "number", "The fall in what the asset costs in payments and energy."
     ),
     "iterations": Field("integer", "The rounds of ADMM; 0 for a central solve."),
+    # Coordination and islanding
+    "mismatch_mw": Field("number", "The furthest that a site's power is from its target."),
+    "converged": Field("flag", "Whether the method met its tolerances."),
+    "seconds": Field("number", "The wall time that the method took."),
+    "iteration": Field("integer", "The round of messages, from 1.", above=0),
+    "primal_residual_mw": Field("number", "The largest gap between an answer and its target."),
+    "dual_residual_eur_mwh": Field("number", "The largest move of a target, times its penalty."),
+    "penalty": Field("number", "The geometric mean of ADMM's penalties, in EUR/MWh for each MW."),
+    "arrangement": Field(
+        "text", "`networked` if sites share power, or `alone`.", ("networked", "alone")
+    ),
+    "critical_demand_mwh": Field("number", "The critical share of load, while the grid is lost."),
+    "critical_served_mwh": Field("number", "How much of that is served."),
+    "non_critical_demand_mwh": Field("number", "The rest of the load, while the grid is lost."),
+    "non_critical_served_mwh": Field("number", "How much of that is served."),
+    "spilled_mwh": Field("number", "PV and wind that nothing can take, while the grid is lost."),
     # Settlement
     "energy_mwh": Field("number", "The asset's metered energy; negative when it produces."),
     "operating_eur": Field("number", "Fuel, starts, wear, and compensation for turning down."),

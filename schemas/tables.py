@@ -113,6 +113,24 @@ SITE_PLANS = Table(
         *("loss_eur_mwh", "transformer_eur_mwh", "response_mw"),
     ),
 )
+COORDINATION = Table(
+    "coordination",
+    (*_AUCTION, "method"),
+    ("objective_eur", "mismatch_mw", "iterations", "converged", "seconds"),
+)
+COORDINATION_STEPS = Table(
+    "coordination_steps",
+    (*_AUCTION, "iteration"),
+    ("primal_residual_mw", "dual_residual_eur_mwh", "penalty", "objective_eur"),
+)
+ISLANDING = Table(
+    "islanding",
+    key=(*_AUCTION, "site", "arrangement"),
+    required=(
+        *("critical_demand_mwh", "critical_served_mwh"),
+        *("non_critical_demand_mwh", "non_critical_served_mwh", "spilled_mwh"),
+    ),
+)
 METERS = Table("meters", (*_DAY, "asset"), ("factor", "retail_eur_mwh"), ("series",))
 SETTLEMENT = Table(
     "settlement",
@@ -175,6 +193,9 @@ STEP_TABLES = (
     BUS_PLANS,
     FEEDER_PLANS,
     SITE_PLANS,
+    COORDINATION,
+    COORDINATION_STEPS,
+    ISLANDING,
     METERS,
     SETTLEMENT,
     MEMBER_BILLS,

@@ -11,10 +11,13 @@ from flexbid.decisions import rescheduling
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
 from flexbid.decisions.situation import Situation
 from flexbid.market.calendar import Auction
+from flexbid.network.islanding import periods_of
 from tasks import rows
 from tasks.clear import store_trades
+from tasks.coordination_rows import from_coordination
 from tasks.deliver import deliver
 from tasks.desk import Desk, Output
+from tasks.fingerprint import fingerprint
 from tasks.network_rows import from_network
 
 _GRACE = timedelta(minutes=5)
@@ -36,7 +39,11 @@ def reschedule(desk: Desk, auction: Auction) -> None:
             schedule = replace(schedule, fallbacks=(*schedule.fallbacks, note))
         return _output(situation, schedule)
 
-    desk.perform(desk.key("reschedule", auction), desk.inputs(situation), plan, time)
+    inputs, config = desk.inputs(situation), desk.config
+    if config.network:  # These change no bid, and a window changes only the days that it touches.
+        windows = [each for each in config.islanding if periods_of(each, desk.grid).any()]
+        inputs = fingerprint(inputs, config.coordination, windows)
+    desk.perform(desk.key("reschedule", auction), inputs, plan, time)
 
 
 @task(cache_policy=NO_CACHE, task_run_name="hindsight {desk.day} {desk.name}")
@@ -74,4 +81,5 @@ def _output(situation: Situation, schedule: rescheduling.Schedule) -> Output:
     tables = rows.from_plans(schedule.plans, situation.day_grid, costs_eur)
     if schedule.network:
         tables |= from_network(schedule.network)
+    tables |= from_coordination(schedule)
     return Output(tables, schedule.fallbacks, schedule.report)

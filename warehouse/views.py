@@ -158,6 +158,9 @@ VIEWS = (
     *_current(tables.LOCAL_TRADES, "A study: what the sites would trade among themselves."),
     *_current(tables.LOCAL_RESULTS, "What each site's day would cost with those trades."),
     *_current(tables.TARIFF_GROUPS, "A study: who would gain and lose under group tariffs."),
+    *_current(tables.COORDINATION, "Each method's solve of the sites, `central` or `admm`."),
+    *_current(tables.COORDINATION_STEPS, "Each iteration of ADMM."),
+    *_current(tables.ISLANDING, "What each site would serve in the day's `[[islanding]]` windows."),
     *_current(tables.METERS, "What each day is metered by. A NULL series settles as planned."),
     View(
         "corrections",

@@ -19,6 +19,8 @@ class FixedAsset(Asset):
     """The most that it draws or produces. Bounds forecasts and guides the first day's bid."""
     power_factor: float = Field(1.0, gt=0, le=1)
     """On a feeder; below 1 it draws reactive power."""
+    critical_share: float = Field(0.0, ge=0, le=1)
+    """The share of a load that is served first when the grid is lost."""
 
     def series(self) -> dict[str, str]:
         return {"actual": self.actual} | ({"forecast": self.forecast} if self.forecast else {})

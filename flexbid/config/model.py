@@ -29,6 +29,7 @@ from flexbid.members.settings import (
     TariffGroupSettings,
     enrol,
 )
+from flexbid.network.admm.settings import CoordinationSettings, Islanding
 from flexbid.network.feeder import read_feeder
 from flexbid.network.layout import Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
@@ -53,6 +54,8 @@ class ConfigFile(Settings):
     assets: tuple[AnyAsset, ...] = Field(min_length=1)
     sites: tuple[Site, ...] = ()
     feeder: FeederSettings | None = None
+    coordination: CoordinationSettings = CoordinationSettings()
+    islanding: tuple[Islanding, ...] = ()
     tariffs: dict[str, Tariff] = Field(default_factory=dict)
     local_trading: LocalTradingSettings | None = None
     tariff_groups: TariffGroupSettings | None = None
@@ -82,6 +85,9 @@ class ConfigFile(Settings):
         for name, count in Counter(asset.name for asset in self.assets).items():
             if count > 1:
                 raise ValueError(f"{count} assets are named {name!r}. Give each its own name.")
+        needs_sites = self.islanding or self.coordination.method != "central"
+        if needs_sites and not (self.sites or self.feeder):
+            raise ValueError("ADMM and [[islanding]] need sites. Add [[sites]] or a [feeder].")
         strategies, trading = PRESETS | self.strategies, self.operations.strategy
         tradable = [name for name, each in strategies.items() if each.day_ahead != "perfect"]
         if trading not in tradable:
@@ -105,6 +111,8 @@ class Config:
     dispatch: DispatchSettings = field(default_factory=DispatchSettings)
     network: Network | None = None
     http: HttpSettings = field(default_factory=HttpSettings)
+    coordination: CoordinationSettings = field(default_factory=CoordinationSettings)
+    islanding: tuple[Islanding, ...] = ()
     members: Membership = field(default_factory=Membership)
 
     def strategy(self, name: str) -> Strategy:
@@ -178,11 +186,15 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             operations=file.operations,
             dispatch=file.dispatch,
             network=lay_out(
-                file.assets, file.sites, file.feeder and read_feeder(file.feeder, path.parent)
+                file.assets,
+                file.sites,
+                read_feeder(file.feeder, path.parent) if file.feeder else None,
             ),
             members=enrol(file.sites, file.tariffs, file.local_trading, file.tariff_groups),
             sources=file.sources,
             http=file.http,
+            coordination=file.coordination,
+            islanding=file.islanding,
             strategies=PRESETS | file.strategies,
         )
     except ValidationError as error:

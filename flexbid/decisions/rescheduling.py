@@ -1,5 +1,6 @@
 """One plan for each flexible asset, once an auction has cleared."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,12 @@ from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE
 from flexbid.assets.plan import Horizon, Plan
 from flexbid.decisions.beliefs import demand_scenarios, imbalance_model
+from flexbid.decisions.outage import study_outage
 from flexbid.decisions.situation import Situation, States, total_power_mw
 from flexbid.errors import SolveError
 from flexbid.market.grid import Grid
+from flexbid.network.coordination import Coordination, Planner
+from flexbid.network.islanding import Island, Service
 from flexbid.network.problem import NetworkProblem, NetworkState
 from flexbid.network.signals import Signal, site_signals
 from flexbid.optimization.model import Planned, Problem, optimise_day
@@ -18,6 +22,8 @@ from flexbid.optimization.solver import SolveReport, SolverSettings
 from flexbid.scenarios.sets import Scenarios
 
 _AC_ROUNDS = 4
+
+Optimise = Callable[[Problem, SolverSettings], Planned]
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,8 @@ class Schedule:
     report: SolveReport | None = None
     fallbacks: tuple[str, ...] = ()
     network: NetworkPlan | None = None
+    coordination: Coordination | None = None
+    islanding: tuple[Service, ...] = ()
 
 
 def reschedule(situation: Situation) -> Schedule:
@@ -64,18 +72,44 @@ def reschedule(situation: Situation) -> Schedule:
         network=situation.network(grid),
     )
     try:
-        schedule = solve_schedule(situation, problem, states, situation.config.solver)
+        schedule = _coordinate(situation, problem, states)
     except SolveError as error:
         note = f"the solver gave no plan ({error}): kept the plans as they stood"
         return standing_schedule(situation, *notes, note)
     return replace(schedule, fallbacks=(*notes, *schedule.fallbacks))
 
 
+def _coordinate(situation: Situation, problem: Problem, states: States) -> Schedule:
+    """Solve by the method that `[coordination]` names, and study any loss of the grid."""
+    solver, settings = situation.config.solver, situation.config.coordination
+    if problem.network is None:
+        return solve_schedule(situation, problem, states, solver)
+    if not problem.network.enforced:  # A yardstick that ignores the feeder needs no second solve.
+        settings = settings.model_copy(update={"method": "central"})
+    planner = Planner(settings)
+    schedule = solve_schedule(situation, problem, states, solver, planner)
+    summary = planner.summary()
+
+    def plan_island(island: Island) -> tuple[dict[str, Plan], tuple[str, ...]]:
+        own, horizon = Planner(settings), situation.horizon(problem.prices.grid)
+        planned, _, breaches = _within_ac_limits(island.problem, horizon, solver, None, own)
+        return planned.plans, (*breaches, *own.notes)
+
+    outage = study_outage(situation, problem, states, plan_island)
+    notes = (*schedule.fallbacks, *planner.notes, *outage.notes)
+    return replace(schedule, fallbacks=notes, coordination=summary, islanding=outage.services)
+
+
 def solve_schedule(
-    situation: Situation, problem: Problem, states: States, solver: SolverSettings
+    situation: Situation,
+    problem: Problem,
+    states: States,
+    solver: SolverSettings,
+    optimise: Optimise = optimise_day,
 ) -> Schedule:
     grid = problem.prices.grid
-    rest, past = plan_assets(problem, states, situation.horizon(grid), solver), situation.past(grid)
+    rest = plan_assets(problem, states, situation.horizon(grid), solver, optimise=optimise)
+    past = situation.past(grid)
     plans = {name: past.get(name, Plan.empty()).then(plan) for name, plan in rest.plans.items()}
     network = rest.network and replace(
         rest.network, signals=tuple(site_signals(problem, rest.network.state, solver))
@@ -89,9 +123,12 @@ def plan_assets(
     horizon: Horizon,
     solver: SolverSettings,
     report_periods: int | None = None,
+    optimise: Optimise = optimise_day,
 ) -> Schedule:
     """Solve and check each plan. Overloads count in the first `report_periods`."""
-    planned, network, breaches = _within_ac_limits(problem, horizon, solver, report_periods)
+    planned, network, breaches = _within_ac_limits(
+        problem, horizon, solver, report_periods, optimise
+    )
     plans, report = planned.plans, planned.report
     for asset, state in states.items():
         if faults := list(asset.violations(plans[asset.name], horizon, state)):
@@ -116,12 +153,16 @@ def plan_assets(
 
 
 def _within_ac_limits(
-    problem: Problem, horizon: Horizon, solver: SolverSettings, periods: int | None
+    problem: Problem,
+    horizon: Horizon,
+    solver: SolverSettings,
+    periods: int | None,
+    optimise: Optimise,
 ) -> tuple[Planned, NetworkPlan | None, list[str]]:
     """Plan, and while the AC flow finds a breach, tighten the linear limits and plan again."""
     breaches: list[str] = []
     for _ in range(_AC_ROUNDS):
-        planned, network = optimise_day(problem, solver), problem.network
+        planned, network = optimise(problem, solver), problem.network
         if network is None or planned.network is None:
             return planned, None, []
         earlier, breaches = breaches, network.violations(planned.network, horizon, periods)
@@ -130,7 +171,8 @@ def _within_ac_limits(
             break
         problem = replace(problem, network=network.tightened(planned.network))
     notes = [f"no plan fits the network: {breach}" for breach in breaches]
-    if network.feeder and network.feeder.feeder.settings.ac_check and not plan.state.power_flow:
+    held = plan.problem.feeder
+    if held and held.feeder.settings.ac_check and not plan.state.power_flow:
         notes.append("the plan had no AC check: install the feeder extra, or set ac_check = false")
     return planned, plan, notes
 
