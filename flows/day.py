@@ -16,6 +16,7 @@ from tasks.forecast import forecast
 from tasks.reschedule import reschedule, trade_with_hindsight
 from tasks.score import score_forecasts
 from tasks.settle import settle
+from tasks.studies import group_tariffs, trade_locally
 
 DISPATCH = "dispatch"
 """Beside the auctions' names: issue the set-points of the period that has begun."""
@@ -71,8 +72,12 @@ def _settle(desk: Desk) -> None:
 
 
 def _account_members(desk: Desk) -> None:
-    members = desk.config.members
-    for name, step, wanted in (("bill", bill, members.billed),):
+    members, studied = desk.config.members, desk.strategy.uses_forecasts
+    for name, step, wanted in (
+        ("bill", bill, members.billed),
+        ("trade_locally", trade_locally, studied and members.local_trading),
+        ("group_tariffs", group_tariffs, studied and members.tariff_groups),
+    ):
         if wanted:
             _do(step, desk)
         elif run := desk.done(name, None):

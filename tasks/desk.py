@@ -73,7 +73,10 @@ class Desk:
         return self.config.dispatch.enabled and self.strategy.uses_forecasts
 
     def auctions_bid(self) -> list[Auction]:
-        held = (self.config.market.auction(name, self.day) for name in AUCTIONS)
+        # An auction that was never bid need not even fit the settlement periods.
+        keys = (StepKey("bid", self.day, name, self.name, self.mode) for name in AUCTIONS)
+        names = (key.auction for key in keys if self.ledger.current(key))
+        held = (self.config.market.auction(name, self.day) for name in names if name)
         return [auction for auction in held if auction and self.done("bid", auction)]
 
     def known_at(self, time: datetime) -> Known:

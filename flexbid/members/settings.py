@@ -86,6 +86,7 @@ class TariffGroupSettings(Settings):
 
 @dataclass(frozen=True)
 class Membership:
+    sites: frozenset[str] = frozenset()
     tariffs: dict[str, Tariff] = field(default_factory=dict)
     billed: dict[str, str] = field(default_factory=dict)
     """The name of each site's tariff. Sites with none are the aggregator's own."""
@@ -115,4 +116,5 @@ def enrol(
             f"local_trading: {local_trading.tariff!r} has net metering, which leaves no room "
             "between the buy and sell prices. Name a tariff without it."
         )
-    return Membership(tariffs, billed, local_trading, tariff_groups)
+    names = frozenset(site.name for site in sites)
+    return Membership(names, tariffs, billed, local_trading, tariff_groups)
