@@ -51,6 +51,9 @@ _SESSIONS = """SELECT strategy, count(*) AS sessions,
     FROM (SELECT *, attainable AND departure_mwh < target_mwh - 1e-6 AS missed FROM ev_sessions)
     SEMI JOIN (FROM chosen WHERE compared) USING (strategy, delivery_day)
     GROUP BY strategy ORDER BY list_position($strategies, strategy)"""
+_BILLS = f"""SELECT site, sum(bill_eur) AS bill_eur, sum(alone_eur) AS alone_eur FROM member_bills
+    WHERE {_IN_RANGE} AND strategy = $strategy AND bill_eur IS NOT NULL
+    GROUP BY site ORDER BY abs(sum(bill_eur)) DESC, site"""
 _IMBALANCE = "SELECT strategy, {} FROM chosen WHERE compared GROUP BY strategy".format(
     ", ".join(
         f"quantile_cont(imbalance_mwh * 60 / period_minutes, {p / 100}) AS p{p:02}_mw"
@@ -105,6 +108,16 @@ _DAY = {
             metered_mwh * 60 / period_minutes AS metered_mw,
             imbalance_mwh * 60 / period_minutes AS imbalance_mw
         FROM settlement {_OWN}""",
+    "buses": """SELECT strategy, period_start, period_minutes, min(pu) AS lowest_pu,
+            arg_min(bus, pu) AS lowest_bus, max(pu) AS highest_pu,
+            bool_and(ac_voltage_pu IS NOT NULL) AS checked,
+            min(price_eur_mwh) AS cheapest_eur_mwh, max(price_eur_mwh) AS dearest_eur_mwh
+        FROM (SELECT *, coalesce(ac_voltage_pu, voltage_pu) AS pu FROM bus_results)
+        WHERE delivery_day = $day AND strategy IN $strategies
+        GROUP BY strategy, period_start, period_minutes
+        ORDER BY list_position($strategies, strategy), period_start""",
+    "coordination": """FROM coordination_steps
+        WHERE delivery_day = $day AND strategy = $strategy ORDER BY iteration""",
 }
 
 
@@ -167,6 +180,7 @@ def read_report(
             daily=daily,
             operating=frame(_OPERATING),
             sessions=frame(_SESSIONS),
+            bills=frame(_BILLS),
             imbalance=frame(_IMBALANCE),
             scores=frame(_SCORES),
             reliability=frame(_RELIABILITY),

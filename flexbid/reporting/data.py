@@ -18,6 +18,9 @@ class DayDetail:
     trades: pd.DataFrame
     schedules: pd.DataFrame
     settlement: pd.DataFrame
+    buses: pd.DataFrame
+    """For every strategy shown: the range of voltages and of local prices across the feeder."""
+    coordination: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Report:
     """By strategy and asset: the operating cost over the same periods, where there is any."""
     sessions: pd.DataFrame
     """By strategy: the charging sessions that ended on those days, and the targets missed."""
+    bills: pd.DataFrame
+    """By site, largest first: its bills and their cost alone, under the strategy in `detail`."""
     imbalance: pd.DataFrame
     """By strategy: percentiles of the imbalance in MW, over the same periods."""
     scores: pd.DataFrame

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from flexbid.reporting import assets, curves, day, money, quality
+from flexbid.reporting import assets, curves, day, feeder, money, quality
 from flexbid.reporting.data import Report
 from flexbid.reporting.parts import Section
 
@@ -19,6 +19,7 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
     money.cost_by_market,
     assets.operating_cost,
     assets.charging_targets,
+    feeder.member_bills,
     money.imbalance_distribution,
     quality.calibration,
     quality.forecast_accuracy,
@@ -29,6 +30,9 @@ DAY_SECTIONS: tuple[Builder, ...] = (
     curves.bid_curves,
     day.asset_plans,
     day.position_against_meter,
+    feeder.voltages,
+    feeder.local_prices,
+    feeder.convergence,
 )
 
 
