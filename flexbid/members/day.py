@@ -85,8 +85,11 @@ class PlannedDay:
             headroom_mw=situation.headroom_mw(demand_mw, demand_mw),
             imbalance=None,
             tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
-            network=network
-            and network_problem(network, portfolio, self.horizon, self.expected, enforced=enforced),
+            network=None
+            if network is None
+            else network_problem(
+                network, portfolio, self.horizon, self.expected, enforced=enforced
+            ),
         )
 
     def _plan(self, asset: str) -> Plan:

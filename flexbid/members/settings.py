@@ -41,7 +41,8 @@ class Tariff(Settings):
             raise ValueError(
                 'bands and kind = "time_of_use" go together. Set both or neither of them.'
             )
-        for each in (self, *self.bands):
+        priced: list[Tariff | Band] = [self, *self.bands]
+        for each in priced:
             sell = self.sell_eur_mwh if each.sell_eur_mwh is None else each.sell_eur_mwh
             if sell > each.buy_eur_mwh:
                 raise ValueError(

@@ -49,6 +49,13 @@ def test_a_battery_serves_others_only_as_far_as_it_loses_nothing(method):
     assert trading.cost_eur[2] == pytest.approx(three.alone_eur[2], abs=0.05)
 
 
+def test_the_interior_point_solve_of_large_markets_finds_the_same_cost(monkeypatch):
+    three = market(site(-2, 0), site(0, 2), site(0, 0.1, battery=True))
+    simplex_eur = three.central().cost_eur
+    monkeypatch.setattr("flexbid.members.trading._SIMPLEX_SITES", 0)
+    assert three.central().cost_eur == pytest.approx(simplex_eur, abs=1e-3)
+
+
 def test_rounds_cut_short_still_balance_and_leave_nobody_worse_off():
     three = market(site(-2, 0), site(0, 2), site(0, 0.1, battery=True), max_iterations=1)
     trading = three.admm()
