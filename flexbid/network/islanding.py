@@ -122,9 +122,8 @@ def island(
             "non-critical": [],
             "spill": [],
         }
-        for asset in connection.assets:
-            for number, (window, mask) in enumerate(masks if isinstance(asset, FixedAsset) else ()):
-                assert isinstance(asset, FixedAsset)
+        for asset in (each for each in connection.assets if isinstance(each, FixedAsset)):
+            for number, (window, mask) in enumerate(masks):
                 power_mw = (values(asset.actual) * asset.scale).clip(min=0) * mask
                 for kind, share, relief in _reliefs(asset, window, number):
                     states[relief] = Available(tuple((share * power_mw).tolist()), 0.0)

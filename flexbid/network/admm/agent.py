@@ -70,6 +70,8 @@ class SiteAgent:
     def decide(self, request: Request, *, keep_energy: bool = True) -> "SiteAgent":
         """Fix its integers, and a side of each overlapping pair, by a mixed-integer solve."""
         model, relaxed = self._relaxed[0], self._relax(request)[1]
+        # A target within HiGHS's tolerance of a unit's limit misleads its branching.
+        request = replace(request, target_mva=request.target_mva.round(5))
         program, _, power = self._build()
         envelope = self.envelope()
         span_mva = float((envelope.most_mva - envelope.least_mva).max())

@@ -33,6 +33,10 @@ class Step:
 class Iteration:
     """Arrays are by site, real or reactive, and period. Each round starts from the last."""
 
+    coordinator: Coordinator
+    clearing: Clearing
+    value_eur: float
+
     def __init__(
         self,
         agents: Sequence[SiteAgent],
@@ -61,6 +65,10 @@ class Iteration:
         for site, outcome in self.silent.items():
             self.coordinator.hold(site, outcome.answer.power_mva)
         self._hours, self._limit = commons.hours, len(self.steps) + self._settings.max_iterations
+
+    @property
+    def closed_mw(self) -> float:
+        return _CLOSED * self._settings.mismatch_mw
 
     @property
     def exhausted(self) -> bool:
@@ -102,7 +110,7 @@ class Iteration:
     def close(self) -> None:
         """Raise the penalty until the sites meet their targets, whatever that does to the cost."""
         for _ in range(_CLOSING_ITERATIONS):
-            if self.steps[-1].primal_residual_mw <= _CLOSED * self._settings.mismatch_mw:
+            if self.steps[-1].primal_residual_mw <= self.closed_mw:
                 return
             most = self._first_penalties * _PENALTY_RANGE[1]
             self._penalties = np.minimum(self._penalties * _STRIDE, most)
@@ -114,7 +122,7 @@ class Iteration:
         )
         answers = [answer for _, answer in sorted(self.answers.items())]
         powers_mva = np.array([answer.power_mva for answer in answers])
-        self.clearing: Clearing = self.coordinator.clear(powers_mva, self._prices, self._penalties)
+        self.clearing = self.coordinator.clear(powers_mva, self._prices, self._penalties)
         gap_mva = powers_mva - self.clearing.targets_mva
         dual_eur_mvah = self._penalties * np.abs(self.clearing.targets_mva - self.targets)
         self.targets = self.clearing.targets_mva
@@ -130,7 +138,7 @@ class Iteration:
         )
         # With the mismatch valued at its price, a rough solution tells the cost closely.
         unmatched_eur = float((self._prices * gap_mva * self._hours).sum())
-        self.value_eur: float = self.steps[-1].objective_eur + unmatched_eur
+        self.value_eur = self.steps[-1].objective_eur + unmatched_eur
         return np.abs(gap_mva), dual_eur_mvah
 
     def request(self, site: int, pull: float | None = None) -> Request:

@@ -50,9 +50,11 @@ def agree(admm: Iteration, commons: Commons, solver: SolverSettings) -> Agreemen
             break
     outcomes = [outcome for _, outcome in sorted((finished | admm.silent).items())]
     powers_mva = np.array([outcome.answer.power_mva for outcome in outcomes])
-    objective_eur = admm.coordinator.cost_eur(powers_mva, solver)
-    objective_eur += sum(outcome.answer.cost_eur for outcome in outcomes)
     mismatch_mw = float(np.abs(powers_mva - targets_mva).max())
+    # A watt left over breaks no limit, but at the limits' penalty it would count for euros.
+    closed = mismatch_mw <= 2 * admm.closed_mw
+    objective_eur = admm.coordinator.cost_eur(targets_mva if closed else powers_mva, solver)
+    objective_eur += sum(outcome.answer.cost_eur for outcome in outcomes)
     return Agreement(outcomes, objective_eur, mismatch_mw, converged, local)
 
 
