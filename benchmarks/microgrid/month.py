@@ -22,7 +22,8 @@ _QUERIES = {
         FROM current_runs WHERE fallbacks IS NOT NULL ORDER BY ALL""",
 }
 # A plan that its checks refuse leaves its step with no solver status.
-_FAULTS = """SELECT (SELECT count(*) FROM settlement WHERE status <> 'settled'),
+_FAULTS = """SELECT (SELECT count(*) FROM settlement WHERE status <> 'settled'
+        AND period_start IN (SELECT period_start FROM series WHERE series = 'wind.actual')),
     (SELECT count(*) FROM current_runs WHERE step = 'reschedule' AND solver_status IS NULL)"""
 
 
@@ -37,7 +38,7 @@ def main(first: str = "2025-10-01", last: str = "2025-10-31") -> None:
         for title, query in _QUERIES.items():
             report(title, *query_rows(folder / "data", query))
         [(pending, refused)] = query_rows(folder / "data", _FAULTS)[1]
-    print(f"\n{pending} periods are pending, and {refused} plans were refused.")
+    print(f"\n{pending} periods with readings are pending, and {refused} plans were refused.")
     if pending or refused:
         sys.exit(1)
 

@@ -64,7 +64,7 @@ class Planner:
             units = {unit.name: unit for unit in problem.units}
             agents = [
                 SiteAgent(
-                    site if commons.feeder else replace(site, inverters=()),
+                    site if commons.feeder else site.off_feeder(),
                     tuple(units[name] for name in site.planned),
                     commons.hours,
                     problem.tomorrow_eur_mwh,

@@ -140,12 +140,7 @@ class NetworkModel:
     ) -> None:
         self._problem, size = problem, prices_eur_mwh.size
         held = problem.feeder if problem.enforced else None
-        sites = problem.sites if held else [replace(site, inverters=()) for site in problem.sites]
-        for site in () if held else problem.sites:
-            # Reactive power is then of no use, but an inverter still limits real power.
-            for each in site.inverters:
-                if each.fixed_mw is None:
-                    program.require(powers_mw[each.asset], -each.rating_mva, each.rating_mva)
+        sites = problem.sites if held else [site.off_feeder() for site in problem.sites]
         self._sites = [add_site(program, site, powers_mw, len(prices_eur_mwh)) for site in sites]
         self.cost_eur_per_h = (
             Linear.total((site.overload_mw for site in self._sites), size) * PENALTY_EUR_MWH

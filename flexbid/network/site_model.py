@@ -1,7 +1,7 @@
 """One site's part of a program: its assets, its inverters and its connection limit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Inverter:
     rating_mva: float
     fixed_mw: Floats | None
     """The power of an asset that is not planned."""
+    reactive: bool = True
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,10 @@ class SiteProblem:
     fixed_mw: Floats
     fixed_mvar: Floats
     inverters: tuple[Inverter, ...] = ()
+
+    def off_feeder(self) -> "SiteProblem":
+        """Reactive power is then of no use, but an inverter still limits real power."""
+        return replace(self, inverters=tuple(replace(i, reactive=False) for i in self.inverters))
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,10 @@ def _add_inverter(
     program: Program, inverter: Inverter, powers_mw: Mapping[str, Linear], plans: int, size: int
 ) -> Linear:
     rating_mva = inverter.rating_mva
+    if not inverter.reactive:
+        if inverter.fixed_mw is None:
+            program.require(powers_mw[inverter.asset], -rating_mva, rating_mva)
+        return Linear.fixed(np.zeros(size))
     if inverter.fixed_mw is not None:
         spare_mvar = np.sqrt((rating_mva**2 - np.tile(inverter.fixed_mw, plans) ** 2).clip(min=0))
         return Linear.of(program.variables(size, -spare_mvar, spare_mvar))

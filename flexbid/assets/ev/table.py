@@ -84,10 +84,6 @@ def _open(path: Path) -> Sheet:
         sheets = list(open_workbook(content, path.name, None))
     else:
         text = decode(content, path.name)
-        # Quoting would not do: the reader takes any first cell with a hash for a comment.
-        if hidden := re.search(r'(?m)^"?#\d', text):
-            line = text.count("\n", 0, hidden.start()) + 1
-            raise SourceError(f"{path.name}, line {line}: # starts a comment. Rename the vehicle.")
         sheets = [open_delimited(text, path.name, None)]
     if not any(sheet.columns for sheet in sheets):
         raise SourceError(f"{path.name}, line 1: the file is empty. Export it again.")

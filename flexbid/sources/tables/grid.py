@@ -150,6 +150,8 @@ def _data_rows(
     leading = grid.column("", 0, rows).text
     is_data = ~matches(leading, _COMMENT)
     stamps = grid.column("", dated, rows).text
+    for at in np.flatnonzero(~is_data) if dated else ():  # A name may start as a comment does.
+        is_data[at] = _is_time(stamps[at].as_py())
     for at in np.flatnonzero(is_data & ~matches(stamps, r"\d")):
         row = grid.row(rows[at])
         is_rule = not any(cell.strip("-=_*") for cell in row)

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.ev.fleet import EvFleet
+from flexbid.market.grid import Grid
 from tests.flexbid.assets.planning import best, context, plan_of
-from tests.flexbid.builders import floats, horizon, local, periods
+from tests.flexbid.builders import DAY, MADRID, floats, horizon, local, periods
 
 HEADER = "vehicle,arrival,departure,arrival_mwh,target_mwh"
 NIGHT, KEY = "a,2024-09-10 00:00,2024-09-10 04:00,1,2.5", "a 2024-09-09T22:00Z"
@@ -129,7 +130,6 @@ def test_other_dialects_give_the_same_session(fleet, tmp_path):
         ("b,2024-09-10 00:00,2024-09-10 04:00,1,9", "line 3: '9' in column 'target_mwh'.* 8 MWh"),
         ("b,2024-10-27 02:30,2024-10-27 09:00,1,2", "line 3: .* occurs twice"),
         ("b,soon,2024-09-10 04:00,1,2", "[Ll]ine 3"),
-        ("#7,2024-09-10 00:00,2024-09-10 04:00,1,2", "line 3: # starts a comment"),
     ],
 )
 def test_a_bad_row_is_refused_by_file_and_line(fleet, line, cause):
@@ -150,3 +150,13 @@ def test_patterns_give_local_sessions_that_have_used_their_distance():
     )
     needs = asset.state(context(24)).needs
     assert_allclose([need[1:5] for need in needs], [(0, 7, 0.022, 0.04), (18, 31, 0.022, 0.04)])
+
+
+def test_a_vehicle_named_like_a_comment_is_read(tmp_path):
+    stay = "2024-09-10T08:00Z,2024-09-10T12:00Z,0.01,0.02"
+    rows = [f"{name},{stay}" for name in ("#A7", "van", "#7")]
+    path = tmp_path / "sessions.csv"
+    path.write_text("\n".join(["vehicle,arrival,departure,arrival_mwh,target_mwh", *rows]) + "\n")
+    fleet = EvFleet(name="cars", kind="ev_fleet", max_charge_mw=1, capacity_mwh=1, sessions=path)
+    found = fleet.own_data(Grid.of_days(DAY, DAY, 60, MADRID), MADRID)
+    assert [session.vehicle for session, _ in found] == ["#A7", "van", "#7"]
