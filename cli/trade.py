@@ -21,10 +21,18 @@ _DEFAULT = ["stochastic"]
 
 def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
     """Load the configured sources."""
-    with _flows(config):
-        from flows.trading import ingest_sources
+    from flows.server import is_configured, prefect_api
 
-        result = ingest_sources(str(config.absolute()))
+    with _own_messages():
+        if is_configured():
+            from flows.trading import ingest_sources
+
+            with prefect_api():
+                result = ingest_sources(str(config.absolute()))
+        else:  # A private server would take longer to start than most files take to load.
+            from tasks import ingest as step
+
+            result = step.ingest.fn(str(config.absolute()))
     for cause in result.refused:
         say(cause)
     counts = result.counts
@@ -85,6 +93,18 @@ def backfill(
 
 
 @contextmanager
+def _own_messages() -> Iterator[None]:
+    """The command reports warnings and failures itself; a server still gets the whole log."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    warnings, handler = logging.getLogger("flexbid.ingest"), _Say()
+    warnings.addHandler(handler)
+    try:
+        yield
+    finally:
+        warnings.removeHandler(handler)
+
+
+@contextmanager
 def _flows(config: Path, strategies: Sequence[str] = ()) -> Iterator[None]:
     """Have Prefect ready, once the mistakes that need no waiting are ruled out."""
     from flows.server import prefect_api, warm_up
@@ -96,15 +116,8 @@ def _flows(config: Path, strategies: Sequence[str] = ()) -> Iterator[None]:
     loaded = load_config(config)
     for name in strategies:
         loaded.strategy(name)
-    # The command reports failures itself; a server still gets the whole log.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    warnings, handler = logging.getLogger("flexbid.ingest"), _Say()
-    warnings.addHandler(handler)
-    try:
-        with prefect_api():
-            yield
-    finally:
-        warnings.removeHandler(handler)
+    with _own_messages(), prefect_api():
+        yield
 
 
 class _Say(logging.Handler):

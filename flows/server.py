@@ -31,6 +31,12 @@ def prefect_api() -> Iterator[None]:
         yield
 
 
+def is_configured() -> bool:
+    from prefect.settings import get_current_settings
+
+    return bool(get_current_settings().api.url)
+
+
 def is_private() -> bool:
     """Whether the API in use is the private one, also as seen from a worker process."""
     from prefect.settings import get_current_settings

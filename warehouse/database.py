@@ -2,6 +2,7 @@
 
 import json
 import logging
+from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import duckdb
 from flexbid.errors import WarehouseError
 from schemas.tables import TABLES
 from warehouse.layout import FORMAT_VERSION, Layout, replace_file
-from warehouse.views import VIEWS
+from warehouse.views import VIEWS, View, views_for
 
 _SEED = "empty"  # A view needs at least one file to take its columns from.
 _OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
@@ -38,22 +39,25 @@ def open_warehouse(root: Path) -> Layout:
     return layout
 
 
-def connect(root: Path) -> duckdb.DuckDBPyConnection:
-    """An in-memory database with every view. It locks nothing, and times print in UTC."""
+def connect(root: Path, for_query: str | None = None) -> duckdb.DuckDBPyConnection:
+    """An in-memory database with the views. It locks nothing, and times print in UTC.
+
+    Each view opens its files when it is made, so a single query gets only those that it needs.
+    """
     if not Layout(root).check_format():
         raise WarehouseError(f"There is no warehouse at {root} yet. Run `flexbid ingest` first.")
     layout = open_warehouse(root)
     connection = duckdb.connect(config=_OFFLINE)
     connection.execute("SET TimeZone = 'UTC'")
     try:
-        connection.execute(_statements(layout))
+        connection.execute(_statements(layout, views_for(for_query) if for_query else VIEWS))
     except duckdb.Error as error:
         raise WarehouseError(f"{root} cannot be read: {error}") from None
     return connection
 
 
-def _statements(layout: Layout) -> str:
-    return ";\n".join(view.statement(layout) for view in VIEWS)
+def _statements(layout: Layout, views: Sequence[View] = VIEWS) -> str:
+    return ";\n".join(view.statement(layout) for view in views)
 
 
 def _marker(layout: Layout) -> tuple[Path, str]:

@@ -17,7 +17,7 @@ def query_rows(
     root: Path, sql: str, parameters: Sequence[object] = ()
 ) -> tuple[list[str], list[tuple[Any, ...]]]:
     """The column names and the rows."""
-    with connect(root) as connection:
+    with connect(root, sql) as connection:
         try:
             result = connection.execute(sql, parameters)
             if result is None:
@@ -28,7 +28,7 @@ def query_rows(
 
 
 def query_frame(root: Path, sql: str, parameters: Sequence[object] = ()) -> "pd.DataFrame":
-    with connect(root) as connection:
+    with connect(root, sql) as connection:
         try:
             return connection.execute(sql, parameters).df()
         except duckdb.Error as error:

@@ -1,6 +1,7 @@
 """The SQL views over the Parquet files."""
 
 import glob
+import re
 from dataclasses import dataclass
 
 from schemas import tables
@@ -201,3 +202,18 @@ VIEWS = (
         ) USING (strategy, delivery_day)""",
     ),
 )
+
+
+def views_for(sql: str) -> tuple[View, ...]:
+    """The views that a query names and those under them; all, if it may ask for the catalogue."""
+    if re.search(
+        r"(?i)\b(show|information_schema|pg_\w+|duckdb_\w+|sqlite_\w+|pragma\w*|query\w*|export)\b",
+        sql,
+    ):
+        return VIEWS
+    words, needed = set(re.findall(r"\w+", sql.lower())), []
+    for view in reversed(VIEWS):
+        if view.name in words:
+            needed.append(view)
+            words.update(re.findall(r"\w+", view.query))
+    return tuple(reversed(needed)) or VIEWS
