@@ -69,13 +69,17 @@ _PENDING = (
 
 
 def main() -> None:
-    for year, weights in ((2025, _CVAR_WEIGHTS), (2018, {})):
-        with scratch(f"es-{year}", reusable=True) as folder:
-            with (folder / "flexbid.toml").open("a") as config:
-                for name, weight in weights.items():
-                    config.write(f"\n[strategies.{name}]\ncvar_weight = {weight}\n")
-            backfill(folder, f"{year}-01-01", f"{year}-12-31", *PRESETS, *weights)
-            _report(folder, f"es-{year}")
+    compare(2025, _CVAR_WEIGHTS)
+    compare(2018, {})
+
+
+def compare(year: int, cvar_weights: dict[str, float]) -> None:
+    with scratch(f"es-{year}", reusable=True) as folder:
+        with (folder / "flexbid.toml").open("a") as config:
+            for name, weight in cvar_weights.items():
+                config.write(f"\n[strategies.{name}]\ncvar_weight = {weight}\n")
+        backfill(folder, f"{year}-01-01", f"{year}-12-31", *PRESETS, *cvar_weights)
+        _report(folder, f"es-{year}")
 
 
 def _report(folder: Path, case: str) -> None:

@@ -28,7 +28,9 @@ def to_arrow(table: Table, columns: Columns) -> pa.Table:
     size = len(next(iter(arrays.values()))) if arrays else 1
     for field in schema:
         if field.name not in arrays:
-            arrays[field.name] = pa.repeat(pa.scalar(columns.get(field.name), field.type), size)
+            arrays[field.name] = pa.repeat(
+                pa.scalar(columns.get(field.name), field.type, from_pandas=True), size
+            )
     return pa.Table.from_arrays([arrays[name] for name in schema.names], schema=schema)
 
 

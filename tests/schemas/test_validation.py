@@ -3,8 +3,10 @@ from datetime import UTC, date, datetime
 import pytest
 
 from flexbid.errors import WarehouseError
+from schemas import tables
 from schemas.tables import BIDS, SERIES, SETTLEMENT
 from schemas.validation import validate
+from warehouse import files
 from warehouse.files import to_arrow
 
 NOON = datetime(2026, 5, 10, 12, tzinfo=UTC)
@@ -51,3 +53,8 @@ def test_bad_rows_are_refused(table, change, cause):
     validate(table, to_arrow(table, good))
     with pytest.raises(WarehouseError, match=cause):
         validate(table, to_arrow(table, good | change))
+
+
+def test_a_single_nan_is_stored_as_null():
+    columns = {"series": ["a", "b"], "baseline_mae": float("nan")}
+    assert files.to_arrow(tables.FORECAST_SCORES, columns)["baseline_mae"].null_count == 2
