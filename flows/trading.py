@@ -24,7 +24,8 @@ from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
 from warehouse.series import SeriesStore
 
-_BATCH_DAYS = 16
+# Long batches commit less often, and short ones spread a short range over the workers.
+_BATCH_DAYS, _LONG_BATCH_DAYS, _LONG_RANGE_DAYS = 8, 16, 128
 # A gate further off than this is taken for a what-if, not for one that orders are wanted for.
 _LIVE_WITHIN = timedelta(days=7)
 
@@ -87,8 +88,9 @@ def backfill(
     _ingest_all(config)
     config.check_provided(SeriesStore(Layout(config.warehouse)).names)
     days = (start + timedelta(offset) for offset in range((end - start).days + 1))
+    size = _LONG_BATCH_DAYS if (end - start).days > _LONG_RANGE_DAYS else _BATCH_DAYS
     job, names, batches = uuid4().hex, tuple(dict.fromkeys(strategies)), []
-    for (year, *_), part in groupby(days, lambda d: (d.year, d.month, (d.day - 1) // _BATCH_DAYS)):
+    for (year, *_), part in groupby(days, lambda d: (d.year, d.month, (d.day - 1) // size)):
         # History is loaded a year at a time, so memory does not grow with the range.
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
         batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))

@@ -18,7 +18,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 from flexbid.errors import FlexbidError
 from flows.batch import Batch, Outcome, trade_batch
 
-_BATCHES_PER_WORKER = 2  # With fewer, starting a process costs more than it saves.
+_BATCHES_PER_WORKER = 4  # With fewer, starting a process costs more than it saves.
 _DASK_TIMEOUT_S = 10
 
 Done = tuple[Batch, Outcome]
