@@ -19,6 +19,15 @@ ZONE = "Europe/Madrid"
 DAY = date(2026, 5, 10)
 EVE = DAY - timedelta(1)
 
+HOURLY_MARKET = """
+[market]
+preset = "omie"
+zone = "ES"
+intraday_auctions = []
+settlement = [{ from = 2026-01-01, period_minutes = 60 }]
+day_ahead = [{ from = 2026-01-01, period_minutes = 60 }]
+"""
+
 _FEW_SCENARIOS = """
 [strategies.stochastic]
 paths = 40

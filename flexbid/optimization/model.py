@@ -77,11 +77,11 @@ class Planned:
     network: NetworkState | None
 
 
-def optimise_day(problem: Problem, solver: SolverSettings, *, exact: bool = True) -> Planned:
+def optimise_day(problem: Problem, solver: SolverSettings) -> Planned:
     """Each asset's best plan for a single path of prices, and the state of the network under it."""
     model = _Model(problem)
     model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
-    solution = model.solve(solver, exact=exact)
+    solution = model.solve(solver, exact=True)
     plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
     network = model.network
     state = network.read(solution.values, solution.duals, model.hours[0]) if network else None

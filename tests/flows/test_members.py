@@ -10,7 +10,7 @@ import pytest
 from flexbid.demo.folder import MARKET_FILE
 from flexbid.demo.synthetic import synthetic_market
 from flows.batch import Batch, work_through
-from tests.workspace import DAY, Workspace, local
+from tests.workspace import DAY, HOURLY_MARKET, Workspace, local
 
 _STUDIES = """
 local_trading = { tariff = "flat", method = "both" }
@@ -30,12 +30,7 @@ assets = [
   {{ name="old", site="b", kind="battery", max_power_mw=1, capacity_mwh=1, wear_eur_mwh=4 }},
 ]
 
-[market]
-preset = "omie"
-zone = "ES"
-intraday_auctions = []
-settlement = [{{ from = 2026-01-01, period_minutes = 60 }}]
-day_ahead = [{{ from = 2026-01-01, period_minutes = 60 }}]
+{HOURLY_MARKET}
 
 [[sources]]
 path = "{MARKET_FILE}"

@@ -12,7 +12,7 @@ from flexbid.reporting import assets, money
 from flows import live
 from flows.deployments import plan_deployments
 from tests.rehearsal import STRATEGY, VIEWS, add, bid, clear
-from tests.workspace import ZONE, Workspace, local
+from tests.workspace import HOURLY_MARKET, ZONE, Workspace, local
 from warehouse.report import read_report
 
 FIRST, SECOND = date(2026, 5, 31), date(2026, 6, 1)
@@ -25,12 +25,7 @@ forecast = {{ error_days = 7 }}
 solver = {{ time_limit_s = 45, mip_gap = 0.001 }}
 operations = {{ strategy = "{STRATEGY}" }}
 
-[market]
-preset = "omie"
-zone = "ES"
-intraday_auctions = []
-settlement = [{{ from = 2026-01-01, period_minutes = 60 }}]
-day_ahead = [{{ from = 2026-01-01, period_minutes = 60 }}]
+{HOURLY_MARKET}
 
 [[assets]]
 name = "homes"
