@@ -12,23 +12,24 @@ from flexbid.assets.base import Context
 from flexbid.assets.battery import Battery
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.generator import Generator
-from flexbid.assets.plan import Horizon, Plan
 from flexbid.config.model import load_config
 from flexbid.demo.folder import FIRST_DAY, write_demo
 from flexbid.demo.synthetic import synthetic_market
-from flexbid.market.grid import Grid
-from flexbid.network.admm.settings import CoordinationSettings, Islanding
-from flexbid.network.coordination import Planner
+from flexbid.grid import Grid
+from flexbid.network.admm.settings import CoordinationSettings
 from flexbid.network.feeder import read_feeder
-from flexbid.network.islanding import island
 from flexbid.network.layout import lay_out
 from flexbid.network.problem import network_problem
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.model import Problem
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Horizon, Plan
+from flexbid.planning.coordination import Planner
+from flexbid.planning.model import Problem
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.scenarios.sets import Scenarios
+from flexbid.studies.islanding import island
+from flexbid.studies.settings import Islanding
 
 # Lines, generators, batteries and rates of the DECC 6-bus system, with dollars read as euros.
 LINES_OHM = [(0.0205, 0.0284), (0.0644, 0.0667)] * 2 + [(0.0205, 0.0284)]

@@ -15,9 +15,8 @@ from benchmarks.harness import backfill, flexbid, report, scratch
 from flexbid import demo
 from flexbid.arrays import Floats
 from flexbid.assets.battery import Battery
-from flexbid.assets.plan import Horizon
 from flexbid.assets.shiftable import Shiftable
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.network.ac import power_flow
 from flexbid.network.feeder import Feeder, read_feeder
 from flexbid.network.feeder_model import FeederProblem
@@ -25,9 +24,11 @@ from flexbid.network.problem import NetworkProblem
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.network.site_model import SiteProblem
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.model import Problem, optimise_day
 from flexbid.optimization.program import Linear, Program
-from flexbid.optimization.solver import SolverSettings, solve
+from flexbid.optimization.settings import SolverSettings
+from flexbid.optimization.solver import solve
+from flexbid.plan import Horizon
+from flexbid.planning.model import Problem, optimise_day
 from flexbid.scenarios.sets import Scenarios
 from warehouse.query import query_rows
 

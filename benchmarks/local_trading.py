@@ -11,14 +11,15 @@ import numpy as np
 
 from benchmarks.harness import report
 from flexbid.assets.battery import Battery
-from flexbid.assets.plan import Horizon
 from flexbid.members.member import Member
 from flexbid.members.rates import Rates
-from flexbid.members.settings import LocalTradingSettings, Tariff
-from flexbid.members.trading import LocalMarket
+from flexbid.members.settings import Tariff
 from flexbid.network.settings import Site
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Horizon
+from flexbid.studies.settings import LocalTradingSettings
+from flexbid.studies.trading import LocalMarket
 
 _DAY = Horizon((1.0,) * 24, tuple(range(0, 1440, 60)))
 _TARIFF = Tariff(

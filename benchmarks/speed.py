@@ -13,7 +13,7 @@ from flexbid.decisions.beliefs import demand_scenarios, imbalance_model, price_s
 from flexbid.decisions.bidding import bid_on
 from flexbid.decisions.situation import Situation
 from flexbid.optimization.blocks import compile_unit
-from tasks.desk import history_span
+from warehouse.desk import history_span
 from warehouse.layout import Layout
 from warehouse.query import query_rows
 from warehouse.series import SeriesStore
@@ -65,8 +65,8 @@ def _decisions(folder: Path, day: date) -> list[tuple[date, str, float, float, f
         auction.decision_time
     )
     ours = config.strategy("stochastic").model_copy(update={"imbalance": "ratios"})
-    paper = Situation(config, config.strategy("paper_probabilistic"), auction, known)
-    situation = Situation(config, ours, auction, known)
+    paper = Situation(config.setup, config.strategy("paper_probabilistic"), auction, known)
+    situation = Situation(config.setup, ours, auction, known)
     prices = price_scenarios(situation, "scenarios")
     demand = demand_scenarios(situation, "scenarios", auction.grid)
     assert prices is not None

@@ -15,7 +15,7 @@ from flexbid.errors import FlexbidError
 
 if TYPE_CHECKING:
     from flexbid.config.model import Config
-    from flexbid.readiness import Gap
+    from flexbid.config.readiness import Gap
     from warehouse.status import DayState
 
 _WINDOW = timedelta(days=7)
@@ -168,8 +168,8 @@ def _gates_without_orders(
 
 
 def _gaps(config: "Config", now: datetime, first: date, last: date) -> list["Gap"]:
-    from flexbid.market.grid import Grid
-    from flexbid.readiness import find_gaps
+    from flexbid.config.readiness import find_gaps
+    from flexbid.grid import Grid
     from warehouse.layout import Layout
     from warehouse.series import SeriesStore
 

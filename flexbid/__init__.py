@@ -5,6 +5,7 @@ The names here and the flows in `flows.trading` are the public Python API.
 
 from typing import TYPE_CHECKING
 
+import flexbid.moved  # noqa: F401
 from flexbid.errors import ConfigError, FlexbidError, SourceError, WarehouseError
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.errors import LookAheadError
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 
 T = TypeVar("T")
 

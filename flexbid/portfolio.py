@@ -11,13 +11,12 @@ from pydantic import Field
 from flexbid.arrays import Floats
 from flexbid.assets.base import Asset, FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.plan import Plan
 from flexbid.assets.reduction import Reduction
 from flexbid.errors import ConfigError
-from flexbid.forecasting.forecast import Profile
-from flexbid.forecasting.outlook import Exposure
+from flexbid.forecasting.forecast import Exposure, Profile
+from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import Known
-from flexbid.market.grid import DAY_MINUTES, Grid
+from flexbid.plan import Plan
 from flexbid.settings import Settings, suggest
 
 

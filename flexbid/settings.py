@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -30,3 +30,6 @@ class Settings(BaseModel):
                 if key not in keys:
                     raise ValueError(f"unknown key {key!r}. {suggest(key, keys)}")
         return data
+
+
+BusName = Annotated[str, BeforeValidator(lambda bus: str(bus) if type(bus) is int else bus)]

@@ -1,7 +1,8 @@
 """Keeping traded days current: catching up on missed runs, and re-settling."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from itertools import groupby
 from uuid import uuid4
 
@@ -9,8 +10,8 @@ from flexbid import clock
 from flexbid.config.model import Config
 from flexbid.market.names import DAY_AHEAD
 from flows.batch import Batch, Outcome, trade_batch
-from tasks.desk import LIVE
 from warehouse.changes import mark_settled, unsettled_changes
+from warehouse.desk import LIVE
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
 
@@ -20,8 +21,7 @@ _CATCH_UP_DAYS = 7
 def catch_up(config: Config) -> Outcome:
     """Take recent live days further. A day whose gate was missed is simulated, never bid."""
     layout, name = Layout(config.warehouse), config.operations.strategy
-    today = config.market.day_of(clock.now())
-    days = [today + timedelta(offset) for offset in range(-_CATCH_UP_DAYS, 2)]
+    today, days = config.market.day_of(clock.now()), _recent_days(config)
     ledgers = {month: Ledger(layout, month) for month in set(map(month_of, days))}
     outcome, trading, job = Outcome(), False, uuid4().hex
     for day in days:
@@ -34,6 +34,23 @@ def catch_up(config: Config) -> Outcome:
     return outcome
 
 
+def study(config: Config, days: Iterable[date]) -> Outcome:
+    """Bring the studies of these days and of the recent ones up to date."""
+    outcome, job = Outcome(), uuid4().hex
+    for _, group in groupby(sorted({*days, *_recent_days(config)}), month_of):
+        outcome += trade_batch(replace(_accounts(config, job, tuple(group)), studies="only"))
+    return outcome
+
+
+def _recent_days(config: Config) -> list[date]:
+    today = config.market.day_of(clock.now())
+    return [today + timedelta(offset) for offset in range(-_CATCH_UP_DAYS, 2)]
+
+
+def _accounts(config: Config, job: str, days: tuple[date, ...]) -> Batch:
+    return Batch(str(config.path), job, days, (days[0], days[-1]), (), accounts_only=True)
+
+
 def resettle(config: Config) -> Outcome:
     """Settle again every traded day that has had a new or revised value. Nothing is bid."""
     layout = Layout(config.warehouse)
@@ -42,9 +59,7 @@ def resettle(config: Config) -> Outcome:
     outcome, job = Outcome(), uuid4().hex
     for _, group in groupby(days, month_of):
         part = tuple(group)
-        outcome += trade_batch(
-            Batch(str(config.path), job, part, (part[0], part[-1]), (), accounts_only=True)
-        )
+        outcome += trade_batch(replace(_accounts(config, job, part), studies="never"))
     if not outcome.failures:
         mark_settled(layout, changes)
     return outcome

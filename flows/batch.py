@@ -1,13 +1,14 @@
 """A few days of one month: the unit that a worker takes and commits."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
 from pathlib import Path
 from time import monotonic
+from typing import Literal
 from uuid import uuid4
 
 from prefect import task
@@ -18,9 +19,9 @@ from flexbid import clock
 from flexbid.config.model import Config, load_config
 from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
-from flows.day import account_day, trade_day
+from flows.day import account_day, study_day, trade_day
 from flows.sites import site_engine
-from tasks.desk import LIVE, SIMULATED, Desk, history_span
+from warehouse.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, Run, StepKey
 from warehouse.series import SeriesStore
@@ -46,11 +47,13 @@ class Batch:
     """The auctions to issue live orders for, while their gates are open."""
     accounts_only: bool = False
     """Settle whatever has been traded on these days, and decide nothing."""
+    studies: Literal["after", "never", "only"] = "after"
+    """Studies come after every day's accounts are stored, and never where a gate is waiting."""
 
     @classmethod
     def live(cls, config: Config, day: date, strategy: str, issue: tuple[str, ...] = ()) -> "Batch":
         located = (str(config.path), uuid4().hex, (day,), (day, day), (strategy,))
-        return cls(*located, simulate=False, trade_live=True, issue=issue)
+        return cls(*located, simulate=False, trade_live=True, issue=issue, studies="never")
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,23 @@ def work_through(batch: Batch) -> Outcome:
                 f"This worker does not see {layout.root}. Share the folder with it."
             )
         ledger = Ledger(layout, month_of(batch.days[0]), SeriesStore(layout).count())
-        failures, committed = [], monotonic()
-        for desk in _desks(batch, config, ledger):
+        desks, failures = list(_desks(batch, config, ledger)), []
+        for desk in _committing(desks if batch.studies != "only" else (), ledger):
             if cause := _attempt(desk, batch):
                 failures.append(f"{desk.day} {desk.name}: {cause}")
-            if monotonic() - committed > _COMMIT_EVERY_S:
-                ledger.commit()
-                committed = monotonic()
-        ledger.commit()
+        for desk in _committing(desks if batch.studies != "never" else (), ledger):
+            study_day(desk)
     return Outcome(tuple(ledger.committed), tuple(failures))
+
+
+def _committing(desks: Iterable[Desk], ledger: Ledger) -> Iterator[Desk]:
+    committed = monotonic()
+    for desk in desks:
+        yield desk
+        if monotonic() - committed > _COMMIT_EVERY_S:
+            ledger.commit()
+            committed = monotonic()
+    ledger.commit()
 
 
 def _desks(batch: Batch, config: Config, ledger: Ledger) -> Iterator[Desk]:

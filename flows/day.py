@@ -6,17 +6,21 @@ from prefect import Task
 
 from flexbid import clock
 from flexbid.market.calendar import Auction
+from flexbid.studies.islanding import windows_on
 from flows.server import is_private
 from tasks.bid import bid, close_gate
 from tasks.bill import bill
 from tasks.clear import clear
 from tasks.deliver import deliver, dispatch
-from tasks.desk import Desk, Output
 from tasks.forecast import forecast
 from tasks.reschedule import reschedule, trade_with_hindsight
 from tasks.score import score_forecasts
 from tasks.settle import settle
-from tasks.studies import group_tariffs, trade_locally
+from tasks.studies import group_tariffs, study_islanding, trade_locally
+from warehouse.desk import Desk, Output
+from warehouse.ledger import StepKey
+
+_AUCTION_STEPS = ("bid", "clear", "reschedule")
 
 DISPATCH = "dispatch"
 """Beside the auctions' names: issue the set-points of the period that has begun."""
@@ -50,6 +54,22 @@ def account_day(desk: Desk) -> None:
     _settle(desk)
 
 
+def study_day(desk: Desk) -> None:
+    """Studies rest on the day-ahead forecasts, so they skip strategies that make none."""
+    config, day_ahead = desk.config, desk.auctions[0]
+    studied = desk.strategy.uses_forecasts and desk.done("settle", None)
+    for key, step, wanted in (
+        (
+            desk.key("study_islanding", day_ahead),
+            study_islanding,
+            windows_on(config.islanding, desk.grid),
+        ),
+        (desk.key("trade_locally", None), trade_locally, config.local_trading),
+        (desk.key("group_tariffs", None), group_tariffs, config.tariff_groups),
+    ):
+        _do_or_withdraw(desk, key, step, studied and wanted)
+
+
 def _do(step: Task[..., None], *arguments: object) -> None:
     """Nobody can see a task run on the private server, and each costs as much as a solve."""
     if is_private():
@@ -68,20 +88,14 @@ def _settle(desk: Desk) -> None:
         _do(settle, desk)
         if desk.strategy.uses_forecasts:
             _do(score_forecasts, desk)
-        _account_members(desk)
+        _do_or_withdraw(desk, desk.key("bill", None), bill, desk.config.members.billed)
 
 
-def _account_members(desk: Desk) -> None:
-    members, studied = desk.config.members, desk.strategy.uses_forecasts
-    for name, step, wanted in (
-        ("bill", bill, members.billed),
-        ("trade_locally", trade_locally, studied and members.local_trading),
-        ("group_tariffs", group_tariffs, studied and members.tariff_groups),
-    ):
-        if wanted:
-            _do(step, desk)
-        elif run := desk.done(name, None):
-            desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))
+def _do_or_withdraw(desk: Desk, key: StepKey, step: Task[..., None], wanted: object) -> None:
+    if wanted:
+        _do(step, desk)
+    elif desk.ledger.current(key):
+        desk.perform(key, "withdrawn", lambda: Output(status="withdrawn"))
 
 
 def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
@@ -125,5 +139,5 @@ def _withdraw_all_but(desk: Desk, steps: set[tuple[str, str]]) -> None:
     }
     for run in desk.ledger.steps(desk.day, desk.name, desk.mode):
         step, auction = run.key.step, run.key.auction
-        if (step, auction) not in steps if auction else unneeded.get(step):
+        if (step, auction) not in steps if step in _AUCTION_STEPS else unneeded.get(step):
             desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))

@@ -11,17 +11,17 @@ from prefect.runtime import flow_run
 
 from flexbid import clock
 from flexbid.config.model import Config, load_config
+from flexbid.config.readiness import overdue_inputs
 from flexbid.errors import ConfigError, SourceError
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import result_time
 from flexbid.market.names import AUCTIONS
-from flexbid.readiness import overdue_inputs
 from flows import publish
-from flows.accounts import catch_up, resettle
+from flows.accounts import catch_up, resettle, study
 from flows.batch import Batch, raise_if_any, trade_batch
 from flows.day import DISPATCH
-from tasks.look import BRIEF_LOOK, look_for_data
+from flows.look import BRIEF_LOOK, look_for_data
 from warehouse.layout import Layout
 from warehouse.series import SeriesStore
 
@@ -98,6 +98,7 @@ def settle_days(config_path: str = "flexbid.toml") -> int:
     publish.refusals(config, refused)
     outcome = catch_up(config) + resettle(config)
     publish.steps(config, outcome.runs)
+    publish.steps(config, study(config, (run.key.delivery_day for run in outcome.runs)).runs)
     raise_if_any(outcome.failures)
     if refused:
         raise SourceError("\n".join(refused))

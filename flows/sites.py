@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from flexbid.network.admm import executors
 from flexbid.network.admm.settings import CoordinationSettings
+from flows.engine import engine
 
 
 @task(cache_policy=NO_CACHE, task_run_name="site")
@@ -27,8 +28,6 @@ def site_engine(settings: CoordinationSettings) -> Iterator[None]:
     if settings.engine not in ("processes", "dask"):
         yield
         return
-    from flows.workers import engine  # It imports the batches that come here.
-
     with ExitStack() as stack:
         started: list[tuple[TaskRunner[Any], int]] = []
 

@@ -15,11 +15,11 @@ from flexbid.market.names import DAY_AHEAD
 from flexbid.strategy import DEFAULT_STRATEGY
 from flows import publish
 from flows.batch import Batch, Outcome, raise_if_any, trade_batch
+from flows.look import BRIEF_LOOK, look_for_data
 from flows.progress import days_finished
 from flows.workers import run_batches
-from tasks.desk import LIVE
 from tasks.ingest import IngestResult, ingest
-from tasks.look import BRIEF_LOOK, look_for_data
+from warehouse.desk import LIVE
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
 from warehouse.series import SeriesStore
@@ -55,12 +55,14 @@ def run_day(day: date, config_path: str = "flexbid.toml", strategies: Sequence[s
         config.check_provided(SeriesStore(Layout(config.warehouse)).names)
     except ConfigError as error:
         raise ConfigError("\n".join([*refused, str(error)])) from None
-    outcome, job = Outcome(), uuid4().hex
+    outcome, job, batches = Outcome(), uuid4().hex, []
     for name in names:
-        batch = Batch(str(config.path), job, (day,), (day, day), (name,))
+        batch = Batch(str(config.path), job, (day,), (day, day), (name,), studies="never")
         if name in live:
             issue = tuple(auction.name for auction in coming[:1])
             batch = replace(batch, simulate=False, trade_live=True, issue=issue)
+        batches.append(batch)
+    for batch in (*batches, *(replace(each, studies="only") for each in batches)):
         outcome += trade_batch(batch)
     publish.steps(config, [run for run in outcome.runs if run.key.mode == LIVE])
     raise_if_any(outcome.failures)

@@ -55,7 +55,8 @@ FIELDS = {
     "step": Field(
         "text",
         "`ingest`, `forecast`, `bid`, `clear`, `reschedule`, `dispatch`, "
-        "`deliver`, `settle`, `bill`, `trade_locally`, `group_tariffs` or `score`.",
+        "`deliver`, `settle`, `bill`, `score`, `study_islanding`, `trade_locally` or "
+        "`group_tariffs`.",
     ),
     "status": Field("text", "The row's state; see the view's description."),
     "decision_time": Field("instant", "The step saw nothing published after this."),

@@ -2,6 +2,8 @@
 
 import os
 
+import flexbid.moved  # noqa: F401  Some of the old paths lie in this package.
+
 # Prefect's client and server report usage over the internet unless told not to.
 os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")

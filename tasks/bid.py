@@ -3,15 +3,15 @@
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from flexbid.config.readiness import overdue_inputs
 from flexbid.decisions.bidding import Bid, decide_bid
+from flexbid.delivery.metering import meters_of
 from flexbid.market.calendar import Auction
 from flexbid.market.names import matched_series
 from flexbid.market.orders import Orders
-from flexbid.readiness import overdue_inputs
-from flexbid.settlement.metering import meters_of
 from schemas.tables import BIDS, METERS, SCENARIOS
-from tasks import rows
-from tasks.desk import Desk, Output
+from warehouse import rows
+from warehouse.desk import Desk, Output
 
 
 @task(cache_policy=NO_CACHE, task_run_name="bid {desk.day} {auction.name} {desk.name}")

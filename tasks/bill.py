@@ -1,7 +1,5 @@
 """Bill the members for a settled day, and work out the aggregator's margin."""
 
-from collections.abc import Collection
-
 import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -9,20 +7,20 @@ from prefect.cache_policies import NO_CACHE
 from flexbid.arrays import Floats
 from flexbid.assets.base import FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.plan import Horizon, Plan
-from flexbid.decisions.delivery import Delivery
 from flexbid.errors import SolveError
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.members import bills
-from flexbid.members.day import PlannedDay
 from flexbid.members.member import go_alone
 from flexbid.members.rates import Rates
 from flexbid.network.layout import Connection
+from flexbid.plan import Horizon, Plan
+from flexbid.studies.day import PlannedDay
 from schemas.tables import AGGREGATOR_MARGIN, ASSET_RESULTS, MEMBER_BILLS, SETTLEMENT
-from tasks import rows
-from tasks.desk import Desk, Output
-from tasks.fingerprint import fingerprint
+from warehouse import rows
+from warehouse.desk import Desk, Output, planned_day
+from warehouse.fingerprint import fingerprint
 from warehouse.ledger import Run
+from warehouse.rows import columns
 
 
 @task(cache_policy=NO_CACHE, task_run_name="bill {desk.day} {desk.name}")
@@ -40,29 +38,12 @@ def bill(desk: Desk) -> None:
     desk.perform(desk.key("bill", None), inputs, lambda: _Billing(desk, settlement, day).output())
 
 
-def planned_day(desk: Desk) -> PlannedDay | None:
-    """None until there is a day-ahead plan."""
-    run = desk.done("reschedule", desk.auctions[0])
-    if run is None or run.decision_time is None:
-        return None
-    hindsight = desk.strategy.day_ahead == "perfect"
-    known = desk.outcome() if hindsight else desk.known_at(run.decision_time)
-    situation = desk.situation(desk.auctions[0], known, cleared=not hindsight)
-    return PlannedDay(situation, desk.plans(desk.auctions))
-
-
-def columns(records: Collection[object]) -> rows.Row:
-    """As lists, in which NaN is stored as NULL."""
-    fields = [vars(record) for record in records]
-    return {name: [each[name] for each in fields] for name in fields[0]}
-
-
 class _Billing:
     def __init__(self, desk: Desk, settlement: Run, day: PlannedDay | None) -> None:
         self.desk, self.config = desk, desk.config
         self.day = day if day and not np.isnan(day.prices_eur_mwh).any() else None
         self.horizon = Horizon.of(desk.grid, desk.config.market.timezone)
-        self.world = Delivery(desk.config, desk.grid, desk.outcome(), desk.before(None), desk.live)
+        self.world = desk.world()
         paid, assets = (desk.ledger.rows(t, settlement) for t in (SETTLEMENT, ASSET_RESULTS))
         self.market_eur = float(rows.floats(paid, "total_eur").sum())
         self.operating_eur = float(rows.floats(paid, "operating_eur").sum())
@@ -84,9 +65,10 @@ class _Billing:
         margin = bills.margin(made.values(), self.market_eur, self.operating_eur)
         tables = {
             MEMBER_BILLS: [
-                columns(made.values()) | {"site": list(made), "tariff": [billed[s] for s in made]}
+                columns(made.values())[0]
+                | {"site": list(made), "tariff": [billed[s] for s in made]}
             ],
-            AGGREGATOR_MARGIN: [columns([margin])],
+            AGGREGATOR_MARGIN: columns([margin]),
         }
         status = "waiting" if margin.status == "pending" else None
         return Output(tables, tuple(self.notes), status=status)

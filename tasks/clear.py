@@ -6,9 +6,9 @@ from prefect.cache_policies import NO_CACHE
 from flexbid.market import clearing
 from flexbid.market.calendar import Auction
 from schemas.tables import TRADES
-from tasks import rows
-from tasks.desk import Desk, Output
-from tasks.fingerprint import checksum
+from warehouse import rows
+from warehouse.desk import Desk, Output
+from warehouse.fingerprint import checksum
 
 
 @task(cache_policy=NO_CACHE, task_run_name="clear {desk.day} {auction.name} {desk.name}")

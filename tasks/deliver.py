@@ -1,23 +1,22 @@
 """Dispatch the assets period by period, and record what they really did."""
 
 from dataclasses import asdict, replace
-from datetime import timedelta
+from datetime import datetime
 from functools import cache
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid import clock
-from flexbid.assets.plan import Plan
-from flexbid.decisions.delivery import Delivery
-from flexbid.decisions.dispatch import dispatch_period
+from flexbid.decisions.dispatch import dispatch_periods
 from flexbid.decisions.situation import Situation
+from flexbid.delivery.physics import Delivery
 from flexbid.market.calendar import Auction
-from flexbid.optimization.solver import SolveReport
+from flexbid.plan import Plan, extended
 from schemas.tables import EV_SESSIONS, SETPOINTS
-from tasks import rows
-from tasks.desk import Desk, Output
-from tasks.fingerprint import checksum, fingerprint
+from warehouse import rows
+from warehouse.desk import Desk, Output
+from warehouse.fingerprint import checksum, fingerprint
 
 
 @task(cache_policy=NO_CACHE, task_run_name="dispatch {desk.day} {desk.name}")
@@ -30,7 +29,7 @@ def dispatch(desk: Desk) -> None:
     last = desk.grid.index(clock.now()) if desk.live else desk.grid.size - 1
     if not count <= last < desk.grid.size:
         return
-    world = _world(desk)
+    world = desk.world()
     whole_day = desk.situation(desk.auctions[-1], world.outcome, cleared=True)
     inputs = fingerprint(
         desk.inputs(whole_day), desk.plans(desk.auctions), desk.config.dispatch, world.before, last
@@ -42,7 +41,7 @@ def dispatch(desk: Desk) -> None:
 
 @task(cache_policy=NO_CACHE, task_run_name="deliver {desk.day} {desk.name}")
 def deliver(desk: Desk) -> None:
-    plans, world, size = desk.plans(desk.auctions), _world(desk), desk.grid.size
+    plans, world, size = desk.plans(desk.auctions), desk.world(), desk.grid.size
     if not plans or (desk.live and clock.now() < desk.grid.start):
         return
     if desk.strategy.day_ahead == "passive":
@@ -68,10 +67,6 @@ def deliver(desk: Desk) -> None:
     )
 
 
-def _world(desk: Desk) -> Delivery:
-    return Delivery(desk.config, desk.grid, desk.outcome(), desk.before(None), desk.live)
-
-
 def _setpoints(desk: Desk) -> dict[str, Plan]:
     run = desk.done("dispatch", None)
     return desk.read_plans(run, SETPOINTS) if run else {}
@@ -82,34 +77,21 @@ def _loop(desk: Desk, world: Delivery, issued: dict[str, Plan], count: int, last
     def after(auction: Auction) -> Situation:
         return desk.situation(auction, desk.known_at(auction.result_time), cleared=True)
 
+    def situation_at(start: datetime) -> Situation:
+        begun = [auction for auction in desk.auctions if auction.grid.start <= start]
+        closed = [auction for auction in desk.auctions if auction.result_time <= start]
+        known = desk.known_at(start)
+        return replace(
+            after(begun[-1]), known=known, orders=after(closed[-1]).orders, before=world.before
+        )
+
     notes: list[str] = []
     if desk.live and (earlier := desk.done("dispatch", None)) and earlier.fallbacks:
         notes += earlier.fallbacks.split("; ")
     if desk.live and count < last:
         notes.append("some periods were not dispatched: taken as following the last auction's plan")
         missed = {name: plan.cut(count, last) for name, plan in desk.plans(desk.auctions).items()}
-        issued, count = _extended(issued, missed), last
-    past = world.carry_out(issued, {})
-    reports: list[SolveReport] = []
-    for period in range(count, last + 1):
-        start = desk.grid.start + period * timedelta(minutes=desk.grid.minutes)
-        begun = [auction for auction in desk.auctions if auction.grid.start <= start]
-        closed = [auction for auction in desk.auctions if auction.result_time <= start]
-        known = desk.known_at(start)
-        situation = replace(
-            after(begun[-1]), known=known, orders=after(closed[-1]).orders, before=world.before
-        )
-        schedule = dispatch_period(situation, past, period)
-        issued, past = _extended(issued, schedule.plans), world.carry_out(schedule.plans, past)
-        notes += schedule.fallbacks
-        reports += filter(None, [schedule.report])
-    worst = max(
-        reports, key=lambda report: (report.status == "time_limit", report.gap), default=None
-    )
-    total = worst and replace(worst, seconds=sum(report.seconds for report in reports))
-    tables = rows.from_plans(issued, desk.grid, table=SETPOINTS)
-    return Output(tables, tuple(notes), total)
-
-
-def _extended(plans: dict[str, Plan], more: dict[str, Plan]) -> dict[str, Plan]:
-    return {name: plans.get(name, Plan.empty()).then(plan) for name, plan in more.items()}
+        issued, count = extended(issued, missed), last
+    done = dispatch_periods(world, situation_at, issued, range(count, last + 1))
+    tables = rows.from_plans(done.plans, desk.grid, table=SETPOINTS)
+    return Output(tables, (*notes, *done.fallbacks), done.report)

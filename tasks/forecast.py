@@ -8,17 +8,17 @@ from flexbid.arrays import Floats
 from flexbid.config.model import Config
 from flexbid.forecasting.forecast import Forecast
 from flexbid.forecasting.outlook import Outlook, build_outlook
+from flexbid.forecasting.paths import DEFAULT_PATHS, net_demand_paths, price_paths
 from flexbid.forecasting.price import naive_price_forecast
 from flexbid.forecasting.scores import percentiles
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.names import DAY_AHEAD_PRICE, NET_DEMAND
-from flexbid.scenarios.paths import DEFAULT_PATHS, net_demand_paths, price_paths
 from flexbid.scenarios.sets import Scenarios
 from schemas.tables import ERROR_MODELS, FORECAST_BANDS, FORECASTS, PERCENTILE_COLUMNS
-from tasks import rows
-from tasks.desk import Desk, Output
-from tasks.fingerprint import fingerprint
+from warehouse import rows
+from warehouse.desk import Desk, Output
+from warehouse.fingerprint import fingerprint
 
 
 @task(cache_policy=NO_CACHE, task_run_name="forecast {desk.day} {auction.name}")

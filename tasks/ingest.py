@@ -18,15 +18,14 @@ from flexbid.errors import SourceError
 from flexbid.market.rules import Timetable
 from flexbid.sources.files import find_files, read_contents
 from flexbid.sources.limits import read_bytes
-from flexbid.sources.live.feed import Feed, feeds_of
-from flexbid.sources.live.poll import poll
-from flexbid.sources.live.raw import Shelf
-from flexbid.sources.meter_totals import MeterReadings
-from flexbid.sources.plausibility import doubts
+from flexbid.sources.meters.totals import MeterReadings
+from flexbid.sources.plausibility import Sized, doubts
+from flexbid.sources.services.feed import Feed, feeds_of
+from flexbid.sources.services.poll import poll
+from flexbid.sources.services.raw import Shelf
 from flexbid.sources.settings import FETCH_KEYS, Source
-from tasks.meters import MeterTotals
-from tasks.tokens import token_of
 from warehouse.database import open_warehouse
+from warehouse.meter_totals import MeterTotals
 from warehouse.series import Counts, Delivery, SeriesStore
 
 log = logging.getLogger("flexbid.ingest")
@@ -152,7 +151,9 @@ def _store_files(config: Config, store: SeriesStore) -> IngestResult:
 
 
 def _doubts(config: Config, deliveries: list[Delivery]) -> tuple[str, ...]:
-    assets = config.portfolio.fixed
+    assets = [
+        Sized(a.name, a.kind, a.series(), a.scale, a.capacity_mw) for a in config.portfolio.fixed
+    ]
     return tuple(doubt for d in deliveries for doubt in doubts(d.readings, d.file, assets))
 
 
@@ -180,3 +181,23 @@ def _still_hold(config: Config, settings: str) -> bool:
         if new == old and all(new_columns.get(name) == to for name, to in old_columns.items()):
             return True
     return False
+
+
+def token_of(source: Source) -> str:
+    variable = source.token_env or f"{source.label.upper()}_TOKEN"
+    if token := os.environ.get(variable):
+        return token
+    if source.token_block is None:
+        raise SourceError(
+            f"there is no token. Put it in the environment variable {variable}, or name a "
+            "Prefect Secret block in token_block."
+        )
+    from prefect.blocks.system import Secret
+
+    try:
+        return str(Secret.load(source.token_block, _sync=True).get())  # type: ignore
+    except Exception as error:  # Its text could quote the block, so only its kind is told.
+        raise SourceError(
+            f"the Secret block {source.token_block!r} cannot be loaded ({type(error).__name__}). "
+            f"Create it on the Prefect server, or set {variable}."
+        ) from None

@@ -11,14 +11,13 @@ from flexbid.decisions import rescheduling
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
 from flexbid.decisions.situation import Situation
 from flexbid.market.calendar import Auction
-from flexbid.network.islanding import periods_of
-from tasks import rows
+from flexbid.planning.schedule import Schedule
 from tasks.clear import store_trades
-from tasks.coordination_rows import from_coordination
 from tasks.deliver import deliver
-from tasks.desk import Desk, Output
-from tasks.fingerprint import fingerprint
-from tasks.network_rows import from_network
+from warehouse import rows
+from warehouse.desk import Desk, Output
+from warehouse.fingerprint import fingerprint
+from warehouse.network_rows import from_coordination, from_network
 
 _GRACE = timedelta(minutes=5)
 
@@ -40,9 +39,8 @@ def reschedule(desk: Desk, auction: Auction) -> None:
         return _output(situation, schedule)
 
     inputs, config = desk.inputs(situation), desk.config
-    if config.network:  # These change no bid, and a window changes only the days that it touches.
-        windows = [each for each in config.islanding if periods_of(each, desk.grid).any()]
-        inputs = fingerprint(inputs, config.coordination, windows)
+    if config.network:  # The method changes no bid.
+        inputs = fingerprint(inputs, config.coordination)
     desk.perform(desk.key("reschedule", auction), inputs, plan, time)
 
 
@@ -76,8 +74,8 @@ def _planning_time(desk: Desk, auction: Auction) -> datetime:
     return min(max(arrived, auction.result_time), deadline) if arrived else deadline
 
 
-def _output(situation: Situation, schedule: rescheduling.Schedule) -> Output:
-    costs_eur = situation.config.portfolio.costs_eur(schedule.plans, situation.before)
+def _output(situation: Situation, schedule: Schedule) -> Output:
+    costs_eur = situation.setup.portfolio.costs_eur(schedule.plans, situation.before)
     tables = rows.from_plans(schedule.plans, situation.day_grid, costs_eur)
     if schedule.network:
         tables |= from_network(schedule.network)

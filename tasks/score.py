@@ -11,9 +11,9 @@ from prefect.cache_policies import NO_CACHE
 from flexbid.forecasting.scores import score
 from flexbid.market.names import NET_DEMAND
 from schemas.tables import FORECAST_BANDS, FORECAST_SCORES, PERCENTILE_COLUMNS
-from tasks import rows
-from tasks.desk import Desk, Output
-from tasks.fingerprint import checksum
+from warehouse import rows
+from warehouse.desk import Desk, Output
+from warehouse.fingerprint import checksum
 
 
 @task(cache_policy=NO_CACHE, task_run_name="score forecasts {desk.day}")

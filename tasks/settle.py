@@ -5,14 +5,14 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid.arrays import Floats
+from flexbid.delivery.metering import asset_powers_mw, meters_of
 from flexbid.market.names import DAY_AHEAD
 from flexbid.settlement import payments
-from flexbid.settlement.metering import asset_powers_mw, meters_of
 from flexbid.settlement.prices import imbalance_prices
 from schemas.tables import ASSET_RESULTS, METERS, PLANS, SETTLEMENT, TRADES
-from tasks import rows
-from tasks.desk import Desk, Output
-from tasks.fingerprint import checksum
+from warehouse import rows
+from warehouse.desk import Desk, Output
+from warehouse.fingerprint import checksum
 from warehouse.ledger import Run
 
 

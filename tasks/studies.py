@@ -1,56 +1,78 @@
-"""Studies beside a day's trades: local trading and tariff groups. Neither changes a plan."""
+"""Take a stored day through one study. Whatever goes wrong in it stays in its own step."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from flexbid.assets.plan import Plan
-from flexbid.errors import SolveError
-from flexbid.members.day import PlannedDay
-from flexbid.members.groups import Resource, regroup
+from flexbid.errors import SolveError, WarehouseError
 from flexbid.members.rates import Rates
-from flexbid.members.settings import LocalTradingSettings, TariffGroupSettings
-from flexbid.members.trading import LocalMarket
-from flexbid.optimization.model import optimise_day
-from schemas.tables import LOCAL_RESULTS, LOCAL_TRADES, TARIFF_GROUPS, Table
-from tasks import rows
-from tasks.bill import columns, planned_day
-from tasks.desk import Desk, Output
-from tasks.fingerprint import fingerprint
+from flexbid.plan import Plan
+from flexbid.planning.model import optimise_day
+from flexbid.studies.day import PlannedDay
+from flexbid.studies.groups import Resource, regroup
+from flexbid.studies.islanding import windows_on
+from flexbid.studies.outage import study_outage
+from flexbid.studies.settings import LocalTradingSettings, TariffGroupSettings
+from flexbid.studies.trading import LocalMarket
+from schemas.tables import ISLANDING, LOCAL_RESULTS, LOCAL_TRADES, TARIFF_GROUPS, Table
+from warehouse import rows
+from warehouse.desk import Desk, Output, planned_day
+from warehouse.fingerprint import fingerprint
+from warehouse.ledger import StepKey
 
 
 @task(cache_policy=NO_CACHE, task_run_name="local trading {desk.day} {desk.name}")
 def trade_locally(desk: Desk) -> None:
-    members = desk.config.members
-    if settings := members.local_trading:
-        terms = (settings, members.tariffs[settings.tariff])
-        _study(desk, "trade_locally", terms, lambda day: _trades(desk, day, settings))
+    if settings := desk.config.local_trading:
+        terms = (settings, desk.config.members.tariffs[settings.tariff])
+        _study(desk, desk.key("trade_locally", None), terms, partial(_trades, desk, settings))
 
 
 @task(cache_policy=NO_CACHE, task_run_name="tariff groups {desk.day} {desk.name}")
 def group_tariffs(desk: Desk) -> None:
-    if settings := desk.config.members.tariff_groups:
-        _study(desk, "group_tariffs", settings, lambda day: _groups(desk, day, settings))
+    if settings := desk.config.tariff_groups:
+        _study(desk, desk.key("group_tariffs", None), settings, partial(_groups, settings))
 
 
-def _study(desk: Desk, step: str, terms: object, work: Callable[[PlannedDay], Output]) -> None:
-    day = planned_day(desk)
+@task(cache_policy=NO_CACHE, task_run_name="islanding {desk.day} {desk.name}")
+def study_islanding(desk: Desk) -> None:
+    planned = desk.done("reschedule", desk.auctions[0])
+    if planned and len(desk.ledger.rows(ISLANDING, planned)):
+        return  # Format 1 stored this study with the plan.
+    windows = windows_on(desk.config.islanding, desk.grid)
 
-    def attempt() -> Output:
+    def work(day: PlannedDay) -> Output:
+        outage = study_outage(day, windows)
+        return Output({ISLANDING: rows.columns(outage.services)}, outage.notes)
+
+    key = desk.key("study_islanding", desk.auctions[0])
+    _study(desk, key, (windows, desk.config.coordination), work)
+
+
+def _study(desk: Desk, key: StepKey, terms: object, work: Callable[[PlannedDay], Output]) -> None:
+    def attempt(day: PlannedDay | None) -> Output:
         if day is None or np.isnan(day.prices_eur_mwh).any():
             return Output(status="waiting")
         try:
             return work(day)
-        except SolveError as error:  # A study must not cost the day its accounts.
+        except SolveError as error:
             return Output(fallbacks=(f"the solver gave no result ({error}): study left out",))
 
-    inputs = fingerprint(terms, day and (desk.inputs(day.situation), day.plans))
-    desk.perform(desk.key(step, None), inputs, attempt)
+    try:
+        day = planned_day(desk)
+        inputs = fingerprint(terms, day and (desk.inputs(day.situation), day.plans))
+        desk.perform(key, inputs, lambda: attempt(day))
+    except WarehouseError:
+        raise
+    except Exception as error:
+        failed = Output(fallbacks=(f"the study failed ({error!r}) and was left out",))
+        desk.perform(key, fingerprint(failed), lambda: failed)
 
 
-def _trades(desk: Desk, day: PlannedDay, settings: LocalTradingSettings) -> Output:
+def _trades(desk: Desk, settings: LocalTradingSettings, day: PlannedDay) -> Output:
     config = desk.config
     connections = config.network.connections if config.network else ()
     members = [day.member(each) for each in connections if each.site.name in config.members.sites]
@@ -91,13 +113,13 @@ def _trades(desk: Desk, day: PlannedDay, settings: LocalTradingSettings) -> Outp
     return Output(tables, tuple(notes))
 
 
-def _groups(desk: Desk, day: PlannedDay, settings: TariffGroupSettings) -> Output:
+def _groups(settings: TariffGroupSettings, day: PlannedDay) -> Output:
     states = {asset.name: state for asset, state in day.states.items()}
 
     def schedule(assets: Sequence[Resource]) -> dict[str, Plan]:
         problem = day.problem({asset: states[asset.name] for asset in assets})
-        return optimise_day(problem, desk.config.solver).plans
+        return optimise_day(problem, day.situation.setup.solver).plans
 
     assets, before = list(day.states), day.situation.before
     outcomes = regroup(assets, schedule, day.prices_eur_mwh, before, settings)
-    return Output({TARIFF_GROUPS: [columns(outcomes)] if outcomes else []})
+    return Output({TARIFF_GROUPS: rows.columns(outcomes)})

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid import clock
-from flexbid.optimization.solver import SolveReport
+from flexbid.optimization.settings import SolveReport
 from schemas.tables import METERS, RUNS, STEP_TABLES, Table
 from schemas.validation import arrow_schema
 from warehouse import files

@@ -14,7 +14,7 @@ from flexbid.arrays import Floats
 from flexbid.assets.battery import Battery
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.ev.sessions import draw_day, draw_outcome
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 
 _KILO = 1000.0  # The thesis works in kW and kWh, for which its M is sized.
 _M, _CYCLING_EUR_KW = 1000.0, 0.001

@@ -14,14 +14,14 @@ from benchmarks.microgrid.setting import ingested, site, timed
 from flexbid.assets.base import SessionResult
 from flexbid.assets.ev.charging import MODES
 from flexbid.assets.ev.fleet import EvFleet
-from flexbid.assets.plan import Plan
 from flexbid.config.model import Config
-from flexbid.decisions.delivery import Delivery
 from flexbid.decisions.rescheduling import reschedule
 from flexbid.decisions.situation import Situation
+from flexbid.delivery.physics import Delivery
 from flexbid.demo.folder import FIRST_DAY, write_demo
 from flexbid.history import END_OF_TIME, History
 from flexbid.market.names import DAY_AHEAD_PRICE
+from flexbid.plan import Plan
 
 DAYS = 14
 _FLEET = {
@@ -81,11 +81,13 @@ def _run(
     for offset in range(days):
         auction = config.market.day_ahead(FIRST_DAY + timedelta(offset))
         known = history.as_of(auction.result_time)
-        situation = Situation(config, strategy, auction, known, before={fleet.name: planned})
+        situation = Situation(config.setup, strategy, auction, known, before={fleet.name: planned})
         schedule, grid = reschedule(situation), situation.day_grid
         if schedule.report is None:
             sys.exit(f"{auction.day} has no plan: {schedule.fallbacks}")
-        world = Delivery(config, grid, outcome, {fleet.name: delivered})
+        world = Delivery(
+            config.portfolio, config.market.timezone, grid, outcome, {fleet.name: delivered}
+        )
         done = world.carry_out(schedule.plans, {})[fleet.name]
         sessions += fleet.sessions_ended(done, world.context(fleet, Plan.empty(), grid))
         cost_eur += float(outcome.values(DAY_AHEAD_PRICE, grid) @ done.power_mw) * grid.hours

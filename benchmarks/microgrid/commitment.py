@@ -27,7 +27,7 @@ def main() -> None:
         auction = config.market.day_ahead(day)
         known = history.as_of(auction.decision_time)
         compile_unit.cache_clear()
-        situation = Situation(config, config.strategy("stochastic"), auction, known)
+        situation = Situation(config.setup, config.strategy("stochastic"), auction, known)
         bid, wall_s, cpu_s = timed(decide_bid, situation)
         if (solved := bid.report) is None:
             sys.exit(f"{day} has no optimised bid: {bid.fallbacks}")

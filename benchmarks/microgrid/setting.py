@@ -11,8 +11,8 @@ from flexbid.assets.base import Asset
 from flexbid.config.model import Config, load_config
 from flexbid.history import History
 from flexbid.portfolio import Portfolio
-from tasks.desk import history_span
 from tasks.ingest import ingest
+from warehouse.desk import history_span
 from warehouse.layout import Layout
 from warehouse.series import SeriesStore
 

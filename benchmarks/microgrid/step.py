@@ -60,7 +60,7 @@ def main(time_limit_s: float = 30.0) -> None:
     for mode in MODES:
         fleet = EvFleet.model_validate(_FLEET | {"charging": mode})
         config = site(base, 0.04, 0.2, _BATTERY, fleet)
-        before = Situation(config, strategy, auction, history.as_of(auction.decision_time))
+        before = Situation(config.setup, strategy, auction, history.as_of(auction.decision_time))
         orders = {auction: decide_bid(before).orders}
         cleared = replace(before, known=history.as_of(auction.result_time), orders=orders)
         past = {name: plan.cut(0, NOON) for name, plan in reschedule(cleared).plans.items()}

@@ -11,10 +11,9 @@ import numpy as np
 from pydantic import Field
 
 from flexbid.arrays import Bools, Floats
-from flexbid.assets.plan import Horizon, Plan
-from flexbid.market.grid import Grid
-from flexbid.network.settings import BusName
-from flexbid.settings import Settings
+from flexbid.grid import Grid
+from flexbid.plan import Horizon, Plan
+from flexbid.settings import BusName, Settings
 
 Block = Any  # Pyomo ships no type information.
 State = TypeVar("State", bound=Hashable)
@@ -154,3 +153,6 @@ def broken(where: Bools, limit: str) -> Iterator[str]:
     """Name the first period in which `limit` is broken, if any is."""
     if where.any():
         yield f"{limit} in period {int(where.argmax()) + 1}"
+
+
+States = dict[FlexibleAsset[Any], Hashable]

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import Literal, Self
 
 import numpy as np
-import pyomo.core as pyo
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
-from flexbid.assets.plan import Horizon, Plan
+from flexbid.optimization import pyo
+from flexbid.plan import Horizon, Plan
 
 
 class Battery(FlexibleAsset[float]):

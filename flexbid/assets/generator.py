@@ -5,13 +5,13 @@ from math import inf
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-import pyomo.core as pyo
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
 from flexbid.assets.costs import ConvexCost
-from flexbid.assets.plan import Horizon, Plan
+from flexbid.optimization import pyo
+from flexbid.plan import Horizon, Plan
 
 
 class Running(NamedTuple):

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-import pyomo.core as pyo
 from pydantic import Field
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
 from flexbid.assets.costs import ConvexCost
-from flexbid.assets.plan import Horizon, Plan
+from flexbid.optimization import pyo
+from flexbid.plan import Horizon, Plan
 
 
 class Available(NamedTuple):

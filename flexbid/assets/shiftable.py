@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import ClassVar, Literal, Self
 
-import pyomo.core as pyo
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
-from flexbid.assets.plan import Horizon, Plan
 from flexbid.assets.window import Window, share_inside
-from flexbid.market.grid import DAY_MINUTES
+from flexbid.grid import DAY_MINUTES
+from flexbid.optimization import pyo
+from flexbid.plan import Horizon, Plan
 
 _ORDINARY_DAY = Horizon((DAY_MINUTES / 60,), (0,))
 

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from flexbid.arrays import Floats
-from flexbid.assets.plan import Horizon
-from flexbid.market.grid import DAY_MINUTES
+from flexbid.grid import DAY_MINUTES
+from flexbid.plan import Horizon
 
 _CLOCK = r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)(?::00)?\s*"
 

@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from flexbid.assets import AnyAsset
+from flexbid.assets.base import Asset
+from flexbid.assets.ev.fleet import EvFleet
 from flexbid.config.file import DEFAULT_FILE, DEFAULT_WAREHOUSE, read_toml, warehouse_folder
 from flexbid.config.messages import explain
-from flexbid.errors import ConfigError
+from flexbid.decisions.setup import Setup
+from flexbid.errors import ConfigError, SourceError
 from flexbid.forecasting.forecast import ForecastSettings
 from flexbid.market.calendar import Market, MarketSettings
 from flexbid.market.names import (
@@ -22,23 +25,19 @@ from flexbid.market.names import (
     matched_series,
     price_series,
 )
-from flexbid.members.settings import (
-    LocalTradingSettings,
-    Membership,
-    Tariff,
-    TariffGroupSettings,
-    enrol,
-)
-from flexbid.network.admm.settings import CoordinationSettings, Islanding
+from flexbid.members.settings import Membership, Tariff, enrol
+from flexbid.network.admm.settings import CoordinationSettings
 from flexbid.network.feeder import read_feeder
 from flexbid.network.layout import Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.operations import DispatchSettings, OperationsSettings
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
 from flexbid.sources.settings import HttpSettings, Source
+from flexbid.sources.tables.sessions import Dialect, read_sessions
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
+from flexbid.studies.settings import Islanding, LocalTradingSettings, TariffGroupSettings
 
 
 class ConfigFile(Settings):
@@ -114,6 +113,12 @@ class Config:
     coordination: CoordinationSettings = field(default_factory=CoordinationSettings)
     islanding: tuple[Islanding, ...] = ()
     members: Membership = field(default_factory=Membership)
+    local_trading: LocalTradingSettings | None = None
+    tariff_groups: TariffGroupSettings | None = None
+
+    @property
+    def setup(self) -> Setup:
+        return Setup(**{each.name: getattr(self, each.name) for each in fields(Setup)})
 
     def strategy(self, name: str) -> Strategy:
         if name not in self.strategies:
@@ -170,12 +175,15 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
     path = Path(path)
     data = read_toml(path)
     try:
-        file = ConfigFile.model_validate(data, context={"folder": path.absolute().parent})
+        file = ConfigFile.model_validate(data)
         market = file.market
         if market.preset and market.preset.endswith(".toml"):
             market = market.model_copy(update={"preset": str(path.parent / market.preset)})
-        portfolio = Portfolio(file.portfolio, file.assets)
+        assets = tuple(with_bookings(asset, path.absolute().parent) for asset in file.assets)
+        portfolio = Portfolio(file.portfolio, assets)
         portfolio.check()
+        if file.local_trading:
+            file.local_trading.check(len(file.sites), file.tariffs)
         return Config(
             path=path.absolute(),
             warehouse=warehouse_folder(path),
@@ -186,11 +194,13 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             operations=file.operations,
             dispatch=file.dispatch,
             network=lay_out(
-                file.assets,
+                assets,
                 file.sites,
                 read_feeder(file.feeder, path.parent) if file.feeder else None,
             ),
-            members=enrol(file.sites, file.tariffs, file.local_trading, file.tariff_groups),
+            members=enrol(file.sites, file.tariffs),
+            local_trading=file.local_trading,
+            tariff_groups=file.tariff_groups,
             sources=file.sources,
             http=file.http,
             coordination=file.coordination,
@@ -201,3 +211,15 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
         raise ConfigError("\n".join(f"{path}: {line}" for line in explain(error, data))) from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
+
+
+def with_bookings(asset: Asset, folder: Path) -> Asset:
+    """Assets read no files, so a fleet is handed its table of sessions."""
+    if not isinstance(asset, EvFleet) or asset.sessions is None:
+        return asset
+    dialect = Dialect(asset.timezone, asset.date_order, asset.decimal)
+    try:
+        bookings = read_sessions(folder / asset.sessions, asset.capacity_mwh, dialect)
+    except SourceError as error:
+        raise ConfigError(f"assets {asset.name!r}: {error}") from None
+    return asset.model_copy(update={"bookings": bookings})

@@ -6,11 +6,11 @@ import numpy as np
 
 from flexbid.arrays import Floats, Ints
 from flexbid.decisions.situation import Situation
-from flexbid.market.grid import Grid
+from flexbid.forecasting.paths import net_demand_paths, price_paths
+from flexbid.grid import Grid
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.scenarios.matching import match_marginals
-from flexbid.scenarios.paths import net_demand_paths, price_paths
 from flexbid.scenarios.reduction import merge_scenarios, reduce_scenarios
 from flexbid.scenarios.sets import Scenarios
 from flexbid.strategy import Strategy
@@ -58,7 +58,7 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
     if method != "scenarios":
         return Demand.certain(grid, outlook.grid.convert(outlook.net_demand_mw, grid))
     share = strategy.position_band or _CONNECTION_BAND
-    risks = [asset.demand_risk for asset in situation.config.portfolio.flexible]
+    risks = [asset.demand_risk for asset in situation.setup.portfolio.flexible]
     tails = (1 - share) / 2, min(filter(None, risks), default=(1 - share) / 2)
 
     def draw() -> dict[int, Demand]:
@@ -87,13 +87,13 @@ def plan_scenarios(
     # Starting a unit is one decision, whatever the price, and each copy multiplies the search.
     commits = any(unit.integers.size for unit in units)
     # On a feeder, a mix of plans could be one that the lines cannot carry.
-    network = situation.config.network
+    network = situation.setup.network
     return merge_scenarios(prices, 1 if commits or (network and network.feeder) else count)
 
 
 def floored_spreads(situation: Situation, grid: Grid, prices_eur_mwh: Floats) -> Floats:
     """Long and short. At or below zero, they would pay the portfolio for being out of balance."""
-    hour = grid.clock_minutes(situation.config.market.timezone) // 60
+    hour = grid.clock_minutes(situation.setup.market.timezone) // 60
     return situation.spreads.at(hour, prices_eur_mwh).clip(
         min=situation.strategy.min_spread_eur_mwh
     )
@@ -129,6 +129,6 @@ def _reduce(paths: Scenarios, keep: int, strategy: Strategy) -> Scenarios:
 
 def _key(situation: Situation) -> object:
     """All that the scenarios depend on, beside the view and the number kept."""
-    config, auction, strategy = situation.config, situation.auction, situation.strategy
-    outlook = (config.market, config.portfolio.exposures, config.forecast, auction)
+    setup, auction, strategy = situation.setup, situation.auction, situation.strategy
+    outlook = (setup.market, setup.portfolio.exposures, setup.forecast, auction)
     return outlook, strategy.paths, strategy.reduction, strategy.match_marginals

@@ -12,15 +12,16 @@ from flexbid.decisions.beliefs import (
     plan_scenarios,
     price_scenarios,
 )
-from flexbid.decisions.situation import Situation, total_power_mw
+from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.forecasting.power import supplied_power
 from flexbid.market.names import NET_DEMAND
 from flexbid.market.orders import Curves, Orders, assign_steps, legal_orders
 from flexbid.optimization.lots import best_lots, step_prices
-from flexbid.optimization.model import Problem, optimise_curves
 from flexbid.optimization.risk import Risk
-from flexbid.optimization.solver import SolveReport
+from flexbid.optimization.settings import SolveReport
+from flexbid.plan import total_power_mw
+from flexbid.planning.model import Problem, optimise_curves
 from flexbid.scenarios.sets import Scenarios
 
 
@@ -96,7 +97,7 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     )
     steps = assign_steps(planned.values, planned.probabilities, rules)
     curves, report = optimise_curves(
-        problem, steps, (lowest_mw, highest_mw), situation.config.solver
+        problem, steps, (lowest_mw, highest_mw), situation.setup.solver
     )
     if demand.scenarios.size > 1:
         points = step_prices(prices, assign_steps(prices.values, prices.probabilities, rules))
@@ -109,8 +110,8 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
 def _passive_bid(situation: Situation) -> Bid:
     demand_mw = np.zeros(situation.day_grid.size)
     notes: list[str] = []
-    for exposure in situation.config.portfolio.exposures:
-        market = situation.config.market
+    for exposure in situation.setup.portfolio.exposures:
+        market = situation.setup.market
         forecast = supplied_power(situation.known, market, situation.auction, exposure.profile)
         demand_mw += exposure.mw_per_unit * forecast.values
         notes += forecast.fallbacks
@@ -135,6 +136,6 @@ def _planned_mw(situation: Situation) -> Floats:
 
 def _limits_mw(situation: Situation) -> tuple[float, float]:
     """The connection's limits in whole ticks, so that rounding an order cannot pass them."""
-    limits, tick_mw = situation.config.portfolio.settings, situation.auction.rules.quantity_tick_mw
+    limits, tick_mw = situation.setup.portfolio.settings, situation.auction.rules.quantity_tick_mw
     lots = np.floor(np.round(np.array([limits.max_export_mw, limits.max_import_mw]) / tick_mw, 6))
     return -float(lots[0]) * tick_mw, float(lots[1]) * tick_mw

@@ -1,21 +1,43 @@
 """Rolling-horizon dispatch: re-plan the rest of the day, and keep the first period."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.plan import Horizon, Plan
 from flexbid.decisions.beliefs import demand_scenarios, floored_spreads
-from flexbid.decisions.rescheduling import Schedule, expected_position_mw, plan_assets
+from flexbid.decisions.rescheduling import expected_position_mw
 from flexbid.decisions.situation import Situation
+from flexbid.delivery.physics import Delivery
 from flexbid.errors import SolveError
 from flexbid.forecasting.nowcast import nowcast
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.optimization.imbalance import Imbalance
-from flexbid.optimization.model import Problem
+from flexbid.plan import Horizon, Plan, extended
+from flexbid.planning.model import Problem
+from flexbid.planning.schedule import Schedule, plan_assets
 from flexbid.scenarios.sets import Scenarios
+
+
+def dispatch_periods(
+    world: Delivery,
+    situation_at: Callable[[datetime], Situation],
+    issued: dict[str, Plan],
+    periods: range,
+) -> Schedule:
+    """Add these periods' set-points to those `issued`, each decided on what the last one did."""
+    past, reports = world.carry_out(issued, {}), []
+    notes: list[str] = []
+    for period in periods:
+        schedule = dispatch_period(situation_at(world.day_grid.part(period, 1).start), past, period)
+        issued, past = extended(issued, schedule.plans), world.carry_out(schedule.plans, past)
+        notes += schedule.fallbacks
+        reports += [schedule.report] if schedule.report else []
+    worst = max(reports, key=lambda each: (each.status == "time_limit", each.gap), default=None)
+    total = worst and replace(worst, seconds=sum(report.seconds for report in reports))
+    return Schedule(issued, total, tuple(notes))
 
 
 def dispatch_period(situation: Situation, past: Mapping[str, Plan], period: int) -> Schedule:
@@ -43,8 +65,8 @@ def dispatch_period(situation: Situation, past: Mapping[str, Plan], period: int)
 
 def _step_starts(situation: Situation, grid: Grid) -> Ints:
     """Single periods at first, then longer steps on the clock, which later plans only refine."""
-    settings, periods = situation.config.dispatch, np.arange(grid.size)
-    on_the_clock = grid.clock_minutes(situation.config.market.timezone) % settings.step_minutes == 0
+    settings, periods = situation.setup.dispatch, np.arange(grid.size)
+    on_the_clock = grid.clock_minutes(situation.setup.market.timezone) % settings.step_minutes == 0
     is_near = periods * grid.minutes <= max(settings.fine_minutes, grid.minutes)
     return np.flatnonzero(is_near | on_the_clock)
 
@@ -52,7 +74,7 @@ def _step_starts(situation: Situation, grid: Grid) -> Ints:
 def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: Ints) -> Schedule:
     counts = np.diff(firsts, append=grid.size)
     steps = Grid(grid.start, grid.minutes, firsts.size)  # It only numbers the steps.
-    clock = grid.clock_minutes(situation.config.market.timezone)[firsts]
+    clock = grid.clock_minutes(situation.setup.market.timezone)[firsts]
     horizon = Horizon(tuple((counts * grid.hours).tolist()), tuple(clock.tolist()))
 
     def by_step(values: Floats) -> Floats:
@@ -60,7 +82,7 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
         means: Floats = np.add.reduceat(values[..., -grid.size :], firsts, axis=-1) / counts
         return means
 
-    outlook, portfolio = situation.outlook, situation.config.portfolio
+    outlook, portfolio = situation.outlook, situation.setup.portfolio
     latest = nowcast(outlook, situation.at_decision, situation.known)
     latest_mw = sum((e.mw_per_unit * latest[e.profile.actual] for e in portfolio.exposures), 0.0)
     demand = demand_scenarios(situation, situation.method, outlook.grid)
@@ -87,4 +109,4 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
         tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
         network=situation.network(grid, horizon, lambda series: by_step(latest[series])),
     )
-    return plan_assets(problem, states, horizon, situation.config.solver, report_periods=1)
+    return plan_assets(problem, states, horizon, situation.setup.solver, report_periods=1)

@@ -4,26 +4,27 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from flexbid.assets.plan import Plan
-from flexbid.decisions.rescheduling import Schedule, solve_schedule, standing_schedule
+from flexbid.decisions.rescheduling import solve_schedule, standing_schedule
 from flexbid.decisions.situation import Situation
+from flexbid.delivery.metering import metered_power_mw, meters_of
 from flexbid.market.clearing import Trades
 from flexbid.market.names import DAY_AHEAD_PRICE
-from flexbid.optimization.model import Problem
+from flexbid.plan import Plan
+from flexbid.planning.model import Problem
+from flexbid.planning.schedule import Schedule
 from flexbid.scenarios.sets import Scenarios
-from flexbid.settlement.metering import metered_power_mw, meters_of
 
 _GAP = 2e-4  # Every strategy is measured against this one.
 
 
 def perfect_schedule(situation: Situation) -> Schedule:
     """Flexibility planned on the true day-ahead prices."""
-    grid, known, config = situation.day_grid, situation.known, situation.config
+    grid, known, setup = situation.day_grid, situation.known, situation.setup
     prices = known.values(DAY_AHEAD_PRICE, grid)
     if np.isnan(prices).any():
         note = "day-ahead prices are missing: flexibility is left unmanaged"
         return standing_schedule(situation, note)
-    demand_mw = config.portfolio.metered_net_demand_mw(known, grid)
+    demand_mw = setup.portfolio.metered_net_demand_mw(known, grid)
     low_mw, high_mw = situation.headroom_mw(demand_mw, demand_mw)
     unread = np.isnan(demand_mw)
     states = situation.states(grid)
@@ -38,8 +39,8 @@ def perfect_schedule(situation: Situation) -> Schedule:
         network=situation.network(grid),
     )
     commits = any(unit.integers.size for unit in problem.units)  # Then so fine a gap takes minutes.
-    gap = config.solver.mip_gap if commits else min(config.solver.mip_gap, _GAP)
-    solver = config.solver.model_copy(update={"mip_gap": gap})
+    gap = setup.solver.mip_gap if commits else min(setup.solver.mip_gap, _GAP)
+    solver = setup.solver.model_copy(update={"mip_gap": gap})
     return solve_schedule(situation, problem, states, solver)
 
 
@@ -47,5 +48,5 @@ def perfect_trades(situation: Situation, plans: Mapping[str, Plan]) -> Trades:
     """True consumption bought at the day-ahead prices, with no ticks."""
     grid, known = situation.day_grid, situation.known
     prices = known.values(DAY_AHEAD_PRICE, grid)
-    power_mw = metered_power_mw(known, meters_of(situation.config.portfolio), plans, grid)
+    power_mw = metered_power_mw(known, meters_of(situation.setup.portfolio), plans, grid)
     return Trades(grid, prices, np.where(np.isnan(prices), np.nan, power_mw))

@@ -1,35 +1,32 @@
 """Everything that a decision at one auction starts from."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from flexbid.arrays import Bools, Floats
-from flexbid.assets.base import Context, FlexibleAsset
-from flexbid.assets.plan import Horizon, Plan
-from flexbid.config.model import Config
+from flexbid.assets.base import Context, States
+from flexbid.decisions.setup import Setup
 from flexbid.forecasting.outlook import Outlook, build_outlook
 from flexbid.forecasting.spreads import Spreads, expected_spreads
+from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import Trades, clear
-from flexbid.market.grid import Grid
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.market.orders import Orders
 from flexbid.network.problem import NetworkProblem, network_problem
 from flexbid.optimization.blocks import Unit, compile_unit
+from flexbid.plan import Horizon, Plan
 from flexbid.strategy import Strategy
-
-States = dict[FlexibleAsset[Any], Hashable]
 
 
 @dataclass(frozen=True)
 class Situation:
-    config: Config
+    setup: Setup
     strategy: Strategy
     auction: Auction
     known: Known
@@ -53,7 +50,7 @@ class Situation:
 
     @property
     def day_grid(self) -> Grid:
-        return self.config.market.settlement_grid(self.auction.day)
+        return self.setup.market.settlement_grid(self.auction.day)
 
     @property
     def at_decision(self) -> Known:
@@ -62,16 +59,16 @@ class Situation:
 
     @property
     def outlook(self) -> Outlook:
-        config = self.config
-        exposures = config.portfolio.exposures
+        setup = self.setup
+        exposures = setup.portfolio.exposures
         return build_outlook(
-            self.at_decision, config.market, self.auction, exposures, config.forecast
+            self.at_decision, setup.market, self.auction, exposures, setup.forecast
         )
 
     @property
     def spreads(self) -> Spreads:
         return expected_spreads(
-            self.at_decision, self.config.market, self.auction, self.strategy.imbalance
+            self.at_decision, self.setup.market, self.auction, self.strategy.imbalance
         )
 
     @cached_property
@@ -94,7 +91,7 @@ class Situation:
         """The periods that the strategy can still trade after this auction."""
         later = [
             auction.grid.start.timestamp()
-            for auction in self.config.market.auctions(self.auction.day)
+            for auction in self.setup.market.auctions(self.auction.day)
             if auction.gate > self.auction.gate
             and auction.result_time > self.known.time
             and self.strategy.trades_intraday
@@ -102,7 +99,7 @@ class Situation:
         return grid.starts_s >= min(later, default=np.inf)
 
     def horizon(self, grid: Grid) -> Horizon:
-        return Horizon.of(grid, self.config.market.timezone)
+        return Horizon.of(grid, self.setup.market.timezone)
 
     def latest_prices_eur_mwh(self, grid: Grid) -> Floats:
         """Each period's last cleared price, or else this auction's forecast; NaN with neither."""
@@ -137,13 +134,13 @@ class Situation:
         expected: Callable[[str], Floats] | None = None,
     ) -> States:
         """Where each asset starts on `grid`. `expected` gives the values of a series there."""
-        portfolio, past = self.config.portfolio, self.past(grid) if past is None else past
+        portfolio, past = self.setup.portfolio, self.past(grid) if past is None else past
         values = expected or (lambda series: self.expected(series, grid))
         return {
             asset: asset.state(
                 Context(
                     day_grid=self.day_grid,
-                    zone=self.config.market.timezone,
+                    zone=self.setup.market.timezone,
                     time=self.known.time,
                     past=past.get(asset.name, Plan.empty()),
                     before=self.before.get(asset.name, Plan.empty()),
@@ -162,14 +159,14 @@ class Situation:
         horizon: Horizon | None = None,
         expected: Callable[[str], Floats] | None = None,
     ) -> NetworkProblem | None:
-        config, enforced = self.config, self.strategy.respects_feeder
-        if config.network is None or not self.replans:
+        setup, enforced = self.setup, self.strategy.respects_feeder
+        if setup.network is None or not self.replans:
             return None
         # Only hindsight can lack a value, and such a period stays pending whatever is planned.
         values = expected or (lambda series: np.nan_to_num(self.expected(series, grid)))
         return network_problem(
-            config.network,
-            config.portfolio,
+            setup.network,
+            setup.portfolio,
             horizon or self.horizon(grid),
             values,
             enforced=enforced,
@@ -182,7 +179,7 @@ class Situation:
     @cached_property
     def standing_plans(self) -> dict[str, Plan]:
         """What each asset does if nothing is re-planned. One with no plan yet is unmanaged."""
-        names = [asset.name for asset in self.config.portfolio.flexible]
+        names = [asset.name for asset in self.setup.portfolio.flexible]
         if all(name in self.plans for name in names):
             return {name: self.plans[name] for name in names}
         horizon = self.horizon(self.day_grid)
@@ -202,9 +199,5 @@ class Situation:
 
     def headroom_mw(self, least_mw: Floats, most_mw: Floats) -> tuple[Floats, Floats]:
         """The flexible power that the connection allows beside a range of net demand."""
-        limits = self.config.portfolio.settings
+        limits = self.setup.portfolio.settings
         return -limits.max_export_mw - least_mw, limits.max_import_mw - most_mw
-
-
-def total_power_mw(plans: Mapping[str, Plan], periods: int) -> Floats:
-    return sum((plan.power_mw for plan in plans.values()), np.zeros(periods))

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from flexbid.arrays import Floats
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 
 _ZONE = ZoneInfo("Europe/Madrid")
 _MINUTES = 15

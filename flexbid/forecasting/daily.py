@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
+from flexbid.grid import DAY_MINUTES, Grid, local_instant
 from flexbid.history import Known
-from flexbid.market.grid import DAY_MINUTES, Grid, local_instant
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from flexbid.arrays import Floats
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.settings import Settings
 
 # No forecaster reads further back than this, so a day's result is the same in any warehouse
@@ -31,6 +31,15 @@ class Profile:
     actual: str
     forecast: str | None
     capacity: float | None
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """How a metered series adds to the portfolio's net demand."""
+
+    profile: Profile
+    mw_per_unit: float
+    """Positive for load, negative for generation."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.market.grid import DAY_MINUTES, Grid, local_instant
+from flexbid.grid import DAY_MINUTES, Grid, local_instant
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from flexbid.forecasting.error_model import (
     fit_error_model,
     prior_error_model,
 )
-from flexbid.forecasting.forecast import Forecast, ForecastSettings, Profile
+from flexbid.forecasting.forecast import Exposure, Forecast, ForecastSettings, Profile
 from flexbid.forecasting.intraday_price import forecast_intraday_price
 from flexbid.forecasting.lookback import Lookback
 from flexbid.forecasting.power import (
@@ -25,9 +25,9 @@ from flexbid.forecasting.power import (
     power_lookback,
 )
 from flexbid.forecasting.price import forecast_day_ahead_price
+from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
-from flexbid.market.grid import Grid
 
 # Until there are errors to fit, their standard deviation is this share of the forecast.
 PRIOR_SHARE = {"day-ahead": 0.3, "intraday": 0.1, "load": 0.1, "pv": 0.3, "wind": 0.5}
@@ -35,15 +35,6 @@ PRIOR_SHARE = {"day-ahead": 0.3, "intraday": 0.1, "load": 0.1, "pv": 0.3, "wind"
 PRIOR_LEAST_PRICE_EUR_MWH = 50.0
 
 Forecaster = Callable[[Known, Auction], Forecast | None]
-
-
-@dataclass(frozen=True)
-class Exposure:
-    """How a metered series adds to the portfolio's net demand."""
-
-    profile: Profile
-    mw_per_unit: float
-    """Positive for load, negative for generation."""
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from flexbid.errors import FlexbidError
 from flexbid.forecasting.correction import correct
 from flexbid.forecasting.forecast import Forecast, Profile
 from flexbid.forecasting.lookback import Lookback, smooth
+from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
-from flexbid.market.grid import DAY_MINUTES, Grid
 
 TRAINING_DAYS = 84
 # The sun's path and people's habits drift within weeks; the wind's climate needs many more.

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
+from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
-from flexbid.market.grid import DAY_MINUTES, Grid
 from flexbid.market.names import DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE
 
 SPREAD_DAYS = 90

@@ -1,1 +1,1 @@
-"""Auction calendars, period grids and order rules."""
+"""Auction calendars, orders and clearing."""

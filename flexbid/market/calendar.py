@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, TypeAdapter, model_validator
 
 from flexbid.errors import ConfigError
-from flexbid.market.grid import Grid, local_instant
+from flexbid.grid import Grid, local_instant
 from flexbid.market.names import AUCTIONS, DAY_AHEAD, price_series
 from flexbid.market.rules import AuctionRules, Timetable, load_preset
 from flexbid.market.timing import day_time

@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
-from flexbid.market.grid import Grid
 from flexbid.market.names import matched_series
 from flexbid.market.orders import Orders
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.market.rules import AuctionRules
 
 _DECIMALS = 9  # Enough for any tick, and few enough to drop binary noise.

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 from pydantic import AfterValidator
 
-from flexbid.market.grid import local_instant
+from flexbid.grid import local_instant
 
 _DAY_TIME = re.compile(r"D\s*(?:([+-])\s*(\d{1,3}))?\s+([01]?\d|2[0-3]):([0-5]\d)")
 _DELAY = re.compile(r"end(?:\s*\+\s*(\d{1,6}(?:\.\d+)?)\s*(min|m|h|d))?")

@@ -1,1 +1,1 @@
-"""What the sites pay, and studies of what they would pay under other arrangements."""
+"""What the sites pay."""

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.plan import Plan
 from flexbid.members.rates import Rates, day_total
 from flexbid.network.settings import Site
 from flexbid.network.site_model import SiteProblem, add_site
 from flexbid.optimization.blocks import Placed, Unit
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH
+from flexbid.optimization.penalties import PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
-from flexbid.optimization.solver import SolverSettings, solve
+from flexbid.optimization.settings import SolverSettings
+from flexbid.optimization.solver import solve
+from flexbid.plan import Plan
 
 
 @dataclass(frozen=True)

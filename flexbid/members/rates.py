@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.plan import Horizon
 from flexbid.assets.window import share_inside
 from flexbid.members.settings import Tariff
 from flexbid.optimization.program import Linear, Program
+from flexbid.plan import Horizon
 
 
 @dataclass(frozen=True)

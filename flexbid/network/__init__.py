@@ -1,1 +1,1 @@
-"""Sites on a radial feeder: limits, local prices, coordination and trading."""
+"""Sites on a radial feeder: their limits, and ADMM among them."""

@@ -12,7 +12,7 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.network.feeder import Feeder
 from flexbid.network.site_model import POLYGON, POLYGON_REACH
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH
+from flexbid.optimization.penalties import PENALTY_EUR_MWH
 from flexbid.optimization.program import Excess, Linear, Program
 
 _LOSS_SEGMENTS = 8

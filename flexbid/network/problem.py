@@ -8,13 +8,13 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.assets.base import FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.plan import Horizon
 from flexbid.network import ac
 from flexbid.network.feeder_model import FeederModel, FeederProblem
 from flexbid.network.layout import Connection, Network
 from flexbid.network.site_model import Inverter, SiteProblem, add_site
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH
+from flexbid.optimization.penalties import PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
+from flexbid.plan import Horizon
 from flexbid.portfolio import Portfolio
 
 _TOLERANCE = 1e-6

@@ -1,12 +1,10 @@
 """The `[[sites]]` and `[feeder]` tables."""
 
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from flexbid.settings import Settings
-
-BusName = Annotated[str, BeforeValidator(lambda bus: str(bus) if type(bus) is int else bus)]
+from flexbid.settings import BusName, Settings
 
 
 class Site(Settings):

@@ -1,1 +1,1 @@
-"""Bid curves and plans for flexible assets."""
+"""The modelling layer and the solver."""

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyomo.core as pyo
@@ -15,13 +15,19 @@ from pyomo.repn.plugins.standard_form import (
 from scipy.sparse import csc_array
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.base import FlexibleAsset
-from flexbid.assets.plan import Horizon, Plan
 from flexbid.optimization.program import Linear, Program
+from flexbid.plan import Horizon, Plan
 
 _OUTPUTS = ("power_mw", "stored_mwh", "cost_eur", "deferred_mwh")
 # Losses cost nothing at a price of zero. This stops the solver from cycling energy for no gain.
 _IDLE_PREFERENCE_EUR = 1e-4
+
+
+class Modelled(Hashable, Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def add_to(self, block: Any, horizon: Horizon, state: Any) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,7 @@ class Placed:
 
 
 @lru_cache(maxsize=1024)
-def compile_unit(asset: FlexibleAsset[Any], horizon: Horizon, state: Hashable) -> Unit:
+def compile_unit(asset: Modelled, horizon: Horizon, state: Hashable) -> Unit:
     model = pyo.ConcreteModel()
     asset.add_to(model, horizon, state)
     # The compiler returns a row of coefficients for each objective, so outputs go in as objectives.

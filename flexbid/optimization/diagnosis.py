@@ -7,7 +7,8 @@ import numpy as np
 from flexbid.errors import SolveError
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.program import Linear, Program
-from flexbid.optimization.solver import SolverSettings, solve
+from flexbid.optimization.settings import SolverSettings
+from flexbid.optimization.solver import solve
 
 
 def explain_infeasibility(units: Iterable[Unit], settings: SolverSettings) -> str:

@@ -5,13 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.optimization.penalties import BAND_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.scenarios.sets import Scenarios
-
-# Dearer than any auction price, so that a limit gives way only when nothing else can.
-PENALTY_EUR_MWH = 20_000.0
-# The position band gives way before a physical limit or a promise to a customer does.
-BAND_PENALTY_EUR_MWH = 5_000.0
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from flexbid.arrays import Floats, Ints
 from flexbid.market.orders import Curves
-from flexbid.optimization.imbalance import BAND_PENALTY_EUR_MWH, Imbalance
+from flexbid.optimization.imbalance import Imbalance
+from flexbid.optimization.penalties import BAND_PENALTY_EUR_MWH
 from flexbid.scenarios.sets import Scenarios
 
 

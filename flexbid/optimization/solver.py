@@ -5,40 +5,17 @@ from time import perf_counter
 
 import highspy
 import numpy as np
-from pydantic import Field
 
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.errors import SolveError
 from flexbid.optimization.program import Program
-from flexbid.settings import Settings
+from flexbid.optimization.settings import SolveReport, SolverSettings
 
 _ZERO = 1e-8
 _NEGLIGIBLE_EUR = 1e-3
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 _REPAIR_STRIDE = 200  # One pair at a time, unless a fleet has hundreds.
 _POLISH_S = 5.0  # For the linear solves that finish off an incumbent after the time limit.
-
-
-class SolverSettings(Settings):
-    time_limit_s: float = Field(60.0, gt=0)
-    """The longest that one solve may take before a simpler method is used."""
-    mip_gap: float = Field(0.005, ge=0, lt=1)
-    """The relative gap at which a mixed-integer solve stops."""
-
-
-@dataclass(frozen=True)
-class SolveReport:
-    status: str
-    """`optimal` (within the gap), `repaired` (feasible, with the gap shown) or `time_limit`."""
-    objective_eur: float
-    gap: float
-    seconds: float
-    settings: SolverSettings
-
-    @property
-    def fallbacks(self) -> tuple[str, ...]:
-        note = f"the solver stopped at its time limit with a gap of {self.gap:.1%}"
-        return (note,) if self.status == "time_limit" else ()
 
 
 @dataclass(frozen=True)

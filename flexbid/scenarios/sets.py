@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.grid import Grid
 from flexbid.market.clearing import Trades
-from flexbid.market.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Market
-from flexbid.market.grid import Grid
 from flexbid.market.names import DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE
 
 

@@ -9,16 +9,17 @@ import pandas as pd
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
-from flexbid.sources import meter, omie
 from flexbid.sources.archive import is_ignored
 from flexbid.sources.labelled import Labelled
 from flexbid.sources.mapping import choose, nothing_chosen, to_part, unit_of
-from flexbid.sources.meter_totals import MeterReadings
+from flexbid.sources.meters import meter
+from flexbid.sources.meters.totals import MeterReadings
+from flexbid.sources.publishers import omie
+from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.readings import to_frame
 from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
 from flexbid.sources.units import POWER_UNIT, base_unit, to_base_unit
-from flexbid.sources.zones import zone_of
 
 
 @dataclass(frozen=True)

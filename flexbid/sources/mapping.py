@@ -9,12 +9,13 @@ import pandas as pd
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
 from flexbid.market.names import AUCTIONS, DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE, price_series
-from flexbid.sources import entsoe, esios, meter
 from flexbid.sources.labelled import Found, Labelled
+from flexbid.sources.meters import meter
+from flexbid.sources.publishers import entsoe, esios
+from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.readings import AUCTION_RESULT, Part, with_publication
 from flexbid.sources.settings import Source
 from flexbid.sources.units import PRICE_UNIT, base_unit, to_base_unit
-from flexbid.sources.zones import zone_of
 
 AUCTION_PRICES = frozenset(map(price_series, AUCTIONS))
 MARKET_PRICES = AUCTION_PRICES | {LONG_PRICE, SHORT_PRICE}

@@ -1,12 +1,12 @@
 """Warnings about values that were read with certainty but are unlikely to be right."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.fixed import FixedAsset
 
 _FAR_ABOVE = 2.0
 _FAR_BELOW = 0.002  # A thousandfold slip leaves at most 0.001.
@@ -15,9 +15,19 @@ _DAY_S = 86400
 _IDLE_PLANT_S = 3 * _DAY_S
 
 
-def doubts(readings: pd.DataFrame, file: str, assets: Sequence[FixedAsset]) -> Iterator[str]:
+class Sized(NamedTuple):
+    """A load or a plant that reads some series, by the key that names each."""
+
+    name: str
+    kind: str
+    series: dict[str, str]
+    scale: float
+    capacity_mw: float | None
+
+
+def doubts(readings: pd.DataFrame, file: str, assets: Sequence[Sized]) -> Iterator[str]:
     for asset in assets:
-        for key, series in asset.series().items():
+        for key, series in asset.series.items():
             rows = readings[readings["series"] == series].dropna(subset="value")
             if rows.empty:
                 continue
@@ -30,7 +40,7 @@ def doubts(readings: pd.DataFrame, file: str, assets: Sequence[FixedAsset]) -> I
                 yield f"{file}: {series!r} {cause}. Check the meter."
 
 
-def _beside_capacity(asset: FixedAsset, power_mw: Floats, minutes: Ints) -> str | None:
+def _beside_capacity(asset: Sized, power_mw: Floats, minutes: Ints) -> str | None:
     if asset.capacity_mw is None:
         return None
     peak_mw = float(np.abs(power_mw).max())

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
-from flexbid.sources import entsoe, esios, meter, omie, omie_report
 from flexbid.sources.archive import unpack
 from flexbid.sources.labelled import Found
-from flexbid.sources.reserved import name_prices
+from flexbid.sources.meters import meter
+from flexbid.sources.publishers import entsoe, esios, omie, omie_report
+from flexbid.sources.publishers.reserved import name_prices
 from flexbid.sources.settings import Source
 from flexbid.sources.tables import read_table
 

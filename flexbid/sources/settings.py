@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from flexbid.market.names import AUCTIONS, price_series
 from flexbid.market.timing import RuleText, ZoneName
 from flexbid.settings import Settings, suggest
-from flexbid.sources.catalog import ENTSOE_QUERIES
+from flexbid.sources.publishers.catalog import ENTSOE_QUERIES
 from flexbid.sources.text import known_encoding
 from flexbid.sources.units import UnitText
 

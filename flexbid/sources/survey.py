@@ -9,14 +9,15 @@ from typing import Any
 import pandas as pd
 
 from flexbid.market.calendar import Market
-from flexbid.sources import entsoe, esios, meter
 from flexbid.sources.files import refuse_clashes
 from flexbid.sources.labelled import Found, Labelled
 from flexbid.sources.mapping import AUCTION_PRICES, unit_of
+from flexbid.sources.meters import meter
+from flexbid.sources.publishers import entsoe, esios
+from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
 from flexbid.sources.units import base_unit, to_base_unit
-from flexbid.sources.zones import zone_of
 
 
 @dataclass(frozen=True)

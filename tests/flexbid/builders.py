@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from flexbid.assets.battery import Battery
-from flexbid.assets.plan import Horizon
 from flexbid.assets.shiftable import Shiftable
+from flexbid.grid import Grid
 from flexbid.history import History
 from flexbid.market.calendar import Market, MarketSettings
-from flexbid.market.grid import Grid
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.model import Problem
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Horizon
+from flexbid.planning.model import Problem
 from flexbid.scenarios.sets import Scenarios
 
 MADRID = ZoneInfo("Europe/Madrid")

@@ -15,22 +15,23 @@ from flexbid.assets.base import Context
 from flexbid.assets.battery import Battery
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.generator import Generator
-from flexbid.assets.plan import Horizon, Plan
-from flexbid.decisions.rescheduling import plan_assets
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.network.admm import coordinator, executors, messages
-from flexbid.network.admm.settings import CoordinationSettings, Islanding
-from flexbid.network.coordination import Planner
+from flexbid.network.admm.settings import CoordinationSettings
 from flexbid.network.feeder import Feeder
-from flexbid.network.islanding import island
 from flexbid.network.layout import lay_out
 from flexbid.network.problem import network_problem
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.model import Problem, optimise_day
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Horizon, Plan
+from flexbid.planning.coordination import Planner
+from flexbid.planning.model import Problem, optimise_day
+from flexbid.planning.schedule import plan_assets
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.scenarios.sets import Scenarios
+from flexbid.studies.islanding import island
+from flexbid.studies.settings import Islanding
 
 GRID = Grid(datetime(2026, 5, 4, tzinfo=UTC), 60, 4)
 HORIZON, SOLVER = Horizon.of(GRID, UTC), SolverSettings(mip_gap=0)

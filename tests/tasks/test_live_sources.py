@@ -12,11 +12,10 @@ from prefect.blocks.system import Secret
 from flexbid.config.model import load_config
 from flexbid.demo.synthetic import synthetic_market
 from flexbid.errors import SourceError
-from flexbid.sources.live.feed import feeds_of
-from flexbid.sources.live.http import retry_after_s
-from flexbid.sources.live.poll import poll
-from tasks.ingest import ingest
-from tasks.tokens import token_of
+from flexbid.sources.services.feed import feeds_of
+from flexbid.sources.services.http import retry_after_s
+from flexbid.sources.services.poll import poll
+from tasks.ingest import ingest, token_of
 from tests.services import TOKEN, Services, acknowledgement
 from tests.workspace import Workspace, local
 from warehouse.series import SeriesStore

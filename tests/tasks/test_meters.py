@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from flexbid.config.model import load_config
+from flexbid.grid import Grid
 from flexbid.history import END_OF_TIME
-from flexbid.market.grid import Grid
 from tests.tasks.test_ingest import NOW, PORTFOLIO
 from tests.workspace import DAY, Workspace, local
 from warehouse.layout import Layout

@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyomo.core as pyo
 
 from flexbid.assets.base import Block
 from flexbid.assets.ev.needs import Need
-from flexbid.assets.plan import Horizon
+from flexbid.optimization import pyo
+from flexbid.plan import Horizon
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from flexbid.assets.base import TOLERANCE, broken
 from flexbid.assets.ev.settings import SMALL_MWH, FleetSettings, Needs
-from flexbid.assets.plan import Horizon, Plan
+from flexbid.plan import Horizon, Plan
 
 
 def violations(fleet: FleetSettings, plan: Plan, horizon: Horizon, state: Needs) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.assets.base import Context, SessionResult
 from flexbid.assets.ev.settings import SMALL_MWH, FleetSettings
-from flexbid.assets.plan import Plan
+from flexbid.plan import Plan
 
 
 def deliver(fleet: FleetSettings, plan: Plan, outcome: Context, room_mw: Floats) -> Plan:

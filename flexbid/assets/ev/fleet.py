@@ -5,7 +5,6 @@ from datetime import timedelta
 from statistics import NormalDist
 
 import numpy as np
-import pyomo.core as pyo
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import Block, Context, SessionResult
@@ -13,7 +12,8 @@ from flexbid.assets.ev import checks, delivery
 from flexbid.assets.ev.charging import MODES
 from flexbid.assets.ev.needs import Margins, need_of
 from flexbid.assets.ev.settings import FleetSettings, Needs
-from flexbid.assets.plan import Horizon, Plan
+from flexbid.optimization import pyo
+from flexbid.plan import Horizon, Plan
 
 # Dearer than any energy or the position band, and cheaper than overloading the connection.
 _SHORTFALL_EUR_MWH = 10_000.0

@@ -11,7 +11,7 @@ from math import ceil, floor
 from typing import NamedTuple
 
 from flexbid.assets.base import TOLERANCE, Context
-from flexbid.assets.ev.sessions import Session, Stay
+from flexbid.bookings import Session, Stay
 
 
 class Need(NamedTuple):

@@ -1,6 +1,5 @@
 """Charging sessions: as expected, and as they turn out."""
 
-from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from hashlib import sha256
@@ -10,32 +9,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import Field
 
-from flexbid.market.grid import local_instant
+from flexbid.bookings import Session, Stay
+from flexbid.grid import local_instant
 from flexbid.settings import Settings
 
 MOST_DEVIATIONS = 3.5
 """Draws are cut off here, which bounds how far from its booking a session can reach."""
-
-
-@dataclass(frozen=True)
-class Stay:
-    arrival: datetime
-    departure: datetime
-    arrival_mwh: float
-
-
-@dataclass(frozen=True)
-class Session:
-    vehicle: str
-    target_mwh: float
-    expected: Stay
-    actual: Stay | None = None
-    """None where nothing was reported. What has not happened yet is at the end of time."""
-    booked_at: datetime | None = None
-
-    @property
-    def key(self) -> str:
-        return f"{self.vehicle} {self.expected.arrival:%Y-%m-%dT%H:%MZ}"
 
 
 class Stop(Settings):

@@ -8,25 +8,17 @@ from typing import ClassVar, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import Context, FlexibleAsset
 from flexbid.assets.ev.charging import Charger
 from flexbid.assets.ev.needs import Need
-from flexbid.assets.ev.sessions import (
-    MOST_DEVIATIONS,
-    Pattern,
-    Session,
-    Stay,
-    draw_day,
-    draw_outcome,
-)
-from flexbid.assets.ev.table import Dialect, read_sessions
-from flexbid.assets.plan import Horizon, Plan
-from flexbid.errors import SourceError
-from flexbid.market.grid import Grid
+from flexbid.assets.ev.sessions import MOST_DEVIATIONS, Pattern, draw_day, draw_outcome
+from flexbid.bookings import Session, Stay
+from flexbid.grid import Grid
 from flexbid.market.timing import ZoneName
+from flexbid.plan import Horizon, Plan
 
 SMALL_MWH = 1e-7
 
@@ -74,15 +66,10 @@ class FleetSettings(FlexibleAsset[Needs]):
     """The same for the energy on arrival."""
     miss_probability: float = Field(0.05, gt=0, lt=0.5)
     """The accepted probability that a vehicle leaves below a target that it could have reached."""
+    bookings: tuple[Session, ...] = Field((), repr=False, exclude=True)  # The table, once read.
 
     serves_customers: ClassVar[bool] = True
     follows_plan: ClassVar[bool] = False
-
-    @field_validator("sessions")
-    @classmethod
-    def _beside_the_configuration(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        folder: Path = (info.context or {}).get("folder", Path())
-        return folder / path if path else None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -92,28 +79,20 @@ class FleetSettings(FlexibleAsset[Needs]):
             raise ValueError(
                 f"min_mwh = {self.min_mwh:g} is above capacity_mwh = {self.capacity_mwh:g}."
             )
-        try:
-            self._table()
-        except SourceError as error:
-            raise ValueError(str(error)) from None
         return self
 
     @property
     def memory_days(self) -> int:
-        stays = (stay for s in self._table() for stay in (s.expected, s.actual or s.expected))
+        stays = (stay for s in self.bookings for stay in (s.expected, s.actual or s.expected))
         days = [(stay.departure - stay.arrival).days for stay in stays]
         return 2 + max((each for each in days if each < 365), default=0)
 
     def own_data(self, day_grid: Grid, zone: ZoneInfo) -> Hashable:
-        return _sessions_around(self, self._table(), day_grid, zone)
-
-    def _table(self) -> tuple[Session, ...]:
-        dialect = Dialect(self.timezone, self.date_order, self.decimal)
-        return read_sessions(self.sessions, self.capacity_mwh, dialect) if self.sessions else ()
+        return _sessions_around(self, self.bookings, day_grid, zone)
 
     def stays(self, context: Context) -> list[tuple[Session, Stay]]:
         """Each session with its outcome: as reported, else drawn (or as booked, if live)."""
-        around = _sessions_around(self, self._table(), context.day_grid, context.zone)
+        around = _sessions_around(self, self.bookings, context.day_grid, context.zone)
         return [(s, s.actual or (s.expected if context.live else drawn)) for s, drawn in around]
 
     @property

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from flexbid.arrays import Bools, Floats
-from flexbid.assets.plan import Plan
 from flexbid.network.admm.messages import Envelope, Request
 from flexbid.network.admm.proximal import Proximal
 from flexbid.network.site_model import SiteProblem, add_site
 from flexbid.optimization.blocks import Placed, Unit
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH
+from flexbid.optimization.penalties import PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Matrices, Program
-from flexbid.optimization.solver import SolverSettings, solve
+from flexbid.optimization.settings import SolverSettings
+from flexbid.optimization.solver import solve
+from flexbid.plan import Plan
 
 _FRACTION = 1e-3
 _OVERLAP_MW = 1e-5

@@ -9,9 +9,11 @@ from flexbid.arrays import Floats
 from flexbid.network.admm.messages import Envelope
 from flexbid.network.admm.proximal import Proximal
 from flexbid.network.feeder_model import FeederModel, FeederProblem
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH, Imbalance
+from flexbid.optimization.imbalance import Imbalance
+from flexbid.optimization.penalties import PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
-from flexbid.optimization.solver import SolverSettings, solve
+from flexbid.optimization.settings import SolverSettings
+from flexbid.optimization.solver import solve
 
 
 @dataclass(frozen=True)

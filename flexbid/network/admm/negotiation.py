@@ -11,7 +11,7 @@ from flexbid.network.admm.agent import Outcome, SiteAgent
 from flexbid.network.admm.coordinator import Commons
 from flexbid.network.admm.iteration import Iteration
 from flexbid.network.admm.messages import Request
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
 
 _WAVES = 6
 _ROUGH = 10.0  # Times the tolerances, which is near enough to choose integers on.

@@ -1,10 +1,9 @@
-"""The `[coordination]` and `[[islanding]]` tables."""
+"""The `[coordination]` table."""
 
 from typing import Literal, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import Field, model_validator
 
-from flexbid.optimization.imbalance import PENALTY_EUR_MWH
 from flexbid.settings import Settings
 
 
@@ -30,23 +29,4 @@ class CoordinationSettings(Settings):
     def _check_engine(self) -> Self:
         if (self.engine == "dask") != bool(self.dask):
             raise ValueError('engine = "dask" and the address in `dask` go together. Set both.')
-        return self
-
-
-class Islanding(Settings):
-    start: AwareDatetime
-    """When the grid is lost, with its offset, such as `2026-05-05T18:00:00+02:00`."""
-    end: AwareDatetime
-    """When it returns."""
-    critical_eur_mwh: float = Field(5_000.0, gt=0, lt=PENALTY_EUR_MWH)
-    """The cost of critical demand that is not served."""
-    non_critical_eur_mwh: float = Field(1_000.0, gt=0)
-    """The cost of other demand that is not served."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.end <= self.start:
-            raise ValueError("end must be after start.")
-        if self.critical_eur_mwh <= self.non_critical_eur_mwh:
-            raise ValueError("critical_eur_mwh must be above non_critical_eur_mwh.")
         return self

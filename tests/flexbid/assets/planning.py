@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from flexbid.assets.base import Context
-from flexbid.assets.plan import Horizon, Plan
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.model import optimise_plans
+from flexbid.plan import Horizon, Plan
+from flexbid.planning.model import optimise_plans
 from tests.flexbid.builders import EXACT, MADRID, floats, horizon, local, periods, problem
 
 

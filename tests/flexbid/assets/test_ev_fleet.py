@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.ev.fleet import EvFleet
-from flexbid.market.grid import Grid
+from flexbid.config.model import with_bookings
+from flexbid.errors import ConfigError
+from flexbid.grid import Grid
 from tests.flexbid.assets.planning import best, context, plan_of
 from tests.flexbid.builders import DAY, MADRID, floats, horizon, local, periods
 
@@ -27,7 +29,7 @@ def fleet(tmp_path):
             "timezone": "Europe/Madrid",
             "sessions": path,
         }
-        return EvFleet(name="cars", kind="ev_fleet", **defaults | keys)
+        return with_bookings(EvFleet(name="cars", kind="ev_fleet", **defaults | keys), tmp_path)
 
     return build
 
@@ -133,12 +135,12 @@ def test_other_dialects_give_the_same_session(fleet, tmp_path):
     ],
 )
 def test_a_bad_row_is_refused_by_file_and_line(fleet, line, cause):
-    with pytest.raises(ValueError, match=rf"ev0\.csv.*{cause}"):
+    with pytest.raises(ConfigError, match=rf"ev0\.csv.*{cause}"):
         fleet(NIGHT, line)
 
 
 def test_local_times_need_a_zone(fleet):
-    with pytest.raises(ValueError, match=r"line 2: .* Set timezone in the fleet's entry"):
+    with pytest.raises(ConfigError, match=r"line 2: .* Set timezone in the fleet's entry"):
         fleet(NIGHT, timezone=None)
 
 
@@ -158,5 +160,5 @@ def test_a_vehicle_named_like_a_comment_is_read(tmp_path):
     path = tmp_path / "sessions.csv"
     path.write_text("\n".join(["vehicle,arrival,departure,arrival_mwh,target_mwh", *rows]) + "\n")
     fleet = EvFleet(name="cars", kind="ev_fleet", max_charge_mw=1, capacity_mwh=1, sessions=path)
-    found = fleet.own_data(Grid.of_days(DAY, DAY, 60, MADRID), MADRID)
+    found = with_bookings(fleet, tmp_path).own_data(Grid.of_days(DAY, DAY, 60, MADRID), MADRID)
     assert [session.vehicle for session, _ in found] == ["#A7", "van", "#7"]

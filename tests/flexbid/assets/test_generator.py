@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from flexbid.assets.generator import Generator, Running
 from flexbid.errors import SolveError
-from flexbid.optimization.model import optimise_plans
+from flexbid.planning.model import optimise_plans
 from tests.flexbid.assets.planning import best, context, plan_of
 from tests.flexbid.builders import EXACT, horizon, problem
 

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 from numpy.testing import assert_allclose
 
-from flexbid.assets.plan import Horizon, Plan
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
+from flexbid.plan import Horizon, Plan
 from tests.flexbid.builders import MADRID, NAN, battery, floats, horizon, shiftable
 
 

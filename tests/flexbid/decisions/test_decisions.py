@@ -1,21 +1,19 @@
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.plan import Plan
-from flexbid.config.model import Config
 from flexbid.decisions.bidding import decide_bid
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
 from flexbid.decisions.rescheduling import reschedule
+from flexbid.decisions.setup import Setup
 from flexbid.decisions.situation import Situation
-from flexbid.forecasting.forecast import ForecastSettings
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.market.orders import Curves, legal_orders
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Plan
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.strategy import PRESETS, Strategy
 from tests.flexbid import builders
@@ -51,9 +49,9 @@ def situation(asset, strategy, *parts, auction=DAY_AHEAD, at=None, solver=EXACT,
     """Homes that are forecast to draw 2 MW, and one flexible asset."""
     homes = FixedAsset(name="homes", kind="load", actual="load", forecast="expected")
     portfolio = Portfolio(PortfolioSettings(max_import_mw=most, max_export_mw=9), (homes, asset))
-    config = Config(Path(), Path(), MARKET, portfolio, ForecastSettings(), solver, (), PRESETS)
+    setup = Setup(MARKET, portfolio, solver=solver)
     past = builders.history(rows("expected", GRID, 2, local("2024-09-09 08:00")), *parts)
-    return Situation(config, strategy, auction, past.as_of(at or auction.decision_time), **keys)
+    return Situation(setup, strategy, auction, past.as_of(at or auction.decision_time), **keys)
 
 
 def cleared(asset, strategy, prices, position_mw, **keys):

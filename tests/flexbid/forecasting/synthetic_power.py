@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from flexbid.arrays import Floats
+from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import History
 from flexbid.market.calendar import Market, MarketSettings
-from flexbid.market.grid import DAY_MINUTES, Grid
 from flexbid.market.timing import publication_times
 
 MARKET = Market(MarketSettings(preset="omie", intraday_auctions=(1,)))

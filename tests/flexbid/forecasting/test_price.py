@@ -7,9 +7,9 @@ import pytest
 from flexbid.arrays import Floats
 from flexbid.forecasting.forecast import MEMORY_DAYS, Forecast, ForecastSettings
 from flexbid.forecasting.price import forecast_day_ahead_price, naive_price_forecast
+from flexbid.grid import Grid, local_instant
 from flexbid.history import History
 from flexbid.market.calendar import Market, MarketSettings
-from flexbid.market.grid import Grid, local_instant
 from flexbid.market.names import DAY_AHEAD_PRICE
 
 MARKET = Market(MarketSettings(preset="omie"))

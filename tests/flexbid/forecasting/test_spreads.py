@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 from flexbid.forecasting.spreads import expected_spreads
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from tests.flexbid.builders import DAY, MADRID, history, omie, rows
 
 

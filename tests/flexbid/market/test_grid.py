@@ -2,7 +2,7 @@ from datetime import date
 
 from numpy.testing import assert_array_equal
 
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from tests.flexbid.builders import MADRID, NAN, floats, periods, utc
 
 

@@ -5,15 +5,16 @@ import pytest
 from pydantic import ValidationError
 
 from flexbid.assets.battery import Battery
-from flexbid.assets.plan import Horizon
 from flexbid.errors import ConfigError
 from flexbid.members.bills import Quote, Usage, bill, margin, quote
 from flexbid.members.member import Member, go_alone
 from flexbid.members.rates import Rates
-from flexbid.members.settings import LocalTradingSettings, Tariff, enrol
+from flexbid.members.settings import Tariff, enrol
 from flexbid.network.settings import Site
 from flexbid.optimization.blocks import compile_unit
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Horizon
+from flexbid.studies.settings import LocalTradingSettings
 
 HOURS = Horizon((1.0, 1.0), (0, 60))
 SPOT = np.array([10.0, 50.0])
@@ -100,10 +101,10 @@ def test_contradictory_tariffs_are_refused(keys, message):
 
 
 def test_tariffs_must_exist_and_suit_their_use():
-    sites, tariffs = [Site(name="a"), Site(name="b")], {"flat": Tariff(**FLAT, net_metering=True)}
+    tariffs = {"flat": Tariff(**FLAT, net_metering=True)}
     with pytest.raises(ConfigError, match="Did you mean 'flat'"):
-        enrol([Site(name="a", tariff="flta")], tariffs, None, None)
+        enrol([Site(name="a", tariff="flta")], tariffs)
     with pytest.raises(ConfigError, match="has net metering"):
-        enrol(sites, tariffs, LocalTradingSettings(tariff="flat"), None)
+        LocalTradingSettings(tariff="flat").check(2, tariffs)
     with pytest.raises(ConfigError, match="two sites"):
-        enrol(sites[:1], tariffs, LocalTradingSettings(tariff="flat"), None)
+        LocalTradingSettings(tariff="flat").check(1, tariffs)

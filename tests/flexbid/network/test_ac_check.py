@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid import demo
-from flexbid.decisions.rescheduling import plan_assets
 from flexbid.network import ac
 from flexbid.network.feeder import read_feeder
 from flexbid.network.settings import FeederSettings
-from flexbid.optimization.model import optimise_day
+from flexbid.planning.model import optimise_day
+from flexbid.planning.schedule import plan_assets
 from tests.flexbid.builders import EXACT, floats, horizon
 from tests.flexbid.network.small_feeders import ac_voltage_pu, chain, heaters, placed
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.network.site_model import Inverter
-from flexbid.optimization.model import optimise_day
+from flexbid.planning.model import optimise_day
 from tests.flexbid.builders import EXACT, battery, floats
 from tests.flexbid.network.small_feeders import chain, heaters, placed
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from flexbid.network.signals import site_signals
 from flexbid.network.site_model import Inverter
-from flexbid.optimization.model import optimise_day
+from flexbid.planning.model import optimise_day
+from flexbid.planning.signals import site_signals
 from flexbid.scenarios.sets import Scenarios
 from tests.flexbid import builders
 from tests.flexbid.builders import EXACT, battery, floats, periods

@@ -2,24 +2,22 @@
 
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.plan import Plan
-from flexbid.config.model import Config
 from flexbid.decisions.bidding import decide_bid
 from flexbid.decisions.dispatch import dispatch_period
 from flexbid.decisions.rescheduling import reschedule
+from flexbid.decisions.setup import Setup
 from flexbid.decisions.situation import Situation
-from flexbid.forecasting.forecast import ForecastSettings
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.market.orders import Curves, legal_orders
 from flexbid.network.layout import lay_out
+from flexbid.plan import Plan
 from flexbid.portfolio import Portfolio, PortfolioSettings
-from flexbid.strategy import PRESETS, Strategy
+from flexbid.strategy import Strategy
 from tests.flexbid.builders import DAY, EXACT, MADRID, history, local, omie, rows, shiftable
 from tests.flexbid.network.small_feeders import ac_voltage_pu, chain
 
@@ -33,15 +31,14 @@ def situation(at, **strategy):
     homes = FixedAsset(name="homes", kind="load", actual="load", forecast="expected", bus="b")
     assets = (homes, shiftable(max_power_mw=2, daily_energy_mwh=2, bus="b"))
     portfolio = Portfolio(PortfolioSettings(max_import_mw=9, max_export_mw=9), assets)
-    config = Config(Path(), Path(), MARKET, portfolio, ForecastSettings(), EXACT, (), PRESETS)
-    config = replace(config, network=lay_out(assets, (), chain(0.05, ac_check=True)))
+    setup = Setup(MARKET, portfolio, lay_out(assets, (), chain(0.05, ac_check=True)), solver=EXACT)
     week = Grid.of_days(DAY - timedelta(8), DAY - timedelta(1), 60, MADRID)
     known = history(
         rows("expected", AUCTION.grid, 0.5, local("2024-09-09 08:00")),
         rows("price.day_ahead", week, np.tile(PRICES, 8), local("2024-09-08 13:00")),
         rows("price.day_ahead", AUCTION.grid, PRICES, AUCTION.result_time),
     ).as_of(at)
-    return Situation(config, Strategy(intraday="none", **strategy), AUCTION, known)
+    return Situation(setup, Strategy(intraday="none", **strategy), AUCTION, known)
 
 
 def cleared(at, respects):

@@ -6,8 +6,8 @@ import pytest
 
 from flexbid.market.orders import assign_steps
 from flexbid.optimization.imbalance import Imbalance
-from flexbid.optimization.model import optimise_curves, optimise_plans
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.planning.model import optimise_curves, optimise_plans
 from flexbid.scenarios.sets import Scenarios
 from tests.flexbid.builders import DAY, EXACT, battery, horizon, omie, periods, problem, shiftable
 

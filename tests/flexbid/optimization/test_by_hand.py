@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.optimization.imbalance import Imbalance
-from flexbid.optimization.model import optimise_curves, optimise_plans
+from flexbid.planning.model import optimise_curves, optimise_plans
 from flexbid.scenarios.sets import Scenarios
 from tests.flexbid.builders import EXACT, battery, floats, periods, problem, shiftable
 

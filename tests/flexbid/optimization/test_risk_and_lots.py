@@ -3,16 +3,16 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from flexbid.assets.plan import Horizon
 from flexbid.assets.shiftable import Shiftable
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.market.orders import Curves
 from flexbid.optimization.blocks import compile_unit
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.lots import best_lots
-from flexbid.optimization.model import Problem, optimise_plans
 from flexbid.optimization.risk import Risk
-from flexbid.optimization.solver import SolverSettings
+from flexbid.optimization.settings import SolverSettings
+from flexbid.plan import Horizon
+from flexbid.planning.model import Problem, optimise_plans
 from flexbid.scenarios.sets import Scenarios
 
 START = datetime(2026, 1, 1, tzinfo=UTC)

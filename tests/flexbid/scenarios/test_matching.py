@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.testing import assert_allclose
 
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.scenarios.matching import match_marginals
 from flexbid.scenarios.reduction import merge_scenarios, reduce_scenarios
 from flexbid.scenarios.sets import Scenarios

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from flexbid.forecasting.forecast import ForecastSettings, Profile
-from flexbid.forecasting.outlook import Exposure, Outlook, build_outlook
+from flexbid.forecasting.forecast import Exposure, ForecastSettings, Profile
+from flexbid.forecasting.outlook import Outlook, build_outlook
+from flexbid.forecasting.paths import net_demand_paths, price_paths
 from flexbid.history import History
-from flexbid.scenarios.paths import net_demand_paths, price_paths
 from tests.flexbid.forecasting.synthetic_power import MARKET, ar1, daylight, days_to, history, rows
 
 LAST_DAY = date(2025, 10, 31)

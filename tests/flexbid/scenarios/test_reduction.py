@@ -4,7 +4,7 @@ from typing import Literal
 import numpy as np
 import pytest
 
-from flexbid.market.grid import Grid
+from flexbid.grid import Grid
 from flexbid.scenarios import reduction
 from flexbid.scenarios.reduction import kantorovich_distance, reduce_scenarios
 from flexbid.scenarios.sets import Scenarios

@@ -2,10 +2,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.plan import Plan
+from flexbid.delivery.metering import metered_power_mw, meters_of
 from flexbid.market.clearing import Trades
+from flexbid.plan import Plan
 from flexbid.portfolio import Portfolio, PortfolioSettings
-from flexbid.settlement.metering import metered_power_mw, meters_of
 from flexbid.settlement.payments import settle
 from tests.flexbid.builders import NAN, battery, floats, history, horizon, periods, rows, utc
 

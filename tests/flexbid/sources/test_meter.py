@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from flexbid.errors import SourceError
-from flexbid.sources.meter import read_meter
+from flexbid.sources.meters.meter import read_meter
 from flexbid.sources.settings import Source
 
 CUPS = "ES0000000000000001AA"

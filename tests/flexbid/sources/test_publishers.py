@@ -7,12 +7,12 @@ from pydantic import ValidationError
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market, MarketSettings
-from flexbid.sources.entsoe import read_entsoe
-from flexbid.sources.esios import read_esios
 from flexbid.sources.files import read_file
-from flexbid.sources.live.feed import feeds_of
-from flexbid.sources.live.raw import DayState
-from flexbid.sources.live.schedule import Need, plan
+from flexbid.sources.publishers.entsoe import read_entsoe
+from flexbid.sources.publishers.esios import read_esios
+from flexbid.sources.services.feed import feeds_of
+from flexbid.sources.services.raw import DayState
+from flexbid.sources.services.schedule import Need, plan
 from flexbid.sources.settings import Source
 from tests.services import acknowledgement, document, time_series, zipped
 

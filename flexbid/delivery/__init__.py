@@ -1,0 +1,1 @@
+"""What becomes of plans, and the record of it."""

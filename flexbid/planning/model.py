@@ -1,0 +1,162 @@
+"""The one model behind bidding and rescheduling.
+
+Each path of prices has its own flexible plan. All consumption is valued at the scenario's price,
+and whatever the position does not match costs a spread on top. Bidding lets a curve move the
+position; rescheduling takes the position as given.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexbid.arrays import Floats, Ints
+from flexbid.errors import SolveError
+from flexbid.market.orders import Curves
+from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
+from flexbid.optimization.blocks import Unit
+from flexbid.optimization.diagnosis import explain_infeasibility
+from flexbid.optimization.imbalance import Imbalance
+from flexbid.optimization.penalties import PENALTY_EUR_MWH
+from flexbid.optimization.program import Linear, Program
+from flexbid.optimization.risk import Risk
+from flexbid.optimization.settings import SolveReport, SolverSettings
+from flexbid.optimization.solver import Solution, solve
+from flexbid.plan import Plan
+from flexbid.scenarios.sets import Scenarios
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Every array is by period of `prices.grid`."""
+
+    units: tuple[Unit, ...]
+    prices: Scenarios
+    demand_mw: Floats
+    """Expected net demand of the assets that are not planned."""
+    position_mw: Floats
+    """What has been bought so far."""
+    headroom_mw: tuple[Floats, Floats]
+    """The range of flexible power that the connection leaves."""
+    imbalance: Imbalance | None
+    """None plans on prices alone."""
+    risk: Risk | None = None
+    step_hours: Floats | None = None
+    """The length of each step, where they differ."""
+    tomorrow_eur_mwh: float = 0.0
+    """What the energy costs that an asset leaves for after midnight."""
+    network: NetworkProblem | None = None
+
+
+def optimise_curves(
+    problem: Problem,
+    steps: Ints,
+    limits_mw: tuple[float, float],
+    solver: SolverSettings,
+) -> tuple[Curves, SolveReport]:
+    """The quantity to trade at each scenario's price.
+
+    `steps[scenario, period]` numbers the curve's steps from the cheapest; scenarios on one step
+    share its quantity. `limits_mw` bounds the position after the trade.
+    """
+    model = _Model(problem)
+    lowest_mw, highest_mw = limits_mw
+    counts = steps.max(axis=0) + 1
+    period = np.repeat(np.arange(counts.size), counts)
+    held_mw = problem.position_mw[period]
+    quantities = model.program.variables(period.size, lowest_mw - held_mw, highest_mw - held_mw)
+    _never_rising(model.program, quantities, period)
+    chosen = quantities[np.cumsum(counts) - counts + steps]
+    model.minimise_cost(Linear.of(chosen))
+    solution = model.solve(solver, exact=False)
+    curves = Curves(problem.prices.grid, problem.prices.values, solution.values[chosen])
+    return curves, solution.report
+
+
+@dataclass(frozen=True)
+class Planned:
+    plans: dict[str, Plan]
+    report: SolveReport
+    network: NetworkState | None
+
+
+def optimise_day(problem: Problem, solver: SolverSettings) -> Planned:
+    """Each asset's best plan for a single path of prices, and the state of the network under it."""
+    model = _Model(problem)
+    model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
+    solution = model.solve(solver, exact=True)
+    plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
+    network = model.network
+    state = network.read(solution.values, solution.duals, model.hours[0]) if network else None
+    return Planned(plans, solution.report, state)
+
+
+def optimise_plans(problem: Problem, solver: SolverSettings) -> tuple[dict[str, Plan], SolveReport]:
+    planned = optimise_day(problem, solver)
+    return planned.plans, planned.report
+
+
+def _never_rising(program: Program, quantities: Ints, period: Ints) -> None:
+    has_next = period[:-1] == period[1:]
+    cheaper, dearer = quantities[:-1][has_next], quantities[1:][has_next]
+    program.require(Linear.of(cheaper) - Linear.of(dearer), lower=0)
+
+
+class _Model:
+    """Vectors run over scenarios and then periods."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.program = Program()
+        self.shape = problem.prices.values.shape
+        probabilities = problem.prices.probabilities
+        self.placed = [unit.place(self.program, probabilities) for unit in problem.units]
+        self.flexible_mw = self._total("power_mw")
+        step_hours = problem.prices.grid.hours if problem.step_hours is None else problem.step_hours
+        self.hours = np.broadcast_to(step_hours, self.shape)
+        self.network = None
+        if problem.network:
+            powers_mw = {placed.unit.name: placed.output("power_mw") for placed in self.placed}
+            self.network = NetworkModel(
+                self.program, problem.network, powers_mw, problem.prices.values
+            )
+
+    def minimise_cost(self, trade_mw: Linear) -> None:
+        problem, prices = self.problem, self.problem.prices
+        hours = self.hours
+        self.program.scale_eur = float(np.abs(prices.mean * problem.demand_mw * hours[0]).sum())
+        energy_eur = (self.flexible_mw + self._each(problem.demand_mw)) * (prices.values * hours)
+        other_eur = self._total("cost_eur") + self._overload_mw() * (PENALTY_EUR_MWH * hours)
+        other_eur += self._total("deferred_mwh") * problem.tomorrow_eur_mwh
+        if self.network:
+            other_eur += self.network.cost_eur_per_h * hours
+        if problem.imbalance is not None:
+            cover_mw = self._each(problem.position_mw) + trade_mw - self.flexible_mw
+            other_eur += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0]) * hours
+        weights = np.repeat(prices.probabilities, self.shape[1])
+        if risk := problem.risk:
+            cvar_eur = risk.add_cvar(self.program, self.flexible_mw, other_eur)
+            self.program.minimise(cvar_eur * risk.weight)
+            weights = weights * (1 - risk.weight)
+        self.program.minimise((energy_eur + other_eur) * weights)
+
+    def solve(self, solver: SolverSettings, *, exact: bool) -> Solution:
+        try:
+            return solve(self.program, solver, exact=exact)
+        except SolveError as error:
+            if "infeasible" in str(error) and (
+                why := explain_infeasibility(self.problem.units, solver)
+            ):
+                raise SolveError(f"infeasible: {why}") from None
+            raise
+
+    def _overload_mw(self) -> Linear:
+        """Flexible power beyond the headroom, in the periods where the assets could cause any."""
+        low_mw, high_mw = (np.tile(limit, self.shape[0]) for limit in self.problem.headroom_mw)
+        return self.program.excess(self.flexible_mw, low_mw, high_mw).amount
+
+    def _total(self, output: str) -> Linear:
+        size = self.problem.prices.values.size
+        return Linear.total((placed.output(output) for placed in self.placed), size)
+
+    def _each(self, by_period: Floats) -> Linear:
+        return Linear.fixed(np.tile(by_period, self.shape[0]))

@@ -1,0 +1,1 @@
+"""Distributors' load curves, and many meters as one series."""

@@ -1,0 +1,1 @@
+"""The formats of OMIE, ENTSO-E and ESIOS."""

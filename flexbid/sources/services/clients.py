@@ -1,0 +1,83 @@
+"""The requests that each service takes. Each client yields the name and content of its replies."""
+
+import re
+from collections.abc import Iterator
+from datetime import timedelta
+
+from flexbid.errors import SourceError
+from flexbid.market.names import AUCTIONS
+from flexbid.sources.publishers.catalog import ENTSOE_AREA_KEYS, ENTSOE_QUERIES
+from flexbid.sources.publishers.entsoe import AREAS, count_time_series, is_entsoe, read_entsoe
+from flexbid.sources.services.http import Http, Reply
+from flexbid.sources.services.schedule import Job
+
+_REVISIONS_PROBED = 3
+_PAGE_SIZE = 100
+_LAST_OFFSET = 4800
+_HTML = re.compile(rb"<!doctype html|<html", re.IGNORECASE)
+
+Replies = Iterator[tuple[str, bytes]]
+
+
+def ask_omie(http: Http, job: Job, held_revision: int) -> Replies:
+    session = AUCTIONS.index(job.feed.item)
+    parent = "marginalpibc" if session else "marginalpdbc"
+    stem = f"{parent}_{job.first:%Y%m%d}" + (f"{session:02}" if session else "")
+    saw_page = False
+    # A correction removes the earlier file, so a 404 says nothing about higher revisions.
+    for revision in range(held_revision + 1, max(held_revision, 1) + _REVISIONS_PROBED + 1):
+        name = f"{stem}.{revision}"
+        reply = http.get("", {"parents": parent, "filename": name})
+        if reply.status == 200 and _HTML.search(reply.content[:500]):
+            saw_page = True
+        elif _has_data(reply):
+            yield name, reply.content
+            return
+    if saw_page and not held_revision:
+        raise SourceError(f"a web page came in place of {stem}. If it lasts, check url.")
+
+
+def ask_entsoe(http: Http, job: Job, token: str) -> Replies:
+    zone = job.feed.market.settings.zone
+    if zone not in AREAS:
+        raise SourceError(f"ENTSO-E is asked only for ES and PT, not {zone}. Correct market.zone.")
+    query = ENTSOE_QUERIES[job.feed.item]
+    kind = query["documentType"]
+    start, end = job.feed.span(job.first, job.last)
+    query = query | dict.fromkeys(ENTSOE_AREA_KEYS[kind], AREAS[zone])
+    query |= {"periodStart": f"{start:%Y%m%d%H%M}", "periodEnd": f"{end:%Y%m%d%H%M}"}
+    for offset in range(0, _LAST_OFFSET + 1, _PAGE_SIZE):
+        page = {"offset": str(offset)} if kind == "A44" else {}
+        reply = http.get("", query | page | {"securityToken": token}, has_token=True)
+        name = f"{kind}.{'zip' if reply.content.startswith(b'PK') else 'xml'}"
+        # "No data" also comes under an error status, and a rejection gives its reason.
+        if reply.status != 200 and is_entsoe(reply.content):
+            read_entsoe(reply.content, name)
+            return
+        if not _has_data(reply):
+            return
+        yield name, reply.content
+        if not page or count_time_series(reply.content, name) < _PAGE_SIZE:
+            return
+    raise SourceError("the pages of prices do not end. A later run tries again.")
+
+
+def ask_esios(http: Http, job: Job, token: str) -> Replies:
+    start, end = job.feed.span(job.first, job.last)
+    # The end is inclusive. No time_trunc, which would add up the prices of an hour's quarters.
+    query = {
+        "start_date": f"{start:%Y-%m-%dT%H:%M:%SZ}",
+        "end_date": f"{end - timedelta(seconds=1):%Y-%m-%dT%H:%M:%SZ}",
+        "geo_ids[]": str(job.feed.source.geo_id),
+    }
+    accept = "application/json; application/vnd.esios-api-v1+json"
+    headers = {"x-api-key": token, "Accept": accept}
+    reply = http.get(f"/indicators/{job.feed.item}", query, headers, has_token=True)
+    if _has_data(reply):
+        yield f"{job.feed.item}.json", reply.content
+
+
+def _has_data(reply: Reply) -> bool:
+    if reply.status not in (200, 204, 404):
+        raise SourceError(f"the request was rejected (HTTP {reply.status}). Check the entry.")
+    return reply.status == 200 and bool(reply.content.strip())

@@ -1,0 +1,64 @@
+"""Worker processes, on this machine or on a Dask cluster."""
+
+import multiprocessing
+import os
+import threading
+from collections.abc import Iterator
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from typing import Any
+
+from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
+
+from flexbid.errors import FlexbidError
+
+_DASK_TIMEOUT_S = 10
+
+
+@contextmanager
+def engine(workers: int | None, dask: str | None) -> Iterator[tuple[TaskRunner[Any], int]]:
+    """A task runner, and how many tasks to give it at a time."""
+    if not dask:
+        count = workers or cores()
+        try:
+            with ProcessPoolTaskRunner(max_workers=count, initializer=_end_with_parent) as pool:
+                yield pool, count
+        except BrokenProcessPool:
+            raise FlexbidError(
+                "A worker process was killed, perhaps for lack of memory. What was stored is "
+                "intact: run the command again, with fewer --workers."
+            ) from None
+        return
+    try:
+        from distributed import Client
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        with Client(dask, timeout=_DASK_TIMEOUT_S, set_as_default=False) as client:  # type: ignore[no-untyped-call]
+            count = len(client.nthreads())
+    except ImportError:
+        raise FlexbidError('--dask needs the extra: pip install ".[dask]".') from None
+    except (OSError, ValueError) as error:
+        raise FlexbidError(
+            f"No Dask scheduler answers at {dask} ({error}). Check --dask."
+        ) from None
+    if count == 0:
+        raise FlexbidError(
+            f"The Dask cluster at {dask} has no workers. Start some with `dask worker`."
+        )
+    with DaskTaskRunner(address=dask) as cluster:
+        yield cluster, workers or count
+
+
+def _end_with_parent() -> None:
+    """A worker whose parent is killed would otherwise wait for work for ever."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

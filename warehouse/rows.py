@@ -1,0 +1,148 @@
+"""Between the library's objects and the warehouse's rows."""
+
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from flexbid.arrays import Floats, Ints
+from flexbid.delivery.metering import Meter
+from flexbid.forecasting.forecast import Forecast
+from flexbid.grid import Grid
+from flexbid.market.clearing import Trades
+from flexbid.market.orders import Orders
+from flexbid.plan import Plan
+from flexbid.scenarios.sets import Scenarios
+from schemas.tables import (
+    PLAN_PARTS,
+    PLANS,
+    Table,
+)
+
+Row = dict[str, Any]
+_METER_COLUMNS = list(Meter.__dataclass_fields__)
+
+
+def periods(grid: Grid, which: Ints | slice = slice(None)) -> Row:
+    return {"period_start": grid.starts_s[which] * 1_000_000, "period_minutes": grid.minutes}
+
+
+def to_grid(rows: pa.Table) -> Grid:
+    """The grid of rows that hold each of its periods once."""
+    return Grid(rows["period_start"][0].as_py(), rows["period_minutes"][0].as_py(), len(rows))
+
+
+def from_forecast(forecast: Forecast) -> Row:
+    described = {"series": forecast.series, "value": forecast.values, "method": forecast.method}
+    return periods(forecast.grid) | described
+
+
+def from_scenarios(variable: str, scenarios: Scenarios) -> Row:
+    scenario, period = np.indices(scenarios.values.shape).reshape(2, -1)
+    return periods(scenarios.grid, period) | {
+        "variable": variable,
+        "scenario": scenario,
+        "probability": scenarios.probabilities[scenario],
+        "value": scenarios.values.ravel(),
+    }
+
+
+def from_orders(orders: Orders) -> Row:
+    return periods(orders.grid, orders.periods) | {
+        "side": np.where(orders.quantities_mw > 0, "buy", "sell"),
+        "price_eur_mwh": orders.prices_eur_mwh,
+        "quantity_mw": np.abs(orders.quantities_mw),
+    }
+
+
+def to_orders(rows: pa.Table, grid: Grid) -> Orders:
+    sign = np.where(rows["side"].to_numpy() == "buy", 1, -1)
+    quantities_mw = sign * floats(rows, "quantity_mw")
+    return Orders(grid, _period_numbers(rows, grid), floats(rows, "price_eur_mwh"), quantities_mw)
+
+
+def from_trades(trades: Trades) -> Row:
+    cleared = {
+        "price_eur_mwh": trades.prices_eur_mwh,
+        "power_mw": trades.power_mw,
+        "matched": trades.matched,
+    }
+    return periods(trades.grid) | cleared
+
+
+def to_trades(rows: pa.Table) -> Trades:
+    return Trades(to_grid(rows), floats(rows, "price_eur_mwh"), floats(rows, "power_mw"))
+
+
+def from_plans(
+    plans: Mapping[str, Plan],
+    grid: Grid,
+    costs_eur: Mapping[str, Floats] | None = None,
+    table: Table = PLANS,
+) -> dict[Table, list[Row]]:
+    tables: dict[Table, list[Row]] = {table: [], PLAN_PARTS: []}
+    for asset, plan in plans.items():
+        row = periods(grid, slice(plan.size)) | {
+            "power_mw": plan.power_mw,
+            "stored_mwh": plan.stored_mwh,
+        }
+        tables[table].append(row | {"asset": asset, "operating_eur": (costs_eur or {}).get(asset)})
+        if plan.parts:
+            gains_mwh = np.array(list(plan.parts.values()))
+            part, period = gains_mwh.nonzero()
+            cells = {
+                "part": np.array(list(plan.parts))[part].tolist(),
+                "gain_mwh": gains_mwh[part, period],
+            }
+            tables[PLAN_PARTS].append(periods(grid, period) | cells | {"asset": asset})
+    return tables
+
+
+def to_plans(rows: pa.Table, parts: pa.Table) -> dict[str, Plan]:
+    hours = floats(rows, "period_minutes") / 60
+    power_mw, stored_mwh = floats(rows, "power_mw"), floats(rows, "stored_mwh")
+    spans = by_asset(rows)
+    gains: dict[str, dict[str, Floats]] = {asset: {} for asset in spans}
+    if len(parts):
+        cells = (
+            parts["asset"].to_pylist(),
+            parts["part"].to_pylist(),
+            _period_numbers(parts, to_grid(rows)),
+        )
+        for asset, part, period, gain_mwh in zip(*cells, floats(parts, "gain_mwh"), strict=True):
+            gains[asset].setdefault(part, np.zeros(hours[spans[asset]].size))[period] = gain_mwh
+    return {
+        a: Plan(hours[span], power_mw[span], stored_mwh[span], gains[a])
+        for a, span in spans.items()
+    }
+
+
+def by_asset(rows: pa.Table) -> dict[str, slice]:
+    assets = rows["asset"].to_numpy()
+    firsts = np.flatnonzero(assets != np.concatenate([[None], assets[:-1]]))
+    return {assets[first]: slice(first, end) for first, end in pairwise([*firsts, len(rows)])}
+
+
+def from_meters(meters: tuple[Meter, ...]) -> Row:
+    return {name: [getattr(meter, name) for meter in meters] for name in _METER_COLUMNS}
+
+
+def to_meters(rows: pa.Table) -> tuple[Meter, ...]:
+    return tuple(Meter(**row) for row in rows.select(_METER_COLUMNS).to_pylist())
+
+
+def floats(rows: pa.Table, column: str) -> Floats:
+    return np.asarray(rows[column].to_numpy(), float)
+
+
+def _period_numbers(rows: pa.Table, grid: Grid) -> Ints:
+    starts_s: Ints = rows["period_start"].cast(pa.int64()).to_numpy() // 1_000_000
+    return (starts_s - int(grid.start.timestamp())) // (60 * grid.minutes)
+
+
+def columns(records: Collection[object]) -> list[Row]:
+    """Dataclasses of one kind as lists, in which NaN is stored as NULL."""
+    fields = [vars(record) for record in records]
+    return [{name: [each[name] for each in fields] for name in fields[0]}] if fields else []
