@@ -61,7 +61,6 @@ def cases(portfolio, network, grid, zone, series, window) -> Iterator[tuple[str,
         position_mw=np.zeros(grid.size),
         headroom_mw=(-limits.max_export_mw - demand_mw, limits.max_import_mw - demand_mw),
         imbalance=None,
-        tomorrow_eur_mwh=float(series["price"][: grid.size // 4].mean()),
         network=sites,
     )
     yield "connected", problem

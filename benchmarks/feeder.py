@@ -14,8 +14,8 @@ import numpy as np
 from benchmarks.harness import backfill, flexbid, report, scratch
 from flexbid import demo
 from flexbid.arrays import Floats
-from flexbid.assets.battery import Battery
-from flexbid.assets.shiftable import Shiftable
+from flexbid.assets.battery import Battery, Charge
+from flexbid.assets.shiftable import Due, Shiftable
 from flexbid.grid import Grid
 from flexbid.network.ac import power_flow
 from flexbid.network.feeder import Feeder, read_feeder
@@ -160,7 +160,7 @@ def _net_load_mw(group: Group, tariff_eur_mwh: Floats, pv: bool, battery: bool) 
         daily_energy_mwh=_CHARGING_H * group.chargers_kw / 1000,
         window=f"{_ARRIVAL}:00-06:00",
     )
-    units = [compile_unit(cars, _HORIZON, cars.daily_energy_mwh)]
+    units = [compile_unit(cars, _HORIZON, Due(cars.daily_energy_mwh))]
     if battery and group.battery_kwh:
         store = Battery(
             name="batteries",
@@ -171,7 +171,7 @@ def _net_load_mw(group: Group, tariff_eur_mwh: Floats, pv: bool, battery: bool) 
             charge_efficiency=0.9**0.5,
             discharge_efficiency=0.9**0.5,
         )
-        units.append(compile_unit(store, _HORIZON, store.initial_mwh))
+        units.append(compile_unit(store, _HORIZON, Charge(store.initial_mwh)))
     program = Program()
     powers_mw = [unit.place(program, np.ones(1)).output("power_mw") for unit in units]
     fixed_mw = (group.peak_kw * _HOMES - pv * group.pv_kw * _SUN) / 1000

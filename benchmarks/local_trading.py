@@ -10,7 +10,7 @@ from time import perf_counter, process_time
 import numpy as np
 
 from benchmarks.harness import report
-from flexbid.assets.battery import Battery
+from flexbid.assets.battery import Battery, Charge
 from flexbid.members.member import Member
 from flexbid.members.rates import Rates
 from flexbid.members.settings import Tariff
@@ -52,7 +52,7 @@ def homes(count: int) -> list[Member]:
             discharge_efficiency=0.95,
             wear_eur_mwh=random.uniform(5, 25),
         )
-        unit = compile_unit(battery, _DAY, battery.initial_mwh)
+        unit = compile_unit(battery, _DAY, Charge(battery.initial_mwh))
         members.append(Member(Site(name=f"home-{number}"), (unit,), load_mw - pv_mw))
     return members
 

@@ -23,6 +23,7 @@ for command in (
     trade.run,
     trade.backfill,
     trade.settle,
+    trade.reprice,
     serve.serve,
     serve.deployments,
     query.sql,

@@ -12,7 +12,7 @@ import typer
 
 from cli.options import ConfigPath, Day, Strategies, day_option
 from cli.query import show_comparison
-from cli.terminal import say
+from cli.terminal import Format, say, show
 from flexbid.config.file import DEFAULT_FILE, warehouse_folder
 from warehouse.layout import Layout
 
@@ -63,6 +63,34 @@ def settle(config: ConfigPath = DEFAULT_FILE) -> None:
 
         count = settle_days(str(config.absolute()))
     say(f"{count} settlements brought up to date. The view `corrections` shows what changed.")
+
+
+def reprice(
+    first: Annotated[date, day_option("--from", "The first delivery day.")],
+    last: Annotated[date, day_option("--to", "The last delivery day, included.")],
+    strategy: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", "-s", help="Repeat it for several. By default, all."),
+    ] = None,
+    config: ConfigPath = DEFAULT_FILE,
+) -> None:
+    """Put traded days on the assets, costs, sites and tariffs as now configured."""
+    from warehouse.query import query_rows
+
+    with _flows(config, strategy or ()):
+        from flows.live import reprice_days
+
+        settled = reprice_days(first, last, str(config.absolute()), strategy or ())
+    columns, changes = query_rows(
+        warehouse_folder(config),
+        r"""SELECT delivery_day, strategy, mode, cause,
+            round(COLUMNS('(.*correction_eur)'), 2) AS '\1'
+        FROM corrections JOIN runs USING (delivery_day, strategy, mode, version)
+        WHERE run_id IN $1 ORDER BY ALL""",
+        (settled or [""],),
+    )
+    show(columns, changes, Format.TABLE)
+    say(f"{len(settled)} settlements changed. Orders and plans stay as they were.")
 
 
 def backfill(

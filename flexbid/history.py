@@ -37,6 +37,8 @@ class _Versions:
     known_s: Ints
     values: Floats
     hashes: NDArray[np.uint64]
+    closes: Bools
+    """Whether the slot is the last of its row's period."""
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "_Versions":
@@ -60,6 +62,7 @@ class _Versions:
             rows["value"].to_numpy(np.float64)[row],
             # A row counts once in a digest, however many slots it was split into.
             np.where(part == 0, hashes[row], np.uint64(0)),
+            part == parts[row] - 1,
         )
 
     def window(self, start: datetime, end: datetime) -> slice:
@@ -116,14 +119,17 @@ class Known:
             raise LookAheadError(f"A decision at {self.time} asked what is known at {time}.")
         return Known(self._history, time)
 
-    def values(self, series: str, grid: Grid, as_of_s: Ints | None = None) -> Floats:
+    def values(
+        self, series: str, grid: Grid, as_of_s: Ints | None = None, unstated: float = np.nan
+    ) -> Floats:
         """The latest vintage, as means over `grid`; NaN wherever any part of a period is unknown.
 
         `as_of_s` gives each period an earlier cut-off of its own, in seconds since 1970.
+        `unstated` is for a series that lists exceptions only, such as outages.
         """
         versions = self._history._series.get(series)
         if versions is None or grid.size == 0:
-            return np.full(grid.size, np.nan)
+            return np.full(grid.size, unstated)
         slots = versions.slots_over(grid)
         window = versions.window(slots.start, slots.end)
         start_s, known_s = versions.start_s[window], versions.known_s[window]
@@ -136,7 +142,20 @@ class Known:
         last[:-1] = slot[1:] != slot[:-1]
         values = np.full(slots.size, np.nan)
         values[slot[last]] = versions.values[window][visible][last]
-        return slots.convert(values, grid)
+        return slots.convert(np.where(np.isnan(values), unstated, values), grid)
+
+    def levels(self, series: str, grid: Grid) -> Floats:
+        """For a quantity that is read at the end of its period: the reading as each one ends."""
+        versions, levels = self._history._series.get(series), np.full(grid.size, np.nan)
+        if versions is not None:
+            window, visible = self._visible(versions, versions.slots_over(grid).start, grid.end)
+            wanted = visible & versions.closes[window]
+            ends_s = versions.start_s[window][wanted] + 60 * versions.slot_minutes
+            counts, rest_s = np.divmod(ends_s - int(grid.start.timestamp()), 60 * grid.minutes)
+            fits = (rest_s == 0) & (counts >= 1) & (counts <= grid.size)
+            # Of several versions, the last to be assigned takes precedence.
+            levels[counts[fits] - 1] = versions.values[window][wanted][fits]
+        return levels
 
     def first_known(self, series: str, grid: Grid) -> datetime | None:
         """Since when all that is stated about `grid` has had a version; None if nothing is."""

@@ -6,16 +6,18 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Floats, Ints
 from flexbid.grid import Grid
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """Steps up to the end of the day. It has no date, so days share models."""
+    """Steps to the end of the day, or of the next. It has no date, so days share models."""
 
     hours: tuple[float, ...]
     clock_minutes: tuple[int, ...]
+    ahead: int = 0
+    """How many of the last steps lie in the next day. They are planned and never carried out."""
 
     @classmethod
     def of(cls, grid: Grid, zone: ZoneInfo) -> "Horizon":
@@ -26,10 +28,70 @@ class Horizon:
         return range(len(self.hours))
 
     @property
+    def today(self) -> range:
+        return self.periods[: len(self.hours) - self.ahead]
+
+    @property
+    def days(self) -> list[range]:
+        """The steps of today, and those of tomorrow if there are any."""
+        return [day for day in (self.today, self.periods[len(self.today) :]) if day]
+
+    def clock(self, step: int) -> str:
+        return "{:02}:{:02}".format(*divmod(self.clock_minutes[step], 60))
+
+    @property
     def starts_h(self) -> Floats:
         """Each step's start, in hours from the first one's."""
         starts_h: Floats = np.cumsum(self.hours) - np.array(self.hours)
         return starts_h
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A horizon on the calendar. Each step is one or more periods."""
+
+    periods: Grid
+    firsts: Ints
+    """The period with which each step begins."""
+    horizon: Horizon
+
+    @classmethod
+    def of(
+        cls, today: Grid, zone: ZoneInfo, firsts: Ints | None = None, tomorrow: Grid | None = None
+    ) -> "Steps":
+        """`today` by period, unless `firsts` joins some, and then `tomorrow` by the hour."""
+        periods = Grid.between(today.start, (tomorrow or today).end, today.minutes)
+        ahead = np.arange(today.size, periods.size, 60 // today.minutes)
+        firsts = np.concatenate([np.arange(today.size) if firsts is None else firsts, ahead])
+        hours, clock = (
+            np.diff(firsts, append=periods.size) * today.hours,
+            periods.clock_minutes(zone),
+        )
+        horizon = Horizon(tuple(hours.tolist()), tuple(clock[firsts].tolist()), ahead.size)
+        return cls(periods, firsts, horizon)
+
+    @property
+    def numbered(self) -> Grid:
+        """It only numbers the steps, for what needs a grid."""
+        return self.periods.part(0, self.firsts.size)
+
+    @property
+    def tomorrow(self) -> Grid:
+        first = [*self.firsts.tolist(), self.periods.size][len(self.horizon.today)]
+        return self.periods.part(first, self.periods.size - first)
+
+    def mean(self, by_period: Floats) -> Floats:
+        """By step, for as far as the periods go."""
+        firsts = self.firsts[self.firsts < by_period.shape[-1]]
+        counts = np.diff(firsts, append=by_period.shape[-1])
+        means: Floats = np.add.reduceat(by_period, firsts, axis=-1) / counts
+        return means
+
+    def least(self, by_period: Floats) -> Floats:
+        return np.minimum.reduceat(by_period, self.firsts)
+
+    def most(self, by_period: Floats) -> Floats:
+        return np.maximum.reduceat(by_period, self.firsts)
 
 
 @dataclass(frozen=True)
@@ -69,7 +131,15 @@ class Plan:
         parts = {name: gains[kept] for name, gains in self.parts.items() if gains[kept].any()}
         return Plan(self.hours[kept], self.power_mw[kept], self.stored_mwh[kept], parts)
 
+    def at_power(self, power_mw: Floats) -> "Plan":
+        """The same order for another power, with its parts in proportion."""
+        shares = np.divide(power_mw, self.power_mw, np.ones(self.size), where=self.power_mw != 0)
+        parts = {name: gains * shares for name, gains in self.parts.items()}
+        return Plan(self.hours, power_mw, self.stored_mwh, parts)
+
     def then(self, rest: "Plan") -> "Plan":
+        if not self.size:
+            return rest
         names = sorted({*self.parts, *rest.parts})
         return Plan(
             np.concatenate([self.hours, rest.hours]),

@@ -1,7 +1,7 @@
 """The assets behind one market position."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,8 +10,11 @@ from pydantic import Field
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import Asset, FlexibleAsset
+from flexbid.assets.battery import Battery
+from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
-from flexbid.assets.reduction import Reduction
+from flexbid.assets.reduction import Curtailment, Interruptible, Reduction
+from flexbid.assets.shiftable import Shiftable
 from flexbid.errors import ConfigError
 from flexbid.forecasting.forecast import Exposure, Profile
 from flexbid.grid import DAY_MINUTES, Grid
@@ -68,20 +71,30 @@ class Portfolio:
         is_load = isinstance(asset, FixedAsset) and asset.kind == "load"
         if not (is_load or (isinstance(asset, FlexibleAsset) and asset.serves_customers)):
             return 0.0
-        losses = self.settings.loss_factor * (is_load or isinstance(asset, Reduction))
-        return self.settings.retail_eur_mwh / (1 + losses)
+        return self.settings.retail_eur_mwh / (1 + self.loss_factor(asset))
+
+    def loss_factor(self, asset: Asset) -> float:
+        """The network losses in an asset's power. Its site's meter does not see them."""
+        is_load = isinstance(asset, FixedAsset) and asset.kind == "load"
+        return self.settings.loss_factor * (is_load or isinstance(asset, Interruptible))
+
+    @staticmethod
+    def spills(asset: Asset) -> bool:
+        """Whether it can get rid of a surplus at once, unasked."""
+        return isinstance(asset, Curtailment)
+
+    @staticmethod
+    def compensates(asset: Asset) -> bool:
+        """Whether its operating cost is a payment to its owner, for power that is gone without."""
+        return isinstance(asset, Reduction)
 
     def costs_eur(self, plans: Mapping[str, Plan], before: Mapping[str, Plan]) -> dict[str, Floats]:
-        return {
-            asset.name: asset.costs_eur(plans[asset.name], before.get(asset.name, Plan.empty()))
-            for asset in self.flexible
-            if asset.name in plans
-        }
-
-    @property
-    def can_deviate(self) -> bool:
-        """Whether what is delivered can differ from what is planned."""
-        return not all(asset.follows_plan for asset in self.flexible)
+        costs_eur = {}
+        for asset in (each for each in self.flexible if each.name in plans):
+            plan = plans[asset.name]
+            at_site = replace(plan, power_mw=plan.power_mw / (1 + self.loss_factor(asset)))
+            costs_eur[asset.name] = asset.costs_eur(at_site, before.get(asset.name, Plan.empty()))
+        return costs_eur
 
     @cached_property
     def memory_days(self) -> int:
@@ -96,12 +109,18 @@ class Portfolio:
             if exposure.mw_per_unit < 0
         )
         supply_mw = self.settings.max_import_mw + generation_mw
-        needs = {asset.name: asset.daily_need() for asset in self.flexible}
+        needs = {
+            a.name: (a.daily_energy_mwh, a.window_h)
+            for a in self.flexible
+            if isinstance(a, Shiftable)
+        }
         together = {name: energy_mwh for name, (energy_mwh, _) in needs.items() if energy_mwh > 0}
         # A battery can carry energy into a window, but not into the day.
-        makes_energy = any(asset.supplies_energy for asset in self.flexible)
-        cases = [] if makes_energy else [(together, DAY_MINUTES / 60)]
-        if len(together) == len(needs):
+        makes_none = all(
+            isinstance(a, Shiftable | Battery | EvFleet | Reduction) for a in self.flexible
+        )
+        cases = [(together, DAY_MINUTES / 60)] if makes_none else []
+        if len(together) == len(self.flexible):
             cases += [({name: energy_mwh}, hours) for name, (energy_mwh, hours) in needs.items()]
         for energies_mwh, hours in cases:
             if (need_mwh := sum(energies_mwh.values())) > supply_mw * hours + 1e-9:

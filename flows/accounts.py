@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
+from typing import Any
 from uuid import uuid4
 
 from flexbid import clock
@@ -36,10 +37,12 @@ def catch_up(config: Config) -> Outcome:
 
 def study(config: Config, days: Iterable[date]) -> Outcome:
     """Bring the studies of these days and of the recent ones up to date."""
-    outcome, job = Outcome(), uuid4().hex
-    for _, group in groupby(sorted({*days, *_recent_days(config)}), month_of):
-        outcome += trade_batch(replace(_accounts(config, job, tuple(group)), studies="only"))
-    return outcome
+    return _by_month(config, {*days, *_recent_days(config)}, studies="only")
+
+
+def reprice(config: Config, days: set[date], strategies: tuple[str, ...]) -> Outcome:
+    outcome = _by_month(config, days, strategies, reprice=True, studies="never")
+    return _with_following(config, days, outcome)
 
 
 def _recent_days(config: Config) -> list[date]:
@@ -47,19 +50,46 @@ def _recent_days(config: Config) -> list[date]:
     return [today + timedelta(offset) for offset in range(-_CATCH_UP_DAYS, 2)]
 
 
-def _accounts(config: Config, job: str, days: tuple[date, ...]) -> Batch:
-    return Batch(str(config.path), job, days, (days[0], days[-1]), (), accounts_only=True)
+def _by_month(
+    config: Config, days: Iterable[date], strategies: tuple[str, ...] = (), **options: Any
+) -> Outcome:
+    outcome, job = Outcome(), uuid4().hex
+    for _, group in groupby(sorted(days), month_of):
+        part = tuple(group)
+        outcome += trade_batch(
+            Batch(
+                str(config.path),
+                job,
+                part,
+                (part[0], part[-1]),
+                strategies,
+                accounts_only=True,
+                **options,
+            )
+        )
+    return outcome
+
+
+def _with_following(config: Config, days: set[date], outcome: Outcome) -> Outcome:
+    """A day that was delivered otherwise may leave the next one another state, and so on."""
+    latest = outcome
+    while (
+        days := {
+            run.key.delivery_day + timedelta(1) for run in latest.runs if run.key.step == "deliver"
+        }
+        - days
+    ):
+        latest = _by_month(config, days, studies="never")
+        outcome += latest
+    return outcome
 
 
 def resettle(config: Config) -> Outcome:
     """Settle again every traded day that has had a new or revised value. Nothing is bid."""
     layout = Layout(config.warehouse)
     changes = unsettled_changes(layout)
-    days = sorted(set(map(config.market.day_of, changes.period_starts)))
-    outcome, job = Outcome(), uuid4().hex
-    for _, group in groupby(days, month_of):
-        part = tuple(group)
-        outcome += trade_batch(replace(_accounts(config, job, part), studies="never"))
+    days = set(map(config.market.day_of, changes.period_starts))
+    outcome = _with_following(config, days, _by_month(config, days, studies="never"))
     if not outcome.failures:
         mark_settled(layout, changes)
     return outcome

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 from pathlib import Path
 from time import monotonic
@@ -19,7 +19,7 @@ from flexbid import clock
 from flexbid.config.model import Config, load_config
 from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
-from flows.day import account_day, study_day, trade_day
+from flows.day import account_day, reprice_day, study_day, trade_day
 from flows.sites import site_engine
 from warehouse.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
@@ -27,6 +27,7 @@ from warehouse.ledger import Ledger, Run, StepKey
 from warehouse.series import SeriesStore
 
 _COMMIT_EVERY_S = 10.0  # The most work that a killed process loses.
+_REPLAYED = timedelta(days=14)  # Earlier days may read series of their own.
 _one_at_a_time = threading.Lock()  # A Dask worker's threads would share the caches.
 
 
@@ -47,6 +48,8 @@ class Batch:
     """The auctions to issue live orders for, while their gates are open."""
     accounts_only: bool = False
     """Settle whatever has been traded on these days, and decide nothing."""
+    reprice: bool = False
+    """With `accounts_only`: on the configured terms, for the `strategies` if any are named."""
     studies: Literal["after", "never", "only"] = "after"
     """Studies come after every day's accounts are stored, and never where a gate is waiting."""
 
@@ -111,20 +114,45 @@ def _desks(batch: Batch, config: Config, ledger: Ledger) -> Iterator[Desk]:
     work = [(day, *book) for day in batch.days for book in _books(batch, ledger, day)]
     if not work:
         return
-    series = tuple(sorted({*config.used_series(), *ledger.metered_series()}))
+    series = tuple(
+        sorted(
+            {
+                *config.used_series(),
+                *ledger.series_in_use(),
+                *ledger.of_day(batch.days[0] - _REPLAYED).series_in_use(),
+            }
+        )
+    )
     store = SeriesStore(Layout(config.warehouse))
     history = store.history(series, *history_span(config, *batch.span))
     for day, name, mode in work:
         corrected = batch.use_revisions and mode == SIMULATED
+        # Until its day-ahead orders are final, a day follows the configuration.
+        renews = (
+            not batch.accounts_only
+            if mode == SIMULATED
+            else DAY_AHEAD in batch.issue and clock.now() < config.market.day_ahead(day).gate
+        )
         yield Desk(
-            config, history.as_published() if corrected else history, ledger, name, day, mode
+            config,
+            history.as_published() if corrected else history,
+            ledger,
+            name,
+            day,
+            mode,
+            renews=renews,
         )
 
 
 def _books(batch: Batch, ledger: Ledger, day: date) -> Iterator[tuple[str, str]]:
     """Each strategy and mode to work on."""
     if batch.accounts_only:
-        yield from ledger.traded(day)
+        yield from (
+            book
+            for book in ledger.traded(day)
+            if book[0] in batch.strategies or not batch.strategies
+        )
+        return
     for name in batch.strategies:
         if batch.trade_live or ledger.current(StepKey("bid", day, DAY_AHEAD, name, LIVE)):
             yield name, LIVE
@@ -136,7 +164,9 @@ def _attempt(desk: Desk, batch: Batch) -> str | None:
     """Return the cause of a failure, so that one day does not stop the others."""
     started_at = clock.now()
     try:
-        if batch.accounts_only:
+        if batch.reprice:
+            reprice_day(desk)
+        elif batch.accounts_only:
             account_day(desk)
         else:
             trade_day(desk, batch.issue)
@@ -145,6 +175,8 @@ def _attempt(desk: Desk, batch: Batch) -> str | None:
     except Exception as error:
         cause = str(error) if isinstance(error, FlexbidError) else repr(error)
         desk.ledger.discard(desk.day, desk.name, desk.mode)
+        if batch.reprice:  # The day stands as it was.
+            return cause
         blamed = desk.attempting
         if blamed.step == "forecast":  # Strategies share these two, so blame the step they serve.
             blamed = blamed._replace(step="bid", strategy=desk.name)

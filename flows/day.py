@@ -10,15 +10,17 @@ from flexbid.studies.islanding import windows_on
 from flows.server import is_private
 from tasks.bid import bid, close_gate
 from tasks.bill import bill
-from tasks.clear import clear
-from tasks.deliver import deliver, dispatch
+from tasks.clear import buy_what_was_delivered, clear
+from tasks.deliver import deliver
+from tasks.dispatch import dispatch
 from tasks.forecast import forecast
 from tasks.reschedule import reschedule, trade_with_hindsight
 from tasks.score import score_forecasts
 from tasks.settle import settle
 from tasks.studies import group_tariffs, study_islanding, trade_locally
+from tasks.terms import keep_terms
+from warehouse import format_1
 from warehouse.desk import Desk, Output
-from warehouse.ledger import StepKey
 
 _AUCTION_STEPS = ("bid", "clear", "reschedule")
 
@@ -29,34 +31,46 @@ DISPATCH = "dispatch"
 def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
     """Take a day as far as its data allows. A live day bids only in the auctions in `issue`."""
     if desk.strategy.day_ahead == "perfect":
-        _do(trade_with_hindsight, desk)
         _withdraw_all_but(desk, {(step, desk.auctions[0].name) for step in ("clear", "reschedule")})
+        _do(keep_terms, desk)
+        _do(trade_with_hindsight, desk)
     else:
         reached = _trade_auctions(desk, issue)
         if desk.dispatches and (not desk.live or DISPATCH in issue):
             _do(dispatch, desk)
         _withdraw_all_but(desk, reached)
-        _deliver(desk)
     _settle(desk)
 
 
 def account_day(desk: Desk) -> None:
     """Clear and settle a day again on the latest data, with its decisions as they are."""
     if desk.strategy.day_ahead == "perfect":
-        _do(trade_with_hindsight, desk)
+        if not desk.lacks_terms:
+            _do(trade_with_hindsight, desk)
     elif desk.live:
         _trade_auctions(desk, ())
-        _deliver(desk)
     else:
         for auction in desk.auctions_bid():
             _do(clear, desk, auction)
-        _deliver(desk)
     _settle(desk)
+
+
+def reprice_day(desk: Desk) -> None:
+    """Account for a day's decisions on the configured terms."""
+    account_day(desk)  # New data has its own correction.
+    if desk.done("settle", None):
+        format_1.check_repriceable(desk)
+        desk = desk.repriced()
+        _do(keep_terms, desk)
+        _settle(desk)
+        desk.ledger.commit()
 
 
 def study_day(desk: Desk) -> None:
     """Studies rest on the day-ahead forecasts, so they skip strategies that make none."""
     config, day_ahead = desk.config, desk.auctions[0]
+    if desk.lacks_terms:
+        return
     studied = desk.strategy.uses_forecasts and desk.done("settle", None)
     for key, step, wanted in (
         (
@@ -67,7 +81,10 @@ def study_day(desk: Desk) -> None:
         (desk.key("trade_locally", None), trade_locally, config.local_trading),
         (desk.key("group_tariffs", None), group_tariffs, config.tariff_groups),
     ):
-        _do_or_withdraw(desk, key, step, studied and wanted)
+        if studied and wanted:
+            _do(step, desk)
+        elif desk.ledger.current(key):
+            desk.perform(key, "withdrawn", lambda: Output(status="withdrawn"))
 
 
 def _do(step: Task[..., None], *arguments: object) -> None:
@@ -78,24 +95,17 @@ def _do(step: Task[..., None], *arguments: object) -> None:
         step(*arguments)
 
 
-def _deliver(desk: Desk) -> None:
-    if desk.config.portfolio.can_deviate or desk.done("dispatch", None):
-        _do(deliver, desk)
-
-
 def _settle(desk: Desk) -> None:
-    if desk.done("clear", desk.auctions[0]):
+    hindsight = desk.strategy.day_ahead == "perfect"
+    if desk.done("reschedule" if hindsight else "clear", desk.auctions[0]):
+        _do(deliver, desk)
+        if hindsight:
+            _do(buy_what_was_delivered, desk)
         _do(settle, desk)
         if desk.strategy.uses_forecasts:
             _do(score_forecasts, desk)
-        _do_or_withdraw(desk, desk.key("bill", None), bill, desk.config.members.billed)
-
-
-def _do_or_withdraw(desk: Desk, key: StepKey, step: Task[..., None], wanted: object) -> None:
-    if wanted:
-        _do(step, desk)
-    elif desk.ledger.current(key):
-        desk.perform(key, "withdrawn", lambda: Output(status="withdrawn"))
+        if desk.terms.members.billed or desk.done("bill", None):
+            _do(bill, desk)
 
 
 def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
@@ -103,12 +113,17 @@ def _trade_auctions(desk: Desk, issue: Collection[str]) -> set[tuple[str, str]]:
     reached: set[tuple[str, str]] = set()
     for auction in desk.auctions:
         is_open = desk.live and clock.now() < auction.gate
-        if not desk.live or (is_open and auction.name in issue):
+        bids = not desk.live or (is_open and auction.name in issue)
+        if not bids and not is_open and not desk.done("bid", auction):
+            close_gate(desk, auction)
+        if auction.is_day_ahead:
+            if not (bids or desk.done("bid", auction)):
+                break
+            _do(keep_terms, desk)
+        if bids:
             if desk.strategy.uses_forecasts:
                 _do(forecast, desk, auction)
             _do(bid, desk, auction)
-        elif not is_open and not desk.done("bid", auction):
-            close_gate(desk, auction)
         if auction.is_day_ahead and not desk.done("bid", auction):
             break
         _do(clear, desk, auction)
@@ -133,11 +148,11 @@ def _withdraw_all_but(desk: Desk, steps: set[tuple[str, str]]) -> None:
     if desk.live:
         return
     planned = any(step == "reschedule" for step, _ in steps)
-    unneeded = {
-        "dispatch": not (planned and desk.dispatches),
-        "deliver": not (planned and (desk.dispatches or desk.config.portfolio.can_deviate)),
-    }
     for run in desk.ledger.steps(desk.day, desk.name, desk.mode):
         step, auction = run.key.step, run.key.auction
-        if (step, auction) not in steps if step in _AUCTION_STEPS else unneeded.get(step):
+        if (
+            (step, auction) not in steps
+            if step in _AUCTION_STEPS
+            else step == "dispatch" and not (planned and desk.dispatches)
+        ):
             desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))

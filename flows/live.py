@@ -1,7 +1,7 @@
 """The scheduled flows: bid before a gate, clear after a result, and keep the accounts current."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from operator import attrgetter
@@ -18,7 +18,7 @@ from flexbid.market.calendar import Auction
 from flexbid.market.clearing import result_time
 from flexbid.market.names import AUCTIONS
 from flows import publish
-from flows.accounts import catch_up, resettle, study
+from flows.accounts import catch_up, reprice, resettle, study
 from flows.batch import Batch, raise_if_any, trade_batch
 from flows.day import DISPATCH
 from flows.look import BRIEF_LOOK, look_for_data
@@ -103,6 +103,24 @@ def settle_days(config_path: str = "flexbid.toml") -> int:
     if refused:
         raise SourceError("\n".join(refused))
     return sum(run.key.step == "settle" for run in outcome.runs)
+
+
+@flow(name="flexbid-reprice", flow_run_name="reprice {start} to {end}")
+def reprice_days(
+    start: date, end: date, config_path: str = "flexbid.toml", strategies: Sequence[str] = ()
+) -> list[str]:
+    """Put traded days on the configured terms. Return the `run_id` of each new settlement."""
+    if end < start:
+        raise ConfigError(f"The range ends on {end}, before it starts on {start}. Swap the days.")
+    config = load_config(config_path)
+    if refused := look_for_data(str(config.path)):
+        raise SourceError("\n".join(refused))
+    config.check_provided(SeriesStore(Layout(config.warehouse)).names)
+    days = {start + timedelta(offset) for offset in range((end - start).days + 1)}
+    outcome = reprice(config, days, tuple(strategies))
+    publish.steps(config, outcome.runs)
+    raise_if_any(outcome.failures)
+    return [run.run_id for run in outcome.runs if run.key.step == "settle"]
 
 
 def _auction(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import groupby
+from itertools import chain, groupby
 from uuid import uuid4
 
 from prefect import flow
@@ -96,14 +96,15 @@ def backfill(
         # History is loaded a year at a time, so memory does not grow with the range.
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
         batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))
-    failures: tuple[str, ...] = ()
+    failures: dict[Batch, tuple[str, ...]] = {}
     for batch, outcome in run_batches(
         batches, workers, dask, in_order=config.portfolio.memory_days > 0
     ):
-        failures += outcome.failures
-        days_finished(len(batch.days) * len(batch.strategies) / len(names))
+        if batch not in failures:
+            days_finished(len(batch.days) * len(batch.strategies) / len(names))
+        failures[batch] = outcome.failures
     publish.results(config, start, end)
-    raise_if_any(failures)
+    raise_if_any(tuple(chain.from_iterable(failures.values())))
 
 
 def _is_live(config: Config, day: date, name: str) -> bool:

@@ -38,21 +38,44 @@ def run_batches(
     with engine(workers, dask) as (runner, count):
         ends = np.linspace(0, len(batches), min(count, most) + 1).astype(int)
         lanes = chains or [deque(batches[first:end]) for first, end in pairwise(ends)]
-        yield from _in_lanes(runner, lanes, may_steal=not in_order)
+        early: set[Batch] = set()
+        eves = {} if in_order else dict(zip(batches[1:], batches, strict=False))
+        yield from _in_lanes(runner, lanes, eves, early)
+    yield from _mended(batches, early)
+
+
+def _mended(batches: Sequence[Batch], early: set[Batch]) -> Iterator[Done]:
+    """Look again at batches that began before the one before them was done.
+
+    They took the day before to end as planned. Where it did, this finds nothing to do.
+    """
+    changed = False
+    for batch in batches:
+        if changed or batch in early:
+            outcome = trade_batch(batch)
+            changed = bool(outcome.runs)
+            yield batch, outcome
 
 
 def _in_lanes(
-    runner: TaskRunner[Any], lanes: list[deque[Batch]], *, may_steal: bool
+    runner: TaskRunner[Any], lanes: list[deque[Batch]], eves: dict[Batch, Batch], early: set[Batch]
 ) -> Iterator[Done]:
-    """Keep each worker on consecutive days, whose past forecasts it has cached."""
+    """Keep each worker on consecutive days, whose past forecasts it has cached.
+
+    `eves` has the batch before each, if they may run out of order. Those that do go into `early`.
+    """
     running: dict[PrefectFuture[Any], tuple[Batch, deque[Batch]]] = {}
 
+    finished: set[Batch] = set()
+
     def start(lane: deque[Batch]) -> None:
-        if may_steal and not lane:
+        if eves and not lane:
             longest = max(lanes, key=len)
             lane.extendleft(longest.pop() for _ in range((len(longest) + 1) // 2))
         if lane:
             batch = lane.popleft()
+            if batch in eves and eves[batch] not in finished:
+                early.add(batch)
             running[runner.submit(trade_batch, {"batch": batch})] = batch, lane
 
     for lane in lanes:
@@ -61,5 +84,6 @@ def _in_lanes(
         future = next(as_completed(list(running)))
         batch, lane = running.pop(future)
         outcome = future.result()
+        finished.add(batch)
         start(lane)
         yield batch, outcome

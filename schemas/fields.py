@@ -35,8 +35,12 @@ FIELDS = {
     "is_current": Field("flag", "Whether this is the latest version in its mode."),
     # Series
     "series": Field("text", "The series' name."),
-    "value": Field("number", "Mean power in MW, or a price in EUR/MWh."),
-    "unit": Field("text", "`MW` or `EUR/MWh`.", ("MW", "EUR/MWh")),
+    "value": Field("number", "In the series' unit: mean power, a price, a share or a charge."),
+    "unit": Field(
+        "text",
+        "`MW`, `EUR/MWh`, `share` or `MWh stored`.",
+        ("MW", "EUR/MWh", "share", "MWh stored"),
+    ),
     "vintage": Field("text", "The rule that says when the value is published."),
     "published_at": Field("instant", "When that rule says it was published."),
     "known_at": Field("instant", "From when decisions may use it. Later for a revision."),
@@ -45,7 +49,7 @@ FIELDS = {
     "source": Field("text", "The `[[sources]]` entry that it came from."),
     "file": Field("text", "The file that was read."),
     "sha256": Field("text", "The file's checksum."),
-    "settings": Field("text", "The settings that it was read with, as JSON."),
+    "settings": Field("text", "The settings, as JSON."),
     "months": Field("text", "The months, in UTC, that it has values for."),
     "added": Field("integer", "Values stored for the first time."),
     "revised": Field("integer", "Values that replaced different ones."),
@@ -54,9 +58,8 @@ FIELDS = {
     # Steps
     "step": Field(
         "text",
-        "`ingest`, `forecast`, `bid`, `clear`, `reschedule`, `dispatch`, "
-        "`deliver`, `settle`, `bill`, `score`, `study_islanding`, `trade_locally` or "
-        "`group_tariffs`.",
+        "`ingest`, `terms`, `forecast`, `bid`, `clear`, `reschedule`, `dispatch`, `deliver`, "
+        "`settle`, `bill`, `score`, `study_islanding`, `trade_locally` or `group_tariffs`.",
     ),
     "status": Field("text", "The row's state; see the view's description."),
     "decision_time": Field("instant", "The step saw nothing published after this."),
@@ -113,11 +116,34 @@ FIELDS = {
     "target_mwh": Field("number", "The charge that it was to leave with."),
     "departure_mwh": Field("number", "The charge that it left with."),
     "attainable": Field("flag", "Whether full power in each whole period of its stay was enough."),
+    # Delivery and terms
+    "basis": Field(
+        "text",
+        "`metered`; `simulated`; `assumed` from a live asset's orders, as it has no meter; "
+        "`pending` a reading; or `planned` and still to come.",
+        ("metered", "simulated", "assumed", "pending", "planned"),
+    ),
+    "issued_mw": Field("number", "What the asset was told: its set-point, or else its plan."),
+    "expected_mw": Field("number", "While the power is not known, what its orders would give."),
+    "is_delivered": Field("flag", "Whether these are of the delivery, and not of the last plan."),
+    "scope": Field(
+        "text",
+        "`asset`, `inverter`, `site`, `connection`, `bus` or `line`.",
+        ("asset", "inverter", "site", "connection", "bus", "line"),
+    ),
+    "subject": Field("text", "Its name. A line has that of the bus that it feeds."),
+    "breach": Field("text", "The limit or the promise that was not kept."),
+    "excess": Field("number", "By how much: p.u. at a bus, MVA on a line, and else MW."),
+    "entry": Field("integer", "Numbers a day's terms."),
+    "kind": Field(
+        "text", "`portfolio`, `asset`, `booking`, `site`, `tariff`, `feeder` or `rules`."
+    ),
+    "name": Field("text", "The entry's name. A booking has its fleet's."),
     # Network
     "bus": Field("text", "The bus's name."),
     "voltage_pu": Field("number", "By the linear model that plans use."),
     "ac_voltage_pu": Field("number", "By the AC power flow."),
-    "reactive_mvar": Field("number", "Reactive power drawn at the substation, before losses."),
+    "reactive_mvar": Field("number", "Reactive power drawn. The feeder's is before losses."),
     "losses_mw": Field("number", "Line losses, by the AC power flow where there is one."),
     "site": Field("text", "The site's name, or that of an asset which stands alone."),
     "net_load_mw": Field("number", "The site's planned consumption less generation."),
@@ -131,7 +157,7 @@ FIELDS = {
     "export_mwh": Field("number", "Fed in at the site's meter."),
     "tariff_eur": Field("number", "The metered energy at the tariff's prices."),
     "rebate_eur": Field(
-        "number", "Taken off the site's cost, so that its plan is no worse than alone."
+        "number", "Taken off the site's cost, so that its day is no worse than alone."
     ),
     "bill_eur": Field("number", "`tariff_eur` and `operating_eur`, less `rebate_eur`."),
     "alone_eur": Field(
@@ -146,7 +172,9 @@ FIELDS = {
     "margin_eur": Field(
         "number", "`bills_eur` less `total_eur`: positive if the aggregator keeps money."
     ),
-    "net_margin_eur": Field("number", "`margin_eur` less the whole portfolio's `operating_eur`."),
+    "net_margin_eur": Field(
+        "number", "`margin_eur` less the operating costs that no bill has credited."
+    ),
     "local_mw": Field("number", "Bought from other sites; negative when sold to them."),
     "grid_mw": Field("number", "Bought from the grid; negative when sold to it."),
     "local_buy_eur_mwh": Field("number", "What a site pays for power from other sites."),
@@ -184,7 +212,9 @@ FIELDS = {
     "spilled_mwh": Field("number", "PV and wind that nothing can take, while the grid is lost."),
     # Settlement
     "energy_mwh": Field("number", "The asset's metered energy; negative when it produces."),
-    "operating_eur": Field("number", "Fuel, starts, wear, and compensation for turning down."),
+    "operating_eur": Field(
+        "number", "Fuel, starts, wear, and compensation for turning down. A bill credits the last."
+    ),
     "retail_eur_mwh": Field("number", "The revenue for each MWh that it meters."),
     "retail_eur": Field("number", "Received from customers."),
     "cost_eur": Field(
@@ -192,11 +222,16 @@ FIELDS = {
     ),
     "profit_eur": Field("number", "`retail_eur` less `cost_eur`."),
     "factor": Field("number", "What the series is multiplied by to give consumption."),
-    "correction_eur": Field("number", "The change in periods that were settled before."),
+    "correction_eur": Field("number", "The change in what was settled, or billed, before."),
     "newly_settled_eur": Field("number", "The payment for periods that were pending before."),
     "corrected_periods": Field("integer", "Settled periods whose payment changed."),
     "previous_total_eur": Field("number", "The day's total in the version before."),
-    "cause": Field("text", "`data`, or `decisions` if the day was simulated anew."),
+    "operating_correction_eur": Field("number", "The same for their operating costs."),
+    "retail_correction_eur": Field("number", "The same for their retail revenue."),
+    "bills_correction_eur": Field("number", "The change in the bills; see `bill_corrections`."),
+    "previous_bill_eur": Field("number", "The site's bill before; NULL if it had none."),
+    "settlement_id": Field("text", "The `run_id` of the settlement that was billed."),
+    "cause": Field("text", "`data`, `repriced`, or `decisions` if the day was simulated anew."),
     "day_ahead_mwh": Field("number", "Bought day-ahead."),
     "intraday_mwh": Field("number", "Bought in the intraday auctions."),
     "metered_mwh": Field("number", "Consumed, net of generation."),

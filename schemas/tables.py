@@ -84,6 +84,42 @@ PLANS = Table(
     "plans", _ASSET, ("period_minutes", "power_mw", "operating_eur"), ("auction", "stored_mwh")
 )
 SETPOINTS = Table("setpoints", _ASSET, ("period_minutes", "power_mw"), ("stored_mwh",))
+REACTIVE_SETPOINTS = Table(
+    "reactive_setpoints", _ASSET, ("period_minutes", "reactive_mvar"), ("auction",)
+)
+DELIVERIES = Table(
+    "deliveries",
+    key=_ASSET,
+    required=("period_minutes", "basis", "retail_eur_mwh"),
+    optional=(
+        "power_mw",
+        "issued_mw",
+        "expected_mw",
+        "stored_mwh",
+        "reactive_mvar",
+        "operating_eur",
+    ),
+)
+BUS_DELIVERIES = Table(
+    "bus_deliveries",
+    (*_DAY, "period_start", "bus"),
+    ("period_minutes", "voltage_pu"),
+    ("ac_voltage_pu",),
+)
+FEEDER_DELIVERIES = Table(
+    "feeder_deliveries",
+    (*_DAY, "period_start"),
+    ("period_minutes", "power_mw", "reactive_mvar"),
+    ("losses_mw",),
+)
+BREACHES = Table(
+    "breaches",
+    (*_DAY, "scope", "subject", "breach", "period_start"),
+    ("period_minutes",),
+    ("excess",),
+)
+TERMS = Table("terms", (*_DAY, "entry"), ("kind", "name", "settings"))
+REPRICINGS = Table("repricings", _DAY)
 PLAN_PARTS = Table("plan_parts", (*_ASSET, "part"), ("gain_mwh",), ("auction",))
 EV_SESSIONS = Table(
     "ev_sessions",
@@ -157,6 +193,12 @@ AGGREGATOR_MARGIN = Table(
     required=("status",),
     optional=("bills_eur", "total_eur", "margin_eur", "operating_eur", "net_margin_eur"),
 )
+BILL_CORRECTIONS = Table(
+    "bill_corrections",
+    (*_DAY, "site"),
+    ("settlement_id", "correction_eur"),
+    ("previous_bill_eur", "bill_eur"),
+)
 LOCAL_TRADES = Table(
     "local_trades",
     key=(*_DAY, "method", "site", "period_start"),
@@ -188,6 +230,14 @@ STEP_TABLES = (
     PLANS,
     PLAN_PARTS,
     SETPOINTS,
+    REACTIVE_SETPOINTS,
+    DELIVERIES,
+    BUS_DELIVERIES,
+    FEEDER_DELIVERIES,
+    BREACHES,
+    TERMS,
+    REPRICINGS,
+    BILL_CORRECTIONS,
     EV_SESSIONS,
     ASSET_RESULTS,
     BUS_PLANS,

@@ -10,21 +10,23 @@ from flexbid.market.calendar import Auction
 from flexbid.market.names import matched_series
 from flexbid.market.orders import Orders
 from schemas.tables import BIDS, METERS, SCENARIOS
-from warehouse import rows
+from warehouse import rows, situations
 from warehouse.desk import Desk, Output
 
 
 @task(cache_policy=NO_CACHE, task_run_name="bid {desk.day} {auction.name} {desk.name}")
 def bid(desk: Desk, auction: Auction) -> None:
     known = desk.known_for_bid(auction)
-    situation = desk.situation(auction, known)
+    situation = situations.situation(desk, auction, known)
 
     def decide() -> Output:
         late = overdue_inputs(desk.config, known, auction) if desk.live else []
         return _output(desk, auction, decide_bid(situation), late)
 
     gate = auction.gate if desk.live else None
-    desk.perform(desk.key("bid", auction), desk.inputs(situation), decide, known.time, gate)
+    desk.perform(
+        desk.key("bid", auction), situations.inputs(desk, situation), decide, known.time, gate
+    )
 
 
 def close_gate(desk: Desk, auction: Auction) -> None:
@@ -48,5 +50,5 @@ def _output(desk: Desk, auction: Auction, decided: Bid, notes: list[str]) -> Out
         SCENARIOS: [rows.from_scenarios(*item) for item in decided.scenarios.items()],
     }
     if auction.is_day_ahead:
-        tables[METERS] = [rows.from_meters(meters_of(desk.config.portfolio))]
+        tables[METERS] = [rows.from_meters(meters_of(desk.terms.portfolio))]
     return Output(tables, (*notes, *decided.fallbacks), decided.report)

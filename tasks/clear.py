@@ -3,10 +3,12 @@
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from flexbid.decisions.hindsight import perfect_trades
+from flexbid.delivery.record import Record
 from flexbid.market import clearing
 from flexbid.market.calendar import Auction
 from schemas.tables import TRADES
-from warehouse import rows
+from warehouse import format_1, rows
 from warehouse.desk import Desk, Output
 from warehouse.fingerprint import checksum
 
@@ -16,6 +18,13 @@ def clear(desk: Desk, auction: Auction) -> None:
     orders = desk.orders(auction)
     if orders is not None:
         store_trades(desk, auction, clearing.clear(desk.outcome(), auction, orders, live=desk.live))
+
+
+@task(cache_policy=NO_CACHE, task_run_name="clear {desk.day} with hindsight {desk.name}")
+def buy_what_was_delivered(desk: Desk) -> None:
+    delivered = format_1.delivered(desk) if desk.lacks_terms else desk.delivered()
+    total_mw = Record(delivered).total_mw(desk.grid.size)
+    store_trades(desk, desk.auctions[0], perfect_trades(desk.outcome(), desk.grid, total_mw))
 
 
 def store_trades(desk: Desk, auction: Auction, trades: clearing.Trades) -> None:

@@ -5,7 +5,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid.arrays import Floats
-from flexbid.config.model import Config
+from flexbid.decisions.setup import Setup
 from flexbid.forecasting.forecast import Forecast
 from flexbid.forecasting.outlook import Outlook, build_outlook
 from flexbid.forecasting.paths import DEFAULT_PATHS, net_demand_paths, price_paths
@@ -23,25 +23,25 @@ from warehouse.fingerprint import fingerprint
 
 @task(cache_policy=NO_CACHE, task_run_name="forecast {desk.day} {auction.name}")
 def forecast(desk: Desk, auction: Auction) -> None:
-    config, known = desk.config, desk.known_for_bid(auction)
-    exposures = config.portfolio.exposures
+    setup, known = desk.setup, desk.known_for_bid(auction)
+    exposures = setup.portfolio.exposures
     desk.perform(
         desk.key("forecast", auction),
-        fingerprint(auction, desk.grid, exposures, config.forecast, desk.seen(known)),
-        lambda: _forecast(config, known, auction),
+        fingerprint(auction, desk.grid, exposures, setup.forecast, desk.seen(known)),
+        lambda: _forecast(setup, known, auction),
         known.time,
     )
 
 
-def _forecast(config: Config, known: Known, auction: Auction) -> Output:
-    exposures = config.portfolio.exposures
-    outlook = build_outlook(known, config.market, auction, exposures, config.forecast)
+def _forecast(setup: Setup, known: Known, auction: Auction) -> Output:
+    exposures = setup.portfolio.exposures
+    outlook = build_outlook(known, setup.market, auction, exposures, setup.forecast)
     estimates = [each for each in (outlook.price, *(power for _, power in outlook.powers)) if each]
     total = Forecast(NET_DEMAND, outlook.grid, outlook.net_demand_mw, "sum of assets")
     bands = [_bands(total, net_demand_paths(outlook, DEFAULT_PATHS), _supplied_mw(known, outlook))]
     if outlook.price:
         paths = price_paths(outlook, DEFAULT_PATHS)
-        bands.append(_bands(outlook.price.forecast, paths, _naive_price(config, known, auction)))
+        bands.append(_bands(outlook.price.forecast, paths, _naive_price(setup, known, auction)))
     models = [
         {
             "series": estimate.forecast.series,
@@ -63,10 +63,10 @@ def _bands(point: Forecast, paths: Scenarios, baseline: Floats) -> rows.Row:
     return rows.periods(point.grid) | described | spread
 
 
-def _naive_price(config: Config, known: Known, auction: Auction) -> Floats:
+def _naive_price(setup: Setup, known: Known, auction: Auction) -> Floats:
     if not auction.is_day_ahead:
         return known.values(DAY_AHEAD_PRICE, auction.grid)
-    naive = naive_price_forecast(known, config.market, auction)
+    naive = naive_price_forecast(known, setup.market, auction)
     return naive.values if naive else np.full(auction.grid.size, np.nan)
 
 

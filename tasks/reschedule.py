@@ -8,13 +8,12 @@ from prefect.cache_policies import NO_CACHE
 
 from flexbid import clock
 from flexbid.decisions import rescheduling
-from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
+from flexbid.decisions.hindsight import perfect_schedule
 from flexbid.decisions.situation import Situation
 from flexbid.market.calendar import Auction
 from flexbid.planning.schedule import Schedule
-from tasks.clear import store_trades
-from tasks.deliver import deliver
-from warehouse import rows
+from schemas.tables import REACTIVE_SETPOINTS
+from warehouse import rows, situations
 from warehouse.desk import Desk, Output
 from warehouse.fingerprint import fingerprint
 from warehouse.network_rows import from_coordination, from_network
@@ -29,7 +28,7 @@ def reschedule(desk: Desk, auction: Auction) -> None:
         return
     if desk.live and clock.now() >= auction.grid.start and _plan_stands(desk, auction):
         return  # The assets are following it already.
-    situation = desk.situation(auction, desk.known_at(time), cleared=True)
+    situation = situations.situation(desk, auction, desk.known_at(time), cleared=True)
 
     def plan() -> Output:
         schedule = rescheduling.reschedule(situation)
@@ -38,8 +37,8 @@ def reschedule(desk: Desk, auction: Auction) -> None:
             schedule = replace(schedule, fallbacks=(*schedule.fallbacks, note))
         return _output(situation, schedule)
 
-    inputs, config = desk.inputs(situation), desk.config
-    if config.network:  # The method changes no bid.
+    inputs, config = situations.inputs(desk, situation), desk.config
+    if desk.setup.network:  # The method changes no bid.
         inputs = fingerprint(inputs, config.coordination)
     desk.perform(desk.key("reschedule", auction), inputs, plan, time)
 
@@ -47,17 +46,13 @@ def reschedule(desk: Desk, auction: Auction) -> None:
 @task(cache_policy=NO_CACHE, task_run_name="hindsight {desk.day} {desk.name}")
 def trade_with_hindsight(desk: Desk) -> None:
     auction = desk.auctions[0]
-    situation = desk.situation(auction, desk.outcome())
+    situation = situations.situation(desk, auction, desk.outcome())
     desk.perform(
         desk.key("reschedule", auction),
-        desk.inputs(situation),
+        situations.inputs(desk, situation),
         lambda: _output(situation, perfect_schedule(situation)),
         desk.grid.end,
     )
-    if desk.config.portfolio.can_deviate:
-        deliver(desk)
-    final = desk.final_plan(desk.day)
-    store_trades(desk, auction, perfect_trades(situation, desk.read_plans(final) if final else {}))
 
 
 def _plan_stands(desk: Desk, auction: Auction) -> bool:
@@ -78,6 +73,8 @@ def _output(situation: Situation, schedule: Schedule) -> Output:
     costs_eur = situation.setup.portfolio.costs_eur(schedule.plans, situation.before)
     tables = rows.from_plans(schedule.plans, situation.day_grid, costs_eur)
     if schedule.network:
-        tables |= from_network(schedule.network)
+        grid = situation.day_grid.since(situation.auction.grid.start)
+        tables |= from_network(schedule.network, grid)
+        tables[REACTIVE_SETPOINTS] = rows.from_reactive(schedule.reactive_mvar, grid)
     tables |= from_coordination(schedule)
     return Output(tables, schedule.fallbacks, schedule.report)

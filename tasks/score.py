@@ -28,7 +28,7 @@ def score_forecasts(desk: Desk) -> None:
             own = stored.filter(pc.equal(stored["series"], series))
             grid = rows.to_grid(own)
             if series == NET_DEMAND:
-                outcome = desk.config.portfolio.metered_net_demand_mw(known, grid)
+                outcome = desk.terms.portfolio.metered_net_demand_mw(known, grid)
             else:
                 outcome = known.values(series, grid)
             bands = np.array([rows.floats(own, name) for name in PERCENTILE_COLUMNS])

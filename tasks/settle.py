@@ -1,19 +1,17 @@
-"""Settle a day from its trades, the readings and the published prices."""
+"""Settle a day from its trades, its delivery and the published prices."""
 
 import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from flexbid.arrays import Floats
-from flexbid.delivery.metering import asset_powers_mw, meters_of
+from flexbid.delivery.record import Record
 from flexbid.market.names import DAY_AHEAD
 from flexbid.settlement import payments
 from flexbid.settlement.prices import imbalance_prices
-from schemas.tables import ASSET_RESULTS, METERS, PLANS, SETTLEMENT, TRADES
-from warehouse import rows
+from schemas.tables import ASSET_RESULTS, REPRICINGS, SETTLEMENT, TRADES
+from warehouse import format_1, rows
 from warehouse.desk import Desk, Output
 from warehouse.fingerprint import checksum
-from warehouse.ledger import Run
 
 
 @task(cache_policy=NO_CACHE, task_run_name="settle {desk.day} {desk.name}")
@@ -28,43 +26,39 @@ def settle(desk: Desk) -> None:
         for run in runs
         if run.key.step == "clear"
     }
-    final = desk.final_plan(desk.day)
-    plans = desk.read_plans(final) if final else {}
-    bid = desk.done("bid", desk.auctions[0])
-    meters = (
-        rows.to_meters(desk.ledger.rows(METERS, bid)) if bid else meters_of(desk.config.portfolio)
-    )
-    known, grid = desk.outcome(), desk.grid
-    powers_mw = asset_powers_mw(known, meters, plans, grid)
+    grid, terms = desk.grid, desk.terms
+    record = Record(format_1.delivered(desk) if desk.lacks_terms else desk.delivered())
     paid = payments.settle(
         grid,
         trades.pop(DAY_AHEAD),
         trades.values(),
-        sum(powers_mw.values(), np.zeros(grid.size)),
-        *imbalance_prices(known, desk.config.market, grid),
+        record.total_mw(grid.size),
+        *imbalance_prices(desk.outcome(), terms.imbalance_shares, grid),
     )
-    costs_eur, tariffs = _operating_eur(desk, final), {m.asset: m.retail_eur_mwh for m in meters}
     assets = [
         rows.periods(grid)
         | {
             "asset": name,
-            "energy_mwh": power_mw * grid.hours,
-            "operating_eur": costs_eur.get(name, np.zeros(grid.size)),
-            "retail_eur": power_mw * grid.hours * tariffs.get(name, 0.0) + 0.0,
+            "energy_mwh": each.power_mw * grid.hours,
+            "operating_eur": np.where(each.is_known | desk.lacks_terms, each.operating_eur, np.nan),
+            "retail_eur": each.power_mw * grid.hours * each.retail_eur_mwh + 0.0,
         }
-        for name, power_mw in powers_mw.items()
+        for name, each in record.assets.items()
     ]
+    # Bills hang on a settlement, so whatever can change them makes a new one.
+    billed = [] if desk.lacks_terms or not terms.members.billed else [_billed_on(desk)]
     desk.perform(
-        desk.key("settle", None), checksum(paid, assets), lambda: _output(desk, paid, assets)
+        desk.key("settle", None),
+        checksum(paid, assets, *billed),
+        lambda: _output(desk, paid, assets),
     )
 
 
-def _operating_eur(desk: Desk, run: Run | None) -> dict[str, Floats]:
-    if run is None:
-        return {}
-    stored = desk.ledger.rows(PLANS, run)
-    costs_eur = rows.floats(stored, "operating_eur")
-    return {asset: costs_eur[span] for asset, span in rows.by_asset(stored).items()}
+def _billed_on(desk: Desk) -> object:
+    run = desk.done("deliver", None)
+    return [
+        entry for entry in desk.terms.entries() if entry.kind != "booking"
+    ], run and run.fingerprint
 
 
 def _output(desk: Desk, paid: payments.Payments, assets: list[rows.Row]) -> Output:
@@ -74,5 +68,6 @@ def _output(desk: Desk, paid: payments.Payments, assets: list[rows.Row]) -> Outp
     for name in ("operating_eur", "retail_eur"):
         columns[name] = sum((asset[name] for asset in assets), np.zeros(desk.grid.size))
     return Output(
-        {SETTLEMENT: [columns], ASSET_RESULTS: assets}, status="waiting" if pending.any() else None
+        {SETTLEMENT: [columns], ASSET_RESULTS: assets, REPRICINGS: [{}] * desk.repricing},
+        status="waiting" if pending.any() else None,
     )

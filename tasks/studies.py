@@ -18,8 +18,8 @@ from flexbid.studies.outage import study_outage
 from flexbid.studies.settings import LocalTradingSettings, TariffGroupSettings
 from flexbid.studies.trading import LocalMarket
 from schemas.tables import ISLANDING, LOCAL_RESULTS, LOCAL_TRADES, TARIFF_GROUPS, Table
-from warehouse import rows
-from warehouse.desk import Desk, Output, planned_day
+from warehouse import rows, situations
+from warehouse.desk import Desk, Output
 from warehouse.fingerprint import fingerprint
 from warehouse.ledger import StepKey
 
@@ -62,8 +62,9 @@ def _study(desk: Desk, key: StepKey, terms: object, work: Callable[[PlannedDay],
             return Output(fallbacks=(f"the solver gave no result ({error}): study left out",))
 
     try:
-        day = planned_day(desk)
-        inputs = fingerprint(terms, day and (desk.inputs(day.situation), day.plans))
+        seen = situations.as_planned(desk)
+        day = PlannedDay(seen, desk.all_plans()) if seen else None
+        inputs = fingerprint(terms, day and (situations.inputs(desk, day.situation), day.plans))
         desk.perform(key, inputs, lambda: attempt(day))
     except WarehouseError:
         raise
@@ -74,8 +75,9 @@ def _study(desk: Desk, key: StepKey, terms: object, work: Callable[[PlannedDay],
 
 def _trades(desk: Desk, settings: LocalTradingSettings, day: PlannedDay) -> Output:
     config = desk.config
-    connections = config.network.connections if config.network else ()
-    members = [day.member(each) for each in connections if each.site.name in config.members.sites]
+    network, sites = desk.setup.network, desk.terms.members.sites
+    connections = network.connections if network else ()
+    members = [day.member(each) for each in connections if each.site.name in sites]
     grid = Rates.of(config.members.tariffs[settings.tariff], day.horizon, day.prices_eur_mwh)
     market, notes = LocalMarket(members, grid, settings, config.solver), []
     names = [member.site.name for member in members]
@@ -114,12 +116,12 @@ def _trades(desk: Desk, settings: LocalTradingSettings, day: PlannedDay) -> Outp
 
 
 def _groups(settings: TariffGroupSettings, day: PlannedDay) -> Output:
-    states = {asset.name: state for asset, state in day.states.items()}
+    states = {asset.name: state for asset, state in day.frame.states.items()}
 
     def schedule(assets: Sequence[Resource]) -> dict[str, Plan]:
         problem = day.problem({asset: states[asset.name] for asset in assets})
         return optimise_day(problem, day.situation.setup.solver).plans
 
-    assets, before = list(day.states), day.situation.before
+    assets, before = list(day.frame.states), day.situation.before
     outcomes = regroup(assets, schedule, day.prices_eur_mwh, before, settings)
     return Output({TARIFF_GROUPS: rows.columns(outcomes)})

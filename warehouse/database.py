@@ -1,6 +1,5 @@
 """Creating a warehouse, querying it, and keeping `warehouse.duckdb` right for outside tools."""
 
-import json
 import logging
 from collections.abc import Sequence
 from hashlib import sha256
@@ -10,7 +9,7 @@ import duckdb
 
 from flexbid.errors import WarehouseError
 from schemas.tables import TABLES
-from warehouse.layout import FORMAT_VERSION, Layout, replace_file
+from warehouse.layout import Layout, replace_file
 from warehouse.views import VIEWS, View, views_for
 
 _SEED = "empty"  # A view needs at least one file to take its columns from.
@@ -27,8 +26,7 @@ def open_warehouse(root: Path) -> Layout:
         return layout
     with layout.lock("setup"):
         if not layout.check_format():
-            stamp = json.dumps({"format_version": FORMAT_VERSION})
-            replace_file(layout.stamp, lambda draft: draft.write_text(stamp + "\n"))
+            layout.upgrade()
         for table in TABLES:
             if not layout.file(table, _SEED).exists():
                 from warehouse.files import seed  # Arrow and pandera take a second to import.

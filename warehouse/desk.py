@@ -3,11 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from flexbid import clock
+from flexbid.arrays import Floats
 from flexbid.config.model import Config
-from flexbid.decisions.situation import Situation
-from flexbid.delivery.physics import Delivery
+from flexbid.config.terms import Terms
+from flexbid.decisions.setup import Setup
+from flexbid.delivery.record import Delivered
 from flexbid.forecasting.forecast import MEMORY_DAYS
 from flexbid.grid import Grid
 from flexbid.history import END_OF_TIME, History, Known
@@ -18,14 +24,18 @@ from flexbid.market.orders import Orders
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import Plan
 from flexbid.strategy import Strategy
-from flexbid.studies.day import PlannedDay
 from schemas.tables import (
     BIDS,
+    DELIVERIES,
     PLAN_PARTS,
     PLANS,
+    REACTIVE_SETPOINTS,
+    SETPOINTS,
+    TERMS,
     Table,
 )
 from warehouse import rows
+from warehouse.delivery_rows import to_delivered
 from warehouse.files import Columns
 from warehouse.fingerprint import fingerprint
 from warehouse.ledger import Ledger, Run, StepKey
@@ -55,12 +65,23 @@ class Desk:
     """Not a dataclass, as Prefect would search all through one for futures at every task."""
 
     def __init__(
-        self, config: Config, history: History, ledger: Ledger, name: str, day: date, mode: str
+        self,
+        config: Config,
+        history: History,
+        ledger: Ledger,
+        name: str,
+        day: date,
+        mode: str,
+        *,
+        renews: bool = False,
     ) -> None:
         self.config, self.ledger, self._history = config, ledger, history
         # The accounts of a strategy outlive its place in the configuration.
         self.name, self.strategy = name, config.strategies.get(name, Strategy())
-        self.day, self.mode = day, mode
+        self.day, self.mode, self.renews = day, mode, renews
+        """With `renews`, the day takes its terms from the configuration, as it is being decided."""
+        self.memo: dict[object, Any] = {}
+        self.repricing = False
         self.grid = config.market.settlement_grid(day)
         auctions = config.market.auctions(day)
         self.auctions = auctions if self.strategy.trades_intraday else auctions[:1]
@@ -78,6 +99,49 @@ class Desk:
     @property
     def dispatches(self) -> bool:
         return self.config.dispatch.enabled and self.strategy.uses_forecasts
+
+    def repriced(self) -> "Desk":
+        """The same day on the configured terms."""
+        desk = self.on(self.day)
+        desk.terms, desk.repricing = (
+            self.terms.replaced_by(self.configured_terms, clock.now()),
+            True,
+        )
+        return desk
+
+    def on(self, day: date) -> "Desk":
+        """The same book on another day, to read from."""
+        return Desk(self.config, self._history, self.ledger.of_day(day), self.name, day, self.mode)
+
+    @cached_property
+    def configured_terms(self) -> Terms:
+        return Terms.of(self.config, self.grid, unmanaged=self.strategy.day_ahead == "passive")
+
+    @cached_property
+    def terms(self) -> Terms:
+        run = self.done("terms", None)
+        if run is None or self.renews:
+            return self.configured_terms
+        stored = rows.to_terms(self.ledger.rows(TERMS, run))
+        return (
+            stored.with_news(self.configured_terms, self.grid, clock.now()) if self.live else stored
+        )
+
+    @cached_property
+    def setup(self) -> Setup:
+        terms = self.terms.within(self.configured_terms) if self.live else self.terms
+        return replace(self.config.setup, portfolio=terms.portfolio, network=terms.network)
+
+    @property
+    def lacks_terms(self) -> bool:
+        """Whether format 1 saw the day out. It stored the meters and the costs, and no more."""
+        is_over = not self.live or clock.now() >= self.grid.end
+        return (
+            is_over
+            and not (self.renews or self.repricing)
+            and not self.done("terms", None)
+            and bool(self.done("settle", None))
+        )
 
     def auctions_bid(self) -> list[Auction]:
         # An auction that was never bid need not even fit the settlement periods.
@@ -102,95 +166,91 @@ class Desk:
 
     def seen(self, known: Known) -> str:
         """A checksum of all the data that a decision with this view can rest on."""
-        series, (start, _) = (
-            self.config.used_series(),
-            history_span(self.config, self.day, self.day),
+        portfolio = self.terms.portfolio
+        series = tuple(
+            sorted(
+                {
+                    *self.config.used_series(),
+                    *(s for a in portfolio.assets for s in a.series().values()),
+                }
+            )
         )
-        key = ("seen", series, start, self.grid.end)
-        return known.memo(key, lambda: fingerprint(known.digest(series, start, self.grid.end)))
-
-    def situation(self, auction: Auction, known: Known, *, cleared: bool = False) -> Situation:
-        """The state of play before `auction`, or with its own orders too."""
-        earlier = self.auctions[: self.auctions.index(auction)]
-        held = {each: self.orders(each) for each in ((*earlier, auction) if cleared else earlier)}
-        orders = {each: placed for each, placed in held.items() if placed is not None}
-        bid = self.done("bid", auction) if cleared else None
-        bid_time = bid.decision_time if bid else (None if cleared else known.time)
-        plans = self.plans(earlier)
-        return Situation(
-            self.config.setup,
-            self.strategy,
-            auction,
-            known,
-            orders,
-            plans,
-            self.live,
-            bid_time,
-            self.before(known.time),
-        )
-
-    def world(self) -> Delivery:
-        portfolio, zone = self.config.portfolio, self.config.market.timezone
-        return Delivery(portfolio, zone, self.grid, self.outcome(), self.before(None), self.live)
-
-    def inputs(self, situation: Situation) -> str:
-        """The fingerprint of a decision."""
-        config = self.config
-        return fingerprint(
-            (config.portfolio, config.forecast, config.solver, config.network, self.strategy),
-            (self.auctions, self.grid, situation.orders, situation.plans, situation.before),
-            [
-                asset.own_data(self.grid, config.market.timezone)
-                for asset in config.portfolio.flexible
-            ],
-            self.seen(situation.known),
+        start, _ = history_span(self.config, self.day, self.day)
+        end = self.config.market.settlement_grid(
+            self.day + timedelta(portfolio.memory_days > 0)
+        ).end
+        return known.memo(
+            ("seen", series, start, end), lambda: fingerprint(known.digest(series, start, end))
         )
 
     def orders(self, auction: Auction) -> Orders | None:
         run = self.done("bid", auction)
         return rows.to_orders(self.ledger.rows(BIDS, run), auction.grid) if run else None
 
-    def plans(self, auctions: tuple[Auction, ...]) -> dict[str, Plan]:
-        """The plans as they stood after the last of `auctions`."""
-        for auction in reversed(auctions):
-            if run := self.done("reschedule", auction):
-                return self.read_plans(run)
-        return {}
+    def plans(self, auctions: tuple[Auction, ...], time: datetime = END_OF_TIME) -> dict[str, Plan]:
+        """The plans as they stood after the last of `auctions`, or at `time`."""
+        runs = (self.done("reschedule", auction) for auction in reversed(auctions))
+        made = next((run for run in runs if run and (run.decision_time or time) <= time), None)
+        return self.read_plans(made) if made else {}
+
+    def all_plans(self, time: datetime = END_OF_TIME) -> dict[str, Plan]:
+        return self.plans(self._planned_auctions(), time)
+
+    def setpoints(self) -> dict[str, Plan]:
+        run = self.done("dispatch", None)
+        return self.read_plans(run, SETPOINTS) if run else {}
+
+    def orders_in_force(self, time: datetime = END_OF_TIME) -> dict[str, Plan]:
+        """The set-points issued by `time`, and for other periods the plans as they stood."""
+        if self.terms.unmanaged:
+            return {}
+        orders, count = self.all_plans(time), self.grid.index(time) + 1
+        for name, issued in self.setpoints().items():
+            if name in orders and count > 0:
+                issued = issued.cut(0, count)
+                orders[name] = issued.then(orders[name].cut(issued.size, self.grid.size))
+        return orders
+
+    def reactive_in_force(self) -> dict[str, Floats]:
+        """An inverter that was told nothing gives no reactive power."""
+        found: dict[str, Floats] = {}
+        runs = [
+            *(self.done("reschedule", each) for each in self._planned_auctions()),
+            self.done("dispatch", None),
+        ]
+        for run in filter(None, runs):
+            for name, mvar in rows.to_reactive(
+                self.ledger.rows(REACTIVE_SETPOINTS, run), self.grid
+            ).items():
+                found[name] = np.where(np.isnan(mvar), found.get(name, 0.0), mvar)
+        return found
+
+    def delivered(self) -> dict[str, Delivered]:
+        """Empty until the day has a record of delivery."""
+        if (run := self.done("deliver", None)) is None:
+            return {}
+        return to_delivered(self.ledger.rows(DELIVERIES, run), self.ledger.rows(PLAN_PARTS, run))
 
     def read_plans(self, run: Run, table: Table = PLANS) -> dict[str, Plan]:
-        ledger = self.ledger.of_day(run.key.delivery_day)
-        return rows.to_plans(ledger.rows(table, run), ledger.rows(PLAN_PARTS, run))
+        if (run.run_id, table) not in self.memo:
+            self.memo[run.run_id, table] = rows.to_plans(
+                self.ledger.rows(table, run), self.ledger.rows(PLAN_PARTS, run)
+            )
+        return dict(self.memo[run.run_id, table])
 
-    def final_plan(self, day: date, time: datetime | None = None) -> Run | None:
-        """The step with a day's plans: as delivered, or as they stood at `time`."""
-        runs = self.ledger.of_day(day).steps(day, self.name, self.mode)
-        steps = (
-            ("reschedule",)
-            if time and self.strategy.day_ahead != "perfect"
-            else ("reschedule", "deliver")
+    def _planned_auctions(self) -> tuple[Auction, ...]:
+        """The record decides, as a day outlasts changes to the configuration."""
+        names = (
+            name
+            for name in AUCTIONS
+            if self.ledger.current(StepKey("reschedule", self.day, name, self.name, self.mode))
         )
-        made = [
-            (run.key.step == "deliver", run.decision_time, run.key.auction or "", run)
-            for run in runs
-            if run.key.step in steps and run.status != "withdrawn" and run.decision_time
-            if run.decision_time <= (time or END_OF_TIME)
-        ]
-        return max(made, key=lambda each: each[:3])[3] if made else None
-
-    def before(self, time: datetime | None) -> dict[str, Plan]:
-        """The unbroken run of earlier days' plans, for the assets that remember any."""
-        before: dict[str, Plan] = {}
-        for back in range(1, self.config.portfolio.memory_days + 1):
-            run = self.final_plan(self.day - timedelta(back), time)
-            if run is None:
-                break
-            plans = self.read_plans(run)
-            for asset in self.config.portfolio.flexible:
-                if back <= asset.memory_days and asset.name in plans:
-                    before[asset.name] = plans[asset.name].then(
-                        before.get(asset.name, Plan.empty())
-                    )
-        return before
+        return tuple(
+            sorted(
+                filter(None, (self.config.market.auction(name, self.day) for name in names)),
+                key=lambda a: a.gate,
+            )
+        )
 
     def key(self, step: str, auction: Auction | None) -> StepKey:
         strategy = None if step in ("forecast", "score") else self.name  # Strategies share these.
@@ -209,7 +269,7 @@ class Desk:
         gate: datetime | None = None,
     ) -> None:
         """Do a step and record it, unless it was last done on the same inputs."""
-        self.attempting = key
+        self.attempting = self.attempting if key.step == "terms" else key
         latest = self.ledger.latest(key)
         if latest and latest.fingerprint == inputs:
             return
@@ -219,16 +279,5 @@ class Desk:
         status = output.status or ("degraded" if notes else "ok")
         run = Run(key, status, inputs, started_at, clock.now(), seen_until, notes, output.report)
         self.ledger.record(replace(run, gate=gate), output.tables)
-        if self.live:
+        if self.live and not self.repricing:  # New terms and their accounts appear together.
             self.ledger.commit()
-
-
-def planned_day(desk: Desk) -> PlannedDay | None:
-    """None until there is a day-ahead plan."""
-    run = desk.done("reschedule", desk.auctions[0])
-    if run is None or run.decision_time is None:
-        return None
-    hindsight = desk.strategy.day_ahead == "perfect"
-    known = desk.outcome() if hindsight else desk.known_at(run.decision_time)
-    situation = desk.situation(desk.auctions[0], known, cleared=not hindsight)
-    return PlannedDay(situation, desk.plans(desk.auctions))

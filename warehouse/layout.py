@@ -11,7 +11,7 @@ from pathlib import Path
 from flexbid.errors import WarehouseError
 from schemas.tables import Table
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LOCK_TIMEOUT_S = 600
 
 
@@ -32,11 +32,24 @@ class Layout:
 
     def check_format(self) -> bool:
         """Whether the warehouse exists. One that this release cannot read is refused untouched."""
+        return self._version() > 0
+
+    def upgrade(self) -> None:
+        """Mark the folder as of this format, before anything is written that only it can read.
+
+        Format 2 only adds tables, so this one rename is the whole migration from format 1.
+        """
+        if self._version() < FORMAT_VERSION:
+            with self.lock("format"):
+                stamp = json.dumps({"format_version": FORMAT_VERSION})
+                replace_file(self.stamp, lambda draft: draft.write_text(stamp + "\n"))
+
+    def _version(self) -> int:
         try:
-            version = json.loads(self.stamp.read_text())["format_version"]
+            version: int = json.loads(self.stamp.read_text())["format_version"]
             newer = version > FORMAT_VERSION
         except (FileNotFoundError, NotADirectoryError):
-            return False
+            return 0
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise WarehouseError(
                 f"{self.stamp} cannot be read ({error}). Restore it from a backup."
@@ -46,7 +59,7 @@ class Layout:
                 f"{self.root} has format version {version}, and this Flexbid reads up to "
                 f"{FORMAT_VERSION}. Upgrade Flexbid. Nothing was changed."
             )
-        return True
+        return version
 
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:

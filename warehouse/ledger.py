@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid import clock
+from flexbid.config.terms import series_of
 from flexbid.optimization.settings import SolveReport
-from schemas.tables import METERS, RUNS, STEP_TABLES, Table
+from schemas.tables import METERS, RUNS, STEP_TABLES, TERMS, Table
 from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.files import Columns
@@ -113,9 +114,15 @@ class Ledger:
         keys += [key for key in self._latest if key.mode == "live"]
         return sorted({(k.strategy, k.mode) for k in keys if k.strategy and k.delivery_day == day})
 
-    def metered_series(self) -> list[str]:
-        series = files.read(self._layout, METERS, self._month)["series"]
-        return list(series.drop_null().unique().to_pylist())
+    def series_in_use(self) -> set[str]:
+        """Those that the month's days read, which the configuration may have dropped since."""
+        metered = files.read(self._layout, METERS, self._month)["series"].drop_null()
+        terms = files.read(self._layout, TERMS, self._month)
+        assets = terms["settings"].filter(pc.equal(terms["kind"], "asset")).unique().to_pylist()
+        return {
+            *metered.unique().to_pylist(),
+            *(name for text in assets for name in series_of(text)),
+        }
 
     def rows(self, table: Table, run: Run) -> pa.Table:
         if run.run_id in self._pending:
@@ -174,6 +181,7 @@ class Ledger:
 
     def _write(self, stored_runs: pa.Table, new: list[tuple[Run, dict[Table, pa.Table]]]) -> None:
         layout, month = self._layout, self._month
+        layout.upgrade()
         for table in STEP_TABLES:
             if parts := [tables[table] for _, tables in new if table in tables]:
                 # Rows of runs that never committed are dropped on the way.

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from flexbid.arrays import Floats, Ints
+from flexbid.config.terms import Entry, Terms
 from flexbid.delivery.metering import Meter
 from flexbid.forecasting.forecast import Forecast
 from flexbid.grid import Grid
@@ -82,13 +83,19 @@ def from_plans(
     costs_eur: Mapping[str, Floats] | None = None,
     table: Table = PLANS,
 ) -> dict[Table, list[Row]]:
-    tables: dict[Table, list[Row]] = {table: [], PLAN_PARTS: []}
+    tables: dict[Table, list[Row]] = {table: []}
     for asset, plan in plans.items():
         row = periods(grid, slice(plan.size)) | {
             "power_mw": plan.power_mw,
             "stored_mwh": plan.stored_mwh,
         }
         tables[table].append(row | {"asset": asset, "operating_eur": (costs_eur or {}).get(asset)})
+    return tables | {PLAN_PARTS: from_parts(plans, grid)}
+
+
+def from_parts(plans: Mapping[str, Plan], grid: Grid) -> list[Row]:
+    found = []
+    for asset, plan in plans.items():
         if plan.parts:
             gains_mwh = np.array(list(plan.parts.values()))
             part, period = gains_mwh.nonzero()
@@ -96,8 +103,8 @@ def from_plans(
                 "part": np.array(list(plan.parts))[part].tolist(),
                 "gain_mwh": gains_mwh[part, period],
             }
-            tables[PLAN_PARTS].append(periods(grid, period) | cells | {"asset": asset})
-    return tables
+            found.append(periods(grid, period) | cells | {"asset": asset})
+    return found
 
 
 def to_plans(rows: pa.Table, parts: pa.Table) -> dict[str, Plan]:
@@ -119,8 +126,37 @@ def to_plans(rows: pa.Table, parts: pa.Table) -> dict[str, Plan]:
     }
 
 
+def from_reactive(reactive_mvar: Mapping[str, Floats], grid: Grid) -> list[Row]:
+    """NaN marks a period with no set-point."""
+    return [
+        periods(grid, issued) | {"asset": asset, "reactive_mvar": mvar[issued]}
+        for asset, mvar in reactive_mvar.items()
+        for issued in [np.flatnonzero(~np.isnan(mvar))]
+    ]
+
+
+def to_reactive(rows: pa.Table, grid: Grid) -> dict[str, Floats]:
+    found, numbers, mvar = {}, _period_numbers(rows, grid), floats(rows, "reactive_mvar")
+    for asset, span in by_asset(rows).items():
+        found[asset] = np.full(grid.size, np.nan)
+        found[asset][numbers[span]] = mvar[span]
+    return found
+
+
+def from_terms(terms: Terms) -> Row:
+    entries = list(terms.entries())
+    cells = {name: [getattr(entry, name) for entry in entries] for name in Entry._fields}
+    return cells | {"entry": np.arange(len(entries))}
+
+
+def to_terms(rows: pa.Table) -> Terms:
+    return Terms.from_entries(map(Entry, *(rows[name].to_pylist() for name in Entry._fields)))
+
+
 def by_asset(rows: pa.Table) -> dict[str, slice]:
     assets = rows["asset"].to_numpy()
+    if not assets.size:
+        return {}
     firsts = np.flatnonzero(assets != np.concatenate([[None], assets[:-1]]))
     return {assets[first]: slice(first, end) for first, end in pairwise([*firsts, len(rows)])}
 

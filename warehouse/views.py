@@ -29,9 +29,9 @@ def _scan(layout: Layout, table: Table) -> str:
     return f"read_parquet('{pattern}', hive_partitioning = false)"
 
 
-def _current(table: Table, about: str, where: str = "true") -> tuple[View, View]:
+def _current(table: Table, about: str, where: str = "true", rows: str = "") -> tuple[View, View]:
     """A table's current rows, and all its versions."""
-    rows = f"{{{table.name}}}"
+    rows = rows or f"{{{table.name}}}"
     return (
         View(
             table.name,
@@ -48,13 +48,33 @@ def _current(table: Table, about: str, where: str = "true") -> tuple[View, View]
     )
 
 
-def _final(table: Table, name: str, about: str, *key: str) -> tuple[View, ...]:
+def _final(
+    table: Table, name: str, about: str, *key: str, delivered: Table | None = None
+) -> tuple[View, ...]:
     """A table that each auction's plan adds to, and the last word on each period."""
     place = ", ".join(["strategy", "period_start", *key])
     last = f"SELECT * FROM {table.name} QUALIFY auction = max(auction) OVER (PARTITION BY {place})"
-    return *_current(table, f"{about}, after each auction."), View(
-        name, f"{about}, under the final plan.", last
+    planned = _current(table, f"{about}, after each auction.")
+    if delivered is None:
+        return *planned, View(name, f"{about}, under the final plan.", last)
+    cells = ", ".join(
+        f"if(d.run_id IS NULL, p.{c}, d.{c}) AS {c}" if c in delivered.columns else f"p.{c}"
+        for c in (*table.columns[1:], "run_id")
     )
+    return (
+        *planned,
+        *_current(delivered, f"{about}, in each period whose delivery is known."),
+        View(
+            name,
+            f"{about}: as delivered, and under the final plan where that is not known.",
+            f"""SELECT {cells}, d.run_id IS NOT NULL AS is_delivered
+            FROM ({last}) p FULL JOIN {delivered.name} d USING ({place})""",
+        ),
+    )
+
+
+_DELIVERIES = """(SELECT * REPLACE (if(power_mw IS NULL, NULL, operating_eur) AS operating_eur)
+    FROM {deliveries})"""
 
 
 _SUMS = ", ".join(
@@ -126,14 +146,23 @@ VIEWS = (
     ),
     *_current(
         tables.PLANS,
-        "Each flexible asset's plan for the day, after each auction and, with none, as delivered.",
+        "Each flexible asset's plan for the day, after each auction. With a fleet, a reduction or "
+        "dispatch, the rows with no auction repeat what was delivered.",
     ),
     View(
         "schedules",
-        "The final plan of each flexible asset: as delivered, where that can differ from the plan.",
-        """SELECT * FROM plans WHERE run_id IN (
-            SELECT arg_max(run_id, (step = 'deliver', decision_time, auction)) FROM current_runs
-            WHERE step IN ('reschedule', 'deliver') GROUP BY strategy, delivery_day)""",
+        "What each flexible asset delivered, and its current plan for the periods still to come.",
+        # Format 1 has no deliveries.
+        """WITH final AS (
+            SELECT arg_max(run_id, (step = 'deliver', decision_time, auction)) AS run_id
+            FROM current_runs WHERE step IN ('reschedule', 'deliver')
+            GROUP BY strategy, delivery_day
+        )
+        SELECT * FROM plans SEMI JOIN final USING (run_id) ANTI JOIN {deliveries} USING (run_id)
+        UNION ALL BY NAME
+        SELECT * EXCLUDE (issued_mw, expected_mw, retail_eur_mwh) REPLACE (
+            coalesce(power_mw, if(basis = 'planned', issued_mw, expected_mw)) AS power_mw)
+        FROM {deliveries} SEMI JOIN final USING (run_id) WHERE issued_mw IS NOT NULL""",
     ),
     *_current(
         tables.SETTLEMENT,
@@ -141,11 +170,36 @@ VIEWS = (
         "while a reading or a price is missing.",
     ),
     *_current(tables.SETPOINTS, "What rolling dispatch told each asset to do."),
-    *_current(tables.PLAN_PARTS, "Each vehicle's share of its fleet's plan or set-points."),
+    *_current(
+        tables.REACTIVE_SETPOINTS,
+        "The Mvar that each inverter is told, after each auction and, with none, by dispatch.",
+    ),
+    *_current(
+        tables.DELIVERIES,
+        "What each asset did in each period. The accounts read this alone. "
+        "The power is NULL until it is known.",
+        rows=_DELIVERIES,
+    ),
+    *_current(tables.BREACHES, "Each limit and promise that a delivery broke, by period."),
+    *_current(tables.TERMS, "The assets, costs, sites, tariffs and bookings that each day keeps."),
+    *_current(
+        tables.PLAN_PARTS, "Each vehicle's share of its fleet's plan, set-points or delivery."
+    ),
     *_current(tables.EV_SESSIONS, "Each charging session, on the day that it ended."),
     *_current(tables.ASSET_RESULTS, "Each asset's energy, operating cost and retail revenue."),
-    *_final(tables.BUS_PLANS, "bus_results", "Each bus's voltage and local price", "bus"),
-    *_final(tables.FEEDER_PLANS, "feeder_results", "The whole feeder's load and losses"),
+    *_final(
+        tables.BUS_PLANS,
+        "bus_results",
+        "Each bus's voltage and local price",
+        "bus",
+        delivered=tables.BUS_DELIVERIES,
+    ),
+    *_final(
+        tables.FEEDER_PLANS,
+        "feeder_results",
+        "The whole feeder's load and losses",
+        delivered=tables.FEEDER_DELIVERIES,
+    ),
     *_final(tables.SITE_PLANS, "site_results", "Each site's incentive signal and answer", "site"),
     *_current(
         tables.MEMBER_BILLS,
@@ -162,28 +216,47 @@ VIEWS = (
     *_current(tables.COORDINATION, "Each method's solve of the sites, `central` or `admm`."),
     *_current(tables.COORDINATION_STEPS, "Each iteration of ADMM."),
     *_current(tables.ISLANDING, "What each site would serve in the day's `[[islanding]]` windows."),
-    *_current(tables.METERS, "What each day is metered by. A NULL series settles as planned."),
+    *_current(
+        tables.METERS, "The series that each asset was metered by at the day-ahead bid, if any."
+    ),
+    View(
+        "bill_corrections",
+        "Each change in a bill that had been settled.",
+        """SELECT t.* EXCLUDE (run_id), run_id, finished_at AS recorded_at
+        FROM {bill_corrections} t JOIN runs USING (run_id)""",
+    ),
     View(
         "corrections",
-        "What each new version of a day's settlement changed.",
+        "What each new version of a day's settlement changed: payments, costs and bills.",
         """WITH periods AS (
             SELECT *, lag(total_eur) OVER earlier AS before_eur,
-                lag(recorded_at) OVER earlier AS since
+                lag(recorded_at) OVER earlier AS since,
+                operating_eur - lag(operating_eur) OVER earlier AS operating_change_eur,
+                retail_eur - lag(retail_eur) OVER earlier AS retail_change_eur,
+                total_eur + before_eur IS NOT NULL AS was_settled
             FROM settlement_versions
             WINDOW earlier AS (PARTITION BY strategy, mode, period_start ORDER BY version)
         ), days AS (
-            SELECT strategy, mode, delivery_day, version, recorded_at, since,
+            SELECT strategy, mode, delivery_day, version, recorded_at, since, run_id,
                 coalesce(sum(total_eur - before_eur), 0) AS correction_eur,
                 count(*) FILTER (abs(total_eur - before_eur) > 1e-9) AS corrected_periods,
                 coalesce(sum(total_eur) FILTER (before_eur IS NULL), 0) AS newly_settled_eur,
-                sum(before_eur) AS previous_total_eur, sum(total_eur) AS total_eur
+                sum(before_eur) AS previous_total_eur, sum(total_eur) AS total_eur,
+                coalesce(sum(operating_change_eur) FILTER (was_settled), 0) AS operating_eur,
+                coalesce(sum(retail_change_eur) FILTER (was_settled), 0) AS retail_eur
             FROM periods WHERE since IS NOT NULL GROUP BY ALL
         )
-        SELECT * EXCLUDE (since), if(EXISTS (
-            SELECT 1 FROM runs r WHERE r.step = 'bid' AND r.version > 1 AND r.mode = 'simulated'
-                AND (r.strategy, r.mode, r.delivery_day) = (d.strategy, d.mode, d.delivery_day)
-                AND r.finished_at > d.since AND r.finished_at <= d.recorded_at
-        ), 'decisions', 'data') AS cause
+        SELECT * EXCLUDE (since, run_id, operating_eur, retail_eur), CASE
+            WHEN d.run_id IN (SELECT run_id FROM {repricings}) THEN 'repriced'
+            WHEN EXISTS (
+                SELECT 1 FROM runs r
+                WHERE r.step IN ('bid', 'terms') AND r.version > 1 AND r.mode = 'simulated'
+                    AND (r.strategy, r.mode, r.delivery_day) = (d.strategy, d.mode, d.delivery_day)
+                    AND r.finished_at > d.since AND r.finished_at <= d.recorded_at
+            ) THEN 'decisions' ELSE 'data' END AS cause,
+            operating_eur AS operating_correction_eur, retail_eur AS retail_correction_eur,
+            (SELECT round(coalesce(sum(b.correction_eur), 0), 2) FROM bill_corrections b
+                WHERE b.settlement_id = d.run_id) AS bills_correction_eur
         FROM days d WHERE total_eur IS NOT NULL OR previous_total_eur IS NOT NULL""",
     ),
     View(

@@ -5,6 +5,7 @@ planner never sees the outcomes, which are the same for both strategies.
 """
 
 import sys
+from dataclasses import replace
 from datetime import timedelta
 
 from scipy.stats import binomtest
@@ -18,10 +19,10 @@ from flexbid.config.model import Config
 from flexbid.decisions.rescheduling import reschedule
 from flexbid.decisions.situation import Situation
 from flexbid.delivery.physics import Delivery
+from flexbid.delivery.record import record_day
 from flexbid.demo.folder import FIRST_DAY, write_demo
 from flexbid.history import END_OF_TIME, History
 from flexbid.market.names import DAY_AHEAD_PRICE
-from flexbid.plan import Plan
 
 DAYS = 14
 _FLEET = {
@@ -76,21 +77,22 @@ def _run(
 ) -> tuple[list[SessionResult], float]:
     """The sessions, and the cost of the fleet's energy at day-ahead prices with its wear."""
     strategy = config.strategy(name).model_copy(update={"rescheduling": "price_only"})
-    outcome, planned, delivered = history.as_of(END_OF_TIME), Plan.empty(), Plan.empty()
+    outcome, planned, delivered = history.as_of(END_OF_TIME), {}, {}
     sessions, cost_eur = [], 0.0
     for offset in range(days):
         auction = config.market.day_ahead(FIRST_DAY + timedelta(offset))
         known = history.as_of(auction.result_time)
-        situation = Situation(config.setup, strategy, auction, known, before={fleet.name: planned})
+        situation = Situation(config.setup, strategy, auction, known, before=planned)
         schedule, grid = reschedule(situation), situation.day_grid
         if schedule.report is None:
             sys.exit(f"{auction.day} has no plan: {schedule.fallbacks}")
-        world = Delivery(
-            config.portfolio, config.market.timezone, grid, outcome, {fleet.name: delivered}
-        )
-        done = world.carry_out(schedule.plans, {})[fleet.name]
-        sessions += fleet.sessions_ended(done, world.context(fleet, Plan.empty(), grid))
+        world = Delivery(config.portfolio, None, config.market.timezone, grid, outcome, delivered)
+        record = record_day(world, schedule.plans, {})
+        sessions += [result for _, result in record.sessions]
+        done = record.assets[fleet.name]
         cost_eur += float(outcome.values(DAY_AHEAD_PRICE, grid) @ done.power_mw) * grid.hours
-        cost_eur += float(fleet.costs_eur(done, delivered).sum())
-        planned, delivered = schedule.plans[fleet.name], done  # No stay lasts over a day.
+        cost_eur += float(done.operating_eur.sum())
+        tomorrow = history.as_of(config.market.day_ahead(auction.day + timedelta(1)).result_time)
+        planned = replace(situation, known=tomorrow, before=delivered).carry_out(schedule.plans)
+        delivered = {fleet.name: done.plan}  # No stay lasts over a day.
     return sessions, cost_eur

@@ -12,6 +12,7 @@ from pydantic import Field
 
 from flexbid.arrays import Bools, Floats
 from flexbid.grid import Grid
+from flexbid.history import Known
 from flexbid.plan import Horizon, Plan
 from flexbid.settings import BusName, Settings
 
@@ -32,17 +33,47 @@ class Context:
     past: Plan
     """From midnight to the start of the horizon."""
     before: Plan
-    """The days before that, as far back as the asset's `memory_days` and the record go."""
+    """The days before that, as delivered or as expected, for at least `memory_days`."""
     power_mw: Callable[[str], Floats]
     """What a load is expected to draw, or PV or wind to produce, in each step of the horizon."""
     cautious: bool = False
     """Whether to guard against uncertainty or to plan on the means."""
-    live: bool = False
+    measurements: Known | None = None
+    """None in a simulation, whose own orders no historical meter saw."""
     retail_eur_mwh: float = 0.0
+    loss_factor: float = 0.0
+    """The network losses that its power includes, as a share of the power at its site."""
+    available: tuple[float, ...] = ()
+    """The share of its power that it has in each step. Empty if it has all of it."""
+    ahead: timedelta = timedelta(0)
+    """How far past midnight the horizon reaches."""
+
+    @property
+    def live(self) -> bool:
+        return self.measurements is not None
 
     @property
     def start(self) -> datetime:
         return self.day_grid.start + timedelta(minutes=self.day_grid.minutes * self.past.size)
+
+    def readings(self, series: str | None, size: int) -> Floats:
+        """Over the horizon's first periods; NaN where there are none."""
+        if series is None or self.measurements is None:
+            return np.full(size, np.nan)
+        return self.measurements.values(series, self.day_grid.part(self.past.size, size))
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A limit or a promise that is not kept."""
+
+    what: str
+    periods: tuple[int, ...]
+    gives_way: bool = False
+    """Whether a plan may do this when it has no choice. Otherwise the plan is wrong."""
+
+    def __str__(self) -> str:
+        return self.what if self.gives_way else f"{self.what} in period {self.periods[0] + 1}"
 
 
 @dataclass(frozen=True)
@@ -78,14 +109,12 @@ class FlexibleAsset(Asset, Generic[State]):
     """
 
     meter: str | None = None
-    """A series of measured power, positive when consuming, to settle instead of the plan."""
+    """A series of measured power, positive when consuming. Live days go by it."""
+    availability: str | None = None
+    """A series of the share of its power that it has: 0 in an outage, 1 where not given."""
 
     serves_customers: ClassVar[bool] = False
-    """Whether its energy is billed at the retail tariff."""
-    supplies_energy: ClassVar[bool] = False
-    """Whether it adds energy of its own, as storage does not."""
-    follows_plan: ClassVar[bool] = True
-    """If not, `deliver` says what becomes of a plan."""
+    """Whether its energy is billed at the retail tariff, and is the last to be held back."""
 
     @abstractmethod
     def state(self, context: Context) -> State:
@@ -93,11 +122,11 @@ class FlexibleAsset(Asset, Generic[State]):
 
     @abstractmethod
     def add_to(self, block: Block, horizon: Horizon, state: State) -> None:
-        """Fill a Pyomo block with the asset's variables and limits.
+        """Fill a Pyomo block with the asset's variables and limits. It must have a solution.
 
-        It defines `power_mw[t]`, and may define `stored_mwh[t]`, `cost_eur[t]`, `deferred_mwh[t]`
-        (left for tomorrow to buy), `parts[name][t]` (see `Plan`) and `exclusive`: a list of pairs
-        of variables of which at most one may be above zero.
+        It defines `power_mw[t]`, and may define `stored_mwh[t]`, `cost_eur[t]`, `shortfall_mwh[t]`
+        (by how much a promise gives way), `parts[name][t]` (see `Plan`) and `exclusive`: a list of
+        pairs of variables of which at most one may be above zero.
         """
 
     @abstractmethod
@@ -105,42 +134,29 @@ class FlexibleAsset(Asset, Generic[State]):
         """What the asset does when nobody optimises it."""
 
     @abstractmethod
-    def violations(self, plan: Plan, horizon: Horizon, state: State) -> Iterator[str]:
-        """Each limit that a plan from `state` breaks, worked out without the solver."""
-
-    def caveats(self, horizon: Horizon, state: State) -> Iterator[str]:
-        """Each promise that no plan can keep."""
-        return iter(())
+    def violations(self, plan: Plan, horizon: Horizon, state: State) -> Iterator[Breach]:
+        """Each limit and promise that a plan from `state` breaks, found without the solver."""
 
     def costs_eur(self, plan: Plan, before: Plan) -> Floats:
         """The operating cost of each period of a day, priced apart from the objective."""
         return np.zeros(plan.size)
 
-    def deliver(self, plan: Plan, outcome: Context, room_mw: Floats) -> Plan:
-        """What really happens under `plan`, drawing at most `room_mw` if it can be held back."""
-        return plan
-
-    def measured(self, plan: Plan, context: Context, meter_mw: Floats) -> Plan:
-        """`plan` corrected by the meter's readings, which are NaN where there are none."""
+    def deliver(self, plan: Plan, outcome: Context) -> Plan:
+        """What happens under `plan`: what its meter read, and else what it can do of the plan."""
+        meter_mw = outcome.readings(self.meter, plan.size)
         return replace(plan, power_mw=np.where(np.isnan(meter_mw), plan.power_mw, meter_mw))
 
-    def sessions_ended(self, plan: Plan, outcome: Context) -> list[SessionResult]:
-        return []
-
-    def own_data(self, day_grid: Grid, zone: ZoneInfo) -> Hashable:
-        """Whatever it reads for a day that is not a series, so that a change is noticed."""
-        return None
-
-    def daily_need(self) -> tuple[float, float]:
-        """The least net energy in MWh that it takes in a day, and the hours it has for that."""
-        return 0.0, 0.0
+    def review(self, delivered: Plan, outcome: Context) -> Iterator[Breach | SessionResult]:
+        """What there is to record about a whole delivered day."""
+        horizon = Horizon.of(outcome.day_grid, outcome.zone)
+        return self.violations(delivered, horizon, self.state(outcome))
 
     def series(self) -> dict[str, str]:
-        return {"meter": self.meter} if self.meter else {}
+        return self._named("meter", "availability")
 
     @property
     def memory_days(self) -> int:
-        """How many days back its state reaches. Above zero, days are traded in order."""
+        """How many days back its state reaches. Above zero, plans also look past midnight."""
         return 0
 
     @property
@@ -148,11 +164,18 @@ class FlexibleAsset(Asset, Generic[State]):
         """The accepted probability that other demand leaves it too little of the connection."""
         return None
 
-
-def broken(where: Bools, limit: str) -> Iterator[str]:
-    """Name the first period in which `limit` is broken, if any is."""
-    if where.any():
-        yield f"{limit} in period {int(where.argmax()) + 1}"
+    def _named(self, *keys: str) -> dict[str, str]:
+        return {key: getattr(self, key) for key in keys if getattr(self, key)}
 
 
 States = dict[FlexibleAsset[Any], Hashable]
+
+
+def shares(available: tuple[float, ...], size: int) -> Floats:
+    """`Context.available` for the first steps."""
+    return np.array(available[:size]) if available else np.ones(size)
+
+
+def broken(where: Bools, what: str, *, gives_way: bool = False) -> Iterator[Breach]:
+    if where.any():
+        yield Breach(what, tuple(np.flatnonzero(where).tolist()), gives_way)

@@ -1,21 +1,35 @@
 """A battery with constant losses."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Literal, Self
+from datetime import timedelta
+from math import isnan
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
+from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
+from flexbid.grid import Grid
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon, Plan
 
+# Its own charge gives way before a customer's energy does, whatever is lost between the two.
+_OWN_PROMISE = 0.75
+_MEASURING_ERROR = 0.02  # Of the capacity.
+_FIRST_READING = timedelta(days=7)
 
-class Battery(FlexibleAsset[float]):
-    """Its state is the stored energy in MWh."""
 
+class Charge(NamedTuple):
+    stored_mwh: float
+    released_mwh: float = 0.0
+    """Taken out of the cells so far today."""
+    midnight_mwh: float = 0.0
+    """The charge that the day began with, if it carries over."""
+    available: tuple[float, ...] = ()
+
+
+class Battery(FlexibleAsset[Charge]):
     kind: Literal["battery"]
     max_power_mw: float | None = Field(None, gt=0)
     """The limit on charging and on discharging, at the grid side."""
@@ -31,6 +45,14 @@ class Battery(FlexibleAsset[float]):
     """The charge at the start of the first day."""
     final_mwh: float | None = Field(None, ge=0)
     """The charge at the end of each day, and so at the start of the next. Else `initial_mwh`."""
+    carry_over: bool = False
+    """Leave the charge at midnight free, and start the next day from it."""
+    max_daily_cycles: float | None = Field(None, gt=0)
+    """How often a day it may release the energy between `min_mwh` and `capacity_mwh`."""
+    state_of_charge: str | None = None
+    """A series of its measured charge as each period ends, as a share of `capacity_mwh`."""
+    stored_meter: str | None = None
+    """The same as energy, from a source in `MWh stored` or `kWh stored`."""
     charge_efficiency: float = Field(1.0, gt=0, le=1)
     """The share of the energy drawn that is stored."""
     discharge_efficiency: float = Field(1.0, gt=0, le=1)
@@ -44,6 +66,10 @@ class Battery(FlexibleAsset[float]):
     def _check(self) -> Self:
         if not (self._charge_mw and self._discharge_mw):
             raise ValueError("set max_power_mw, or both max_charge_mw and max_discharge_mw.")
+        if self.carry_over and self.final_mwh is not None:
+            raise ValueError("final_mwh fixes the charge that carry_over leaves free. Remove one.")
+        if self.state_of_charge and self.stored_meter:
+            raise ValueError("state_of_charge and stored_meter measure the same. Remove one.")
         for key, mwh in (("initial_mwh", self.initial_mwh), ("final_mwh", self._final_mwh)):
             if mwh > self.capacity_mwh:
                 raise ValueError(
@@ -60,76 +86,224 @@ class Battery(FlexibleAsset[float]):
             )
         return self
 
+    def series(self) -> dict[str, str]:
+        return super().series() | self._named("state_of_charge", "stored_meter")
+
     @property
     def memory_days(self) -> int:
-        return int(self._final_mwh != self.initial_mwh or self.meter is not None)
+        return int(self.carry_over or self._final_mwh != self.initial_mwh)
 
-    def state(self, context: Context) -> float:
-        stored_mwh = context.before.then(context.past).stored_mwh
-        charge_mwh = stored_mwh[-1] if stored_mwh.size else self.initial_mwh
-        return float(np.clip(charge_mwh, self.min_mwh, self.capacity_mwh))
+    def state(self, context: Context) -> Charge:
+        midnight_mwh, past = self._midnight_mwh(context), context.past
+        stored_mwh = float(past.stored_mwh[-1]) if past.size else midnight_mwh
+        # Rounding in one day's sums must not make the next day another problem.
+        for mwh in (self._final_mwh, self.min_mwh, self.capacity_mwh):
+            stored_mwh = mwh if abs(stored_mwh - mwh) < 1e-7 else stored_mwh
+        released_mwh = float(self._released_mwh(past).sum()) if self.max_daily_cycles else 0.0
+        return Charge(stored_mwh, released_mwh, midnight_mwh * self.carry_over, context.available)
 
-    def add_to(self, block: Block, horizon: Horizon, state: float) -> None:
-        periods = horizon.periods
-        block.charge_mw = pyo.Var(periods, bounds=(0, self._charge_mw))
-        block.discharge_mw = pyo.Var(periods, bounds=(0, self._discharge_mw))
-        block.stored_mwh = pyo.Var(periods, bounds=(self.min_mwh, self.capacity_mwh))
-        block.stored_mwh[periods[-1]].bounds = (self._end_mwh(horizon, state),) * 2
+    def add_to(self, block: Block, horizon: Horizon, state: Charge) -> None:
+        periods, hours = horizon.periods, horizon.hours
+        share = shares(state.available, len(hours)).tolist()
+        floor_mwh, ceiling_mwh = (bound.tolist() for bound in self._range_mwh(horizon, state))
+        block.charge_mw = pyo.Var(periods, bounds=lambda _, t: (0, self._charge_mw * share[t]))
+        block.discharge_mw = pyo.Var(
+            periods, bounds=lambda _, t: (0, self._discharge_mw * share[t])
+        )
+        block.stored_mwh = pyo.Var(periods, bounds=lambda _, t: (floor_mwh[t], ceiling_mwh[t]))
+        out_mwh = [block.discharge_mw[t] * (hours[t] / self.discharge_efficiency) for t in periods]
 
         def energy_balance(b: Block, t: int) -> Block:
-            kept_mwh = self._kept(horizon.hours[t]) * (b.stored_mwh[t - 1] if t else state)
-            in_mw = self.charge_efficiency * b.charge_mw[t]
-            out_mw = b.discharge_mw[t] / self.discharge_efficiency
-            return b.stored_mwh[t] == kept_mwh + (in_mw - out_mw) * horizon.hours[t]
+            kept_mwh = self._kept(hours[t]) * (b.stored_mwh[t - 1] if t else state.stored_mwh)
+            in_mwh = self.charge_efficiency * hours[t] * b.charge_mw[t]
+            return b.stored_mwh[t] == kept_mwh + in_mwh - out_mwh[t]
 
         block.energy_balance = pyo.Constraint(periods, rule=energy_balance)
+        if self.max_daily_cycles:
+            block.daily_cycles = pyo.Constraint(
+                [day[0] for day in horizon.days],
+                rule=lambda _, first: (
+                    sum(out_mwh[t] for t in horizon.days[first > 0])
+                    <= self._releasable_mwh(0.0 if first else state.released_mwh)
+                ),
+            )
+        astray = [t for t in periods if (floor_mwh[t], ceiling_mwh[t]) != self._limits_mwh]
+        self._add_promises(block, horizon, state, astray)
         block.power_mw = [block.charge_mw[t] - block.discharge_mw[t] for t in periods]
         if self.wear_eur_mwh:
-            wear = [self.wear_eur_mwh * hours for hours in horizon.hours]
-            block.cost_eur = [wear[t] * block.discharge_mw[t] for t in periods]
+            block.cost_eur = [self.wear_eur_mwh * hours[t] * block.discharge_mw[t] for t in periods]
         # At negative prices, burning energy in the converter pays.
-        block.exclusive = [(block.charge_mw[t], block.discharge_mw[t]) for t in periods]
+        block.exclusive = [(block.charge_mw[t], block.discharge_mw[t]) for t in horizon.today]
 
-    def unmanaged(self, horizon: Horizon, state: float) -> Plan:
+    def _add_promises(
+        self, block: Block, horizon: Horizon, state: Charge, astray: list[int]
+    ) -> None:
+        """Be back within the limits as soon as may be, and end each day on target."""
+        total_h = sum(horizon.hours)
+        wanted = {t: (*self._limits_mwh, horizon.hours[t] / total_h) for t in astray}
+        if self.carry_over:  # Tomorrow's end is held, so that the horizon neither earns nor spends.
+            end_mwh = float(np.clip(state.midnight_mwh, *self._limits_mwh))
+            wanted[horizon.periods[-1]] = (end_mwh, end_mwh, 0.5)
+        else:
+            wanted |= {day[-1]: (self._final_mwh, self._final_mwh, 1.0) for day in horizon.days}
+        block.over_mwh = pyo.Var(list(wanted), bounds=(0, None))
+        block.under_mwh = pyo.Var(list(wanted), bounds=(0, None))
+        block.promise = pyo.Constraint(
+            list(wanted),
+            rule=lambda b, t: (
+                wanted[t][0],
+                b.stored_mwh[t] - b.over_mwh[t] + b.under_mwh[t],
+                wanted[t][1],
+            ),
+        )
+        block.shortfall_mwh = [0.0] * len(horizon.hours)
+        for t, (_, _, weight) in wanted.items():
+            block.shortfall_mwh[t] = (
+                _OWN_PROMISE * weight * (block.over_mwh[t] + block.under_mwh[t])
+            )
+
+    def unmanaged(self, horizon: Horizon, state: Charge) -> Plan:
         """Idle, but for making good its losses and heading for the final charge."""
-        stored_mwh, power_mw = [], []
-        for hours, left_h in zip(horizon.hours, sum(horizon.hours) - horizon.starts_h, strict=True):
-            wanted_mwh = state + (self._final_mwh - state) * hours / left_h
-            kept_mwh = state * self._kept(hours)
-            gain_mw = np.clip((wanted_mwh - kept_mwh) / hours, *self._gain_limits_mw)
-            efficiency = 1 / self.charge_efficiency if gain_mw > 0 else self.discharge_efficiency
-            state = kept_mwh + gain_mw * hours
-            stored_mwh.append(state)
-            power_mw.append(gain_mw * efficiency)
+        charge_mwh, stored_mwh, power_mw = state.stored_mwh, [], []
+        (down_mw, up_mw), share = self._gain_limits_mw, shares(state.available, len(horizon.hours))
+        for day in horizon.days:
+            left_h = sum(horizon.hours[t] * share[t] for t in day)
+            releasable_mwh = self._releasable_mwh(0.0 if day[0] else state.released_mwh)
+            for t in day:
+                hours, end_mwh = (
+                    horizon.hours[t],
+                    charge_mwh if self.carry_over else self._final_mwh,
+                )
+                wanted_mwh = charge_mwh + (end_mwh - charge_mwh) * hours * share[t] / max(
+                    left_h, 1e-9
+                )
+                wanted_mwh = min(max(wanted_mwh, self.min_mwh), self.capacity_mwh)
+                kept_mwh, most_out_mw = charge_mwh * self._kept(hours), releasable_mwh / hours
+                gain_mw = max((wanted_mwh - kept_mwh) / hours, down_mw * share[t], -most_out_mw)
+                gain_mw = min(gain_mw, up_mw * share[t])
+                efficiency = (
+                    1 / self.charge_efficiency if gain_mw > 0 else self.discharge_efficiency
+                )
+                charge_mwh, left_h = kept_mwh + gain_mw * hours, left_h - hours * share[t]
+                releasable_mwh += min(gain_mw, 0) * hours
+                stored_mwh.append(charge_mwh)
+                power_mw.append(gain_mw * efficiency)
         return Plan.of(horizon, np.array(power_mw), np.array(stored_mwh))
 
-    def violations(self, plan: Plan, horizon: Horizon, state: float) -> Iterator[str]:
-        power_mw, stored_mwh = plan.power_mw, plan.stored_mwh
-        kept_mwh = np.concatenate([[state], stored_mwh[:-1]]) * [*map(self._kept, plan.hours)]
+    def violations(
+        self, plan: Plan, horizon: Horizon, state: Charge, slack_mwh: float = TOLERANCE
+    ) -> Iterator[Breach]:
+        power_mw, stored_mwh, share = (
+            plan.power_mw,
+            plan.stored_mwh,
+            shares(state.available, plan.size),
+        )
+        kept_mwh = np.concatenate([[state.stored_mwh], stored_mwh[:-1]]) * [
+            *map(self._kept, plan.hours)
+        ]
         unexplained_mwh = np.abs(stored_mwh - kept_mwh - self._gains_mwh(plan))
-        too_fast = np.maximum(power_mw - self._charge_mw, -power_mw - self._discharge_mw)
+        too_fast = np.maximum(
+            power_mw - self._charge_mw * share, -power_mw - self._discharge_mw * share
+        )
         yield from broken(too_fast > TOLERANCE, "exceeds max_power_mw")
-        yield from broken(~(unexplained_mwh <= TOLERANCE), "breaks the energy balance")
-        yield from broken(stored_mwh < self.min_mwh - TOLERANCE, "is below empty")
-        yield from broken(stored_mwh > self.capacity_mwh + TOLERANCE, "exceeds capacity_mwh")
-        if abs(stored_mwh[-1] - (end_mwh := self._end_mwh(horizon, state))) > TOLERANCE:
-            yield f"ends the day at {stored_mwh[-1]:g} MWh, not {end_mwh:g}"
-
-    def caveats(self, horizon: Horizon, state: float) -> Iterator[str]:
-        if abs((end_mwh := self._end_mwh(horizon, state)) - self._final_mwh) > TOLERANCE:
-            yield f"can only reach {end_mwh:g} MWh by midnight, not {self._final_mwh:g}"
+        yield from broken(~(unexplained_mwh <= slack_mwh), "breaks the energy balance")
+        floor_mwh, ceiling_mwh = self._range_mwh(horizon, state)
+        for outside_mwh, needless_mwh, what in (
+            (self.min_mwh - stored_mwh, floor_mwh - stored_mwh, "is below min_mwh"),
+            (stored_mwh - self.capacity_mwh, stored_mwh - ceiling_mwh, "exceeds capacity_mwh"),
+        ):
+            yield from broken(
+                outside_mwh > TOLERANCE, what, gives_way=not (needless_mwh > TOLERANCE).any()
+            )
+        released_mwh = np.cumsum(self._released_mwh(plan)[horizon.today])
+        cycled = released_mwh > self._releasable_mwh(state.released_mwh) + TOLERANCE
+        yield from broken(cycled, "exceeds max_daily_cycles")
+        last = horizon.today[-1]
+        if not self.carry_over and abs(stored_mwh[last] - self._final_mwh) > slack_mwh:
+            what = (
+                f"ends the day at {round(stored_mwh[last], 6) + 0.0:g} MWh, not {self._final_mwh:g}"
+            )
+            yield Breach(what, (last,), gives_way=True)
 
     def costs_eur(self, plan: Plan, before: Plan) -> Floats:
         costs_eur: Floats = self.wear_eur_mwh * (-plan.power_mw).clip(min=0) * plan.hours
         return costs_eur
 
-    def measured(self, plan: Plan, context: Context, meter_mw: Floats) -> Plan:
-        plan = super().measured(plan, context, meter_mw)
-        stored_mwh = [self.state(context)]
-        for hours, gain_mwh in zip(plan.hours, self._gains_mwh(plan), strict=True):
-            charge_mwh = stored_mwh[-1] * self._kept(hours) + gain_mwh
-            stored_mwh.append(min(max(charge_mwh, 0), self.capacity_mwh))
-        return replace(plan, stored_mwh=np.array(stored_mwh[1:]))
+    def deliver(self, plan: Plan, outcome: Context) -> Plan:
+        """It stops when full or empty. A measured charge is believed, whatever the limits."""
+        state, share = self.state(outcome), shares(outcome.available, plan.size).tolist()
+        meter_mw = outcome.readings(self.meter, plan.size).tolist()
+        read_mwh = self._read_mwh(outcome, outcome.day_grid.part(outcome.past.size, plan.size))
+        (down_mw, up_mw), hours = self._gain_limits_mw, outcome.day_grid.hours
+        charge_mwh, left_mwh = state.stored_mwh, self._releasable_mwh(state.released_mwh)
+        power_mw, stored_mwh, keeps = [], [], self._kept(hours)
+        for t, mw in enumerate(plan.power_mw.tolist()):
+            kept_mwh = charge_mwh * keeps
+            if isnan(meter_mw[t]):
+                in_mwh = min(up_mw * share[t] * hours, max(self.capacity_mwh - kept_mwh, 0))
+                out_mwh = min(
+                    -down_mw * share[t] * hours, max(min(kept_mwh - self.min_mwh, left_mwh), 0)
+                )
+                possible_mw = min(
+                    max(mw, -out_mwh * self.discharge_efficiency / hours),
+                    in_mwh / self.charge_efficiency / hours,
+                )
+                mw = possible_mw + 0.0 if abs(possible_mw - mw) > 1e-7 else mw
+            else:
+                mw = meter_mw[t]
+            gain_mwh = (
+                mw * hours * (self.charge_efficiency if mw > 0 else 1 / self.discharge_efficiency)
+            )
+            # A meter's small errors add up, and only a full or an empty battery corrects them.
+            charge_mwh = min(max(kept_mwh + gain_mwh, 0.0), max(self.capacity_mwh, kept_mwh))
+            charge_mwh = charge_mwh if isnan(read_mwh[t]) else float(read_mwh[t])
+            left_mwh += min(gain_mwh, 0)
+            power_mw.append(mw)
+            stored_mwh.append(charge_mwh)
+        return Plan(plan.hours, np.array(power_mw), np.array(stored_mwh))
+
+    def review(self, delivered: Plan, outcome: Context) -> Iterator[Breach]:
+        measured = outcome.live and (self.meter or self.state_of_charge or self.stored_meter)
+        slack_mwh = _MEASURING_ERROR * self.capacity_mwh if measured else TOLERANCE
+        horizon = Horizon.of(outcome.day_grid, outcome.zone)
+        return self.violations(delivered, horizon, self.state(outcome), slack_mwh)
+
+    def _midnight_mwh(self, context: Context) -> float:
+        if context.before.size:
+            return float(context.before.stored_mwh[-1])
+        day = context.day_grid
+        read_mwh = self._read_mwh(
+            context, Grid.between(day.start - _FIRST_READING, day.start, day.minutes)
+        )
+        return float([self.initial_mwh, *read_mwh[~np.isnan(read_mwh)]][-1])
+
+    def _read_mwh(self, context: Context, grid: Grid) -> Floats:
+        series = self.state_of_charge or self.stored_meter
+        if series is None or context.measurements is None:
+            return np.full(grid.size, np.nan)
+        return context.measurements.levels(series, grid) * (
+            self.capacity_mwh if self.state_of_charge else 1
+        )
+
+    def _range_mwh(self, horizon: Horizon, state: Charge) -> tuple[Floats, Floats]:
+        """The limits, widened to where standing still leaves a charge that it cannot hold."""
+        idle_mwh = state.stored_mwh * np.cumprod([*map(self._kept, horizon.hours)])
+        exposed = state.stored_mwh < self.min_mwh or bool(state.available)
+        return np.minimum(self.min_mwh, idle_mwh if exposed else np.inf + idle_mwh), np.maximum(
+            self.capacity_mwh, idle_mwh
+        )
+
+    def _released_mwh(self, plan: Plan) -> Floats:
+        return (-self._gains_mwh(plan)).clip(min=0)
+
+    def _releasable_mwh(self, released_mwh: float) -> float:
+        if self.max_daily_cycles is None:
+            return np.inf
+        return max(self.max_daily_cycles * (self.capacity_mwh - self.min_mwh) - released_mwh, 0.0)
+
+    @property
+    def _limits_mwh(self) -> tuple[float, float]:
+        return self.min_mwh, self.capacity_mwh
 
     @property
     def _charge_mw(self) -> float:
@@ -156,11 +330,3 @@ class Battery(FlexibleAsset[float]):
     def _gains_mwh(self, plan: Plan) -> Floats:
         factors = np.where(plan.power_mw > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
         return plan.power_mw * factors * plan.hours
-
-    def _end_mwh(self, horizon: Horizon, state: float) -> float:
-        """The final charge, or the nearest that can be reached from `state`."""
-        (down_mw, up_mw), lowest_mwh, highest_mwh = self._gain_limits_mw, state, state
-        for hours in horizon.hours:
-            lowest_mwh = lowest_mwh * self._kept(hours) + down_mw * hours
-            highest_mwh = highest_mwh * self._kept(hours) + up_mw * hours
-        return min(max(self._final_mwh, lowest_mwh), highest_mwh)

@@ -1,5 +1,6 @@
 """Demand and generation that are forecast, not controlled."""
 
+from math import acos, tan
 from typing import Literal
 
 from pydantic import Field
@@ -24,3 +25,12 @@ class FixedAsset(Asset):
 
     def series(self) -> dict[str, str]:
         return {"actual": self.actual} | ({"forecast": self.forecast} if self.forecast else {})
+
+    @property
+    def site_mw_per_unit(self) -> float:
+        """The consumption at its site that one unit of its series stands for."""
+        return self.scale if self.kind == "load" else -self.scale
+
+    @property
+    def mvar_per_mw(self) -> float:
+        return tan(acos(self.power_factor))

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
+from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
 from flexbid.assets.costs import ConvexCost
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon, Plan
@@ -18,13 +18,13 @@ class Available(NamedTuple):
     most_mw: tuple[float, ...]
     forgone_eur_mwh: float
     """Retail revenue that a reduction loses."""
+    loss_factor: float = 0.0
 
 
 class Reduction(ConvexCost, FlexibleAsset[Available]):
     max_share: float = Field(1.0, gt=0, le=1)
     """The most that may be turned down, as a share of the power in each period."""
 
-    follows_plan: ClassVar[bool] = False
     sign: ClassVar[int]
     """The effect of a reduction on net consumption."""
     applies_to: ClassVar[tuple[str, ...]]
@@ -36,11 +36,17 @@ class Reduction(ConvexCost, FlexibleAsset[Available]):
 
     def state(self, context: Context) -> Available:
         # With no reading, hindsight has nothing that it could turn down.
-        most_mw = np.nan_to_num(self.max_share * context.power_mw(self.target)).clip(min=0)
-        return Available(tuple(most_mw.tolist()), context.retail_eur_mwh * self.serves_customers)
+        most_mw = tuple(np.nan_to_num(self._most_mw(context)).tolist())
+        return Available(
+            most_mw, context.retail_eur_mwh * self.serves_customers, context.loss_factor
+        )
 
     def add_to(self, block: Block, horizon: Horizon, state: Available) -> None:
-        pieces = [self.cost_pieces(0, most_mw) for most_mw in state.most_mw]
+        gross = 1 + state.loss_factor  # The owner is paid for what its own meter saves.
+        pieces = [
+            [(mw * gross, eur_mwh / gross) for mw, eur_mwh in self.cost_pieces(0, most_mw / gross)]
+            for most_mw in state.most_mw
+        ]
         index = [(t, n) for t in horizon.periods for n in range(len(pieces[t]))]
         block.piece_mw = pyo.Var(index, bounds=lambda _, t, n: (0, pieces[t][n][0]))
         block.power_mw, block.cost_eur = [0.0] * len(pieces), [0.0] * len(pieces)
@@ -52,7 +58,7 @@ class Reduction(ConvexCost, FlexibleAsset[Available]):
     def unmanaged(self, horizon: Horizon, state: Available) -> Plan:
         return Plan.of(horizon, np.zeros(len(horizon.hours)))
 
-    def violations(self, plan: Plan, horizon: Horizon, state: Available) -> Iterator[str]:
+    def violations(self, plan: Plan, horizon: Horizon, state: Available) -> Iterator[Breach]:
         reduced_mw = self.sign * plan.power_mw
         yield from broken(~(reduced_mw >= -TOLERANCE), "turns power up")
         yield from broken(reduced_mw > np.add(state.most_mw, TOLERANCE), "exceeds max_share")
@@ -60,10 +66,18 @@ class Reduction(ConvexCost, FlexibleAsset[Available]):
     def costs_eur(self, plan: Plan, before: Plan) -> Floats:
         return self.cost_eur_per_h(np.abs(plan.power_mw)) * plan.hours
 
-    def deliver(self, plan: Plan, outcome: Context, room_mw: Floats) -> Plan:
+    def deliver(self, plan: Plan, outcome: Context) -> Plan:
         """No more can be turned down than there is. Without a reading the period is pending."""
-        most_mw = (self.max_share * outcome.power_mw(self.target)).clip(min=0)
-        return replace(plan, power_mw=self.sign * np.fmin(self.sign * plan.power_mw, most_mw) + 0.0)
+        reduced_mw = np.fmin(self.sign * plan.power_mw, self._most_mw(outcome)[: plan.size])
+        return super().deliver(replace(plan, power_mw=self.sign * reduced_mw + 0.0), outcome)
+
+    def review(self, delivered: Plan, outcome: Context) -> Iterator[Breach]:
+        horizon = Horizon.of(outcome.day_grid, outcome.zone)
+        return self.violations(delivered, horizon, Available(tuple(self._most_mw(outcome)), 0.0))
+
+    def _most_mw(self, context: Context) -> Floats:
+        power_mw: Floats = context.power_mw(self.target).clip(min=0)
+        return self.max_share * power_mw * shares(context.available, power_mw.size)
 
 
 class Interruptible(Reduction):

@@ -1,12 +1,14 @@
 """Demand that needs a fixed energy each day, at any time within a window."""
 
 from collections.abc import Iterator
-from typing import ClassVar, Literal, Self
+from dataclasses import replace
+from typing import ClassVar, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import TOLERANCE, Block, Context, FlexibleAsset, broken
+from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
 from flexbid.assets.window import Window, share_inside
 from flexbid.grid import DAY_MINUTES
 from flexbid.optimization import pyo
@@ -15,9 +17,13 @@ from flexbid.plan import Horizon, Plan
 _ORDINARY_DAY = Horizon((DAY_MINUTES / 60,), (0,))
 
 
-class Shiftable(FlexibleAsset[float]):
-    """Its state is the energy still to be served today, in MWh."""
+class Due(NamedTuple):
+    energy_mwh: float
+    """What is still to be served today."""
+    available: tuple[float, ...] = ()
 
+
+class Shiftable(FlexibleAsset[Due]):
     kind: Literal["shiftable"]
     max_power_mw: float = Field(gt=0)
     """The most that it draws."""
@@ -30,7 +36,7 @@ class Shiftable(FlexibleAsset[float]):
 
     @model_validator(mode="after")
     def _check_energy(self) -> Self:
-        most_mwh = self._most_mwh(_ORDINARY_DAY)
+        most_mwh = self.max_power_mw * self.window_h
         if self.daily_energy_mwh > most_mwh + 1e-9:
             raise ValueError(
                 f"daily_energy_mwh = {self.daily_energy_mwh:g} is more than the {most_mwh:g} MWh "
@@ -39,40 +45,47 @@ class Shiftable(FlexibleAsset[float]):
             )
         return self
 
-    def state(self, context: Context) -> float:
-        past = context.past
-        return max(self.daily_energy_mwh - float(past.power_mw @ past.hours), 0.0)
+    @property
+    def window_h(self) -> float:
+        return float(share_inside(self.window, _ORDINARY_DAY) @ _ORDINARY_DAY.hours)
 
-    def add_to(self, block: Block, horizon: Horizon, state: float) -> None:
-        limit_mw = self._limit_mw(horizon).tolist()
+    def state(self, context: Context) -> Due:
+        served_mwh = float(context.past.power_mw @ context.past.hours)
+        return Due(max(self.daily_energy_mwh - served_mwh, 0.0), context.available)
+
+    def add_to(self, block: Block, horizon: Horizon, state: Due) -> None:
+        limit_mw, dues = self._limit_mw(horizon, state).tolist(), self._dues(horizon, state)
         block.power_mw = pyo.Var(horizon.periods, bounds=lambda _, t: (0, limit_mw[t]))
-        served_mwh = sum(block.power_mw[t] * horizon.hours[t] for t in horizon.periods)
-        block.energy = pyo.Constraint(expr=served_mwh == min(state, self._most_mwh(horizon)))
+        block.unserved_mwh = pyo.Var([day[-1] for day, _ in dues], bounds=(0, None))
+        block.energy, block.shortfall_mwh = pyo.ConstraintList(), [0.0] * len(limit_mw)
+        for day, due_mwh in dues:
+            served_mwh = sum(block.power_mw[t] * horizon.hours[t] for t in day)
+            block.energy.add(served_mwh + block.unserved_mwh[day[-1]] == due_mwh)
+            block.shortfall_mwh[day[-1]] = block.unserved_mwh[day[-1]]
 
-    def unmanaged(self, horizon: Horizon, state: float) -> Plan:
-        most_mwh = self._most_mwh(horizon)
-        share = min(state / most_mwh, 1.0) if most_mwh else 0.0
-        return Plan.of(horizon, share * self._limit_mw(horizon))
+    def unmanaged(self, horizon: Horizon, state: Due) -> Plan:
+        power_mw = self._limit_mw(horizon, state)
+        for day, due_mwh in self._dues(horizon, state):
+            most_mwh = float(power_mw[day] @ np.array(horizon.hours)[day])
+            power_mw[day] *= min(due_mwh / most_mwh, 1.0) if most_mwh else 0.0
+        return Plan.of(horizon, power_mw)
 
-    def violations(self, plan: Plan, horizon: Horizon, state: float) -> Iterator[str]:
-        too_high = plan.power_mw > self._limit_mw(horizon) + TOLERANCE
+    def violations(self, plan: Plan, horizon: Horizon, state: Due) -> Iterator[Breach]:
+        too_high = plan.power_mw > self._limit_mw(horizon, state) + TOLERANCE
         yield from broken(too_high, "exceeds max_power_mw or leaves its window")
         yield from broken(plan.power_mw < -TOLERANCE, "produces power")
-        served_mwh = float(plan.power_mw @ plan.hours)
-        due_mwh = min(state, self._most_mwh(horizon))
-        if not abs(served_mwh - due_mwh) <= TOLERANCE:
-            yield f"serves {served_mwh:g} MWh, not {due_mwh:g}"
+        served_mwh = float((plan.power_mw * plan.hours)[horizon.today].sum())
+        if not abs(served_mwh - state.energy_mwh) <= TOLERANCE:
+            what = f"serves {served_mwh:g} MWh, not {state.energy_mwh:g}"
+            yield Breach(what, (horizon.today[-1],), gives_way=served_mwh < state.energy_mwh)
 
-    def daily_need(self) -> tuple[float, float]:
-        return self.daily_energy_mwh, self._most_mwh(_ORDINARY_DAY) / self.max_power_mw
+    def deliver(self, plan: Plan, outcome: Context) -> Plan:
+        most_mw = self.max_power_mw * shares(outcome.available, plan.size)
+        return super().deliver(replace(plan, power_mw=np.minimum(plan.power_mw, most_mw)), outcome)
 
-    def caveats(self, horizon: Horizon, state: float) -> Iterator[str]:
-        most_mwh = self._most_mwh(horizon)
-        if state > most_mwh + TOLERANCE:
-            yield f"the day leaves room for {most_mwh:g} of {state:g} MWh"
+    def _dues(self, horizon: Horizon, state: Due) -> list[tuple[range, float]]:
+        return list(zip(horizon.days, (state.energy_mwh, self.daily_energy_mwh), strict=False))
 
-    def _limit_mw(self, horizon: Horizon) -> Floats:
-        return self.max_power_mw * share_inside(self.window, horizon)
-
-    def _most_mwh(self, horizon: Horizon) -> float:
-        return float(self._limit_mw(horizon) @ horizon.hours)
+    def _limit_mw(self, horizon: Horizon, state: Due) -> Floats:
+        share = shares(state.available, len(horizon.hours)) * share_inside(self.window, horizon)
+        return self.max_power_mw * share

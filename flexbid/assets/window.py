@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 from flexbid.arrays import Floats
 from flexbid.grid import DAY_MINUTES
@@ -27,7 +27,13 @@ def _parse(value: Any) -> Any:
     return 60 * start_hour + start_minute, 60 * end_hour + end_minute
 
 
-Window = Annotated[tuple[int, int], BeforeValidator(_parse)]
+def _text(window: tuple[int, int]) -> str:
+    return "-".join("{:02}:{:02}".format(*divmod(minutes, 60)) for minutes in window)
+
+
+Window = Annotated[
+    tuple[int, int], BeforeValidator(_parse), PlainSerializer(_text, when_used="json")
+]
 """Start and end in minutes after midnight. An end before the start wraps within the same day."""
 
 

@@ -36,8 +36,15 @@ from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
 from flexbid.sources.settings import HttpSettings, Source
 from flexbid.sources.tables.sessions import Dialect, read_sessions
+from flexbid.sources.units import POWER_UNIT, SHARE_UNIT, STORED_UNIT, base_unit
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
 from flexbid.studies.settings import Islanding, LocalTradingSettings, TariffGroupSettings
+
+_LEVELS = {
+    "availability": (SHARE_UNIT, '"share" or "%"'),
+    "state_of_charge": (SHARE_UNIT, '"share" or "%"'),
+    "stored_meter": (STORED_UNIT, '"MWh stored" or "kWh stored"'),
+}
 
 
 class ConfigFile(Settings):
@@ -93,6 +100,22 @@ class ConfigFile(Settings):
             raise ValueError(
                 f"operations.strategy: {trading!r} cannot trade. {suggest(trading, tradable)}"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_units(self) -> Self:
+        """A charge that is read as energy for each period would become a power."""
+        units = [(name, source) for source in self.sources for name in source.series]
+        for asset in self.assets:
+            for key, series in asset.series().items():
+                wanted, spelled = _LEVELS.get(key, (None, "a power or an energy"))
+                for source in (source for name, source in units if name == series):
+                    unit = base_unit(source.unit or POWER_UNIT)
+                    if unit != wanted and (wanted or unit in (SHARE_UNIT, STORED_UNIT)):
+                        raise ValueError(
+                            f"asset {asset.name!r} reads {series!r} as its {key}. "
+                            f"Set unit to {spelled} in the source {source.label!r}."
+                        )
         return self
 
 

@@ -53,6 +53,7 @@ def find_gaps(config: Config, known: Known, first: date, last: date) -> Iterator
     market = config.market
     grid = Grid.of_days(first, last, market.settlement_grid(last).minutes, market.timezone)
     needed = {series for series, _ in config.required_series()}
+    needed -= {asset.availability for asset in config.portfolio.flexible}  # It lists outages only.
     if market.settings.imbalance_shares is None:
         needed |= {LONG_PRICE, SHORT_PRICE}
     for series in sorted(needed - set(map(price_series, AUCTIONS))):

@@ -1,6 +1,7 @@
 """The scenarios that a strategy decides on. Strategies with equal settings share them."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +40,13 @@ class Demand:
         ]
         return Demand(scenarios, *ranges)
 
+    def during(self, grid: Grid) -> "Demand":
+        convert = partial(self.scenarios.grid.convert, target=grid)
+        ranges = [(convert(low), convert(high)) for low, high in (self.band_mw, self.extremes_mw)]
+        return Demand(
+            Scenarios(grid, convert(self.scenarios.values), self.scenarios.probabilities), *ranges
+        )
+
 
 def price_scenarios(situation: Situation, method: str) -> Scenarios | None:
     outlook, strategy = situation.outlook, situation.strategy
@@ -57,9 +65,7 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
     outlook, strategy = situation.outlook, situation.strategy
     if method != "scenarios":
         return Demand.certain(grid, outlook.grid.convert(outlook.net_demand_mw, grid))
-    share = strategy.position_band or _CONNECTION_BAND
-    risks = [asset.demand_risk for asset in situation.setup.portfolio.flexible]
-    tails = (1 - share) / 2, min(filter(None, risks), default=(1 - share) / 2)
+    tails = (1 - (strategy.position_band or _CONNECTION_BAND)) / 2, demand_risk(situation)
 
     def draw() -> dict[int, Demand]:
         paths = net_demand_paths(outlook, strategy.paths)
@@ -76,6 +82,13 @@ def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
 
     key = ("demand scenarios", _key(situation), strategy.demand_scenarios, tails)
     return situation.at_decision.memo(key, draw)[grid.minutes]
+
+
+def demand_risk(situation: Situation) -> float:
+    """The accepted probability that demand takes room on a connection that a plan counts on."""
+    risks = [asset.demand_risk for asset in situation.setup.portfolio.flexible]
+    usual = (1 - (situation.strategy.position_band or _CONNECTION_BAND)) / 2
+    return min(filter(None, risks), default=usual)
 
 
 def plan_scenarios(

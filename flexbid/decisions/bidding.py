@@ -12,6 +12,7 @@ from flexbid.decisions.beliefs import (
     plan_scenarios,
     price_scenarios,
 )
+from flexbid.decisions.framing import Frame
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.forecasting.power import supplied_power
@@ -21,7 +22,8 @@ from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import total_power_mw
-from flexbid.planning.model import Problem, optimise_curves
+from flexbid.planning.model import optimise_curves
+from flexbid.planning.schedule import around_faults
 from flexbid.scenarios.sets import Scenarios
 
 
@@ -70,41 +72,40 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     """Build the model on these scenarios, solve it, and turn its curves into orders."""
     grid, rules, strategy = prices.grid, situation.auction.rules, situation.strategy
     scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
-    if not situation.replans:
-        demand = demand.plus(_planned_mw(situation))
-    units = (
-        situation.compile(situation.states(grid), situation.horizon(grid))
-        if situation.replans
-        else ()
-    )
-    planned, plan_of = plan_scenarios(situation, prices, units)
+    if situation.replans:
+        frame = Frame.of(situation, grid)
+    else:  # The flexible assets are then part of the demand.
+        demand, setup = demand.plus(_planned_mw(situation)), situation.setup
+        fixed = replace(
+            setup, portfolio=replace(setup.portfolio, assets=setup.portfolio.fixed), network=None
+        )
+        frame = Frame.of(replace(situation, setup=fixed, in_force=None), grid)
+    planned, plan_of = plan_scenarios(situation, prices, frame.units)
     imbalance = imbalance_model(situation, demand, planned.values, bidding=True)
     held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), _limits_mw(situation)
-    risk = None
+    problem = frame.problem(planned, demand, held_mw, imbalance)
     if strategy.cvar_weight:
+        values = np.hstack([prices.values, problem.prices.values[plan_of, grid.size :]])
+        outcomes = Scenarios(problem.prices.grid, values, prices.probabilities)
         unbought_mw = demand.plus(-held_mw).scenarios
-        risk = Risk(strategy.cvar_weight, strategy.cvar_level, prices, plan_of, unbought_mw)
-    problem = Problem(
-        units=units,
-        prices=planned,
-        demand_mw=demand.scenarios.mean,
-        position_mw=held_mw,
-        headroom_mw=situation.headroom_mw(*demand.extremes_mw),
-        imbalance=imbalance,
-        risk=risk,
-        tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
-        network=situation.network(grid),
+        problem = replace(
+            problem,
+            risk=Risk(strategy.cvar_weight, strategy.cvar_level, outcomes, plan_of, unbought_mw),
+        )
+    steps, solver = (
+        assign_steps(planned.values, planned.probabilities, rules),
+        situation.setup.solver,
     )
-    steps = assign_steps(planned.values, planned.probabilities, rules)
-    curves, report = optimise_curves(
-        problem, steps, (lowest_mw, highest_mw), situation.setup.solver
+    (curves, report), notes = around_faults(
+        *(problem, frame.states, frame.steps.horizon, solver),
+        lambda posed, _: optimise_curves(posed, steps, (lowest_mw, highest_mw), solver),
     )
     if demand.scenarios.size > 1:
         points = step_prices(prices, assign_steps(prices.values, prices.probabilities, rules))
         at_points = imbalance_model(situation, demand, points, bidding=True)
         lots_mw = best_lots(curves, imbalance, points, at_points, rules.quantity_tick_mw)
         curves = Curves(grid, points, lots_mw.clip(lowest_mw - held_mw, highest_mw - held_mw))
-    return Bid(legal_orders(curves, rules), scenarios, report, report.fallbacks)
+    return Bid(legal_orders(curves, rules), scenarios, report, (*notes, *report.fallbacks))
 
 
 def _passive_bid(situation: Situation) -> Bid:

@@ -1,13 +1,15 @@
 """Rolling-horizon dispatch: re-plan the rest of the day, and keep the first period."""
 
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
 from flexbid.decisions.beliefs import demand_scenarios, floored_spreads
+from flexbid.decisions.framing import Frame
 from flexbid.decisions.rescheduling import expected_position_mw
 from flexbid.decisions.situation import Situation
 from flexbid.delivery.physics import Delivery
@@ -15,29 +17,56 @@ from flexbid.errors import SolveError
 from flexbid.forecasting.nowcast import nowcast
 from flexbid.grid import Grid
 from flexbid.optimization.imbalance import Imbalance
-from flexbid.plan import Horizon, Plan, extended
-from flexbid.planning.model import Problem
+from flexbid.optimization.settings import SolveReport
+from flexbid.plan import Plan, extended
 from flexbid.planning.schedule import Schedule, plan_assets
 from flexbid.scenarios.sets import Scenarios
 
 
-def dispatch_periods(
-    world: Delivery,
-    situation_at: Callable[[datetime], Situation],
-    issued: dict[str, Plan],
-    periods: range,
-) -> Schedule:
-    """Add these periods' set-points to those `issued`, each decided on what the last one did."""
-    past, reports = world.carry_out(issued, {}), []
-    notes: list[str] = []
-    for period in periods:
-        schedule = dispatch_period(situation_at(world.day_grid.part(period, 1).start), past, period)
-        issued, past = extended(issued, schedule.plans), world.carry_out(schedule.plans, past)
-        notes += schedule.fallbacks
-        reports += [schedule.report] if schedule.report else []
-    worst = max(reports, key=lambda each: (each.status == "time_limit", each.gap), default=None)
-    total = worst and replace(worst, seconds=sum(report.seconds for report in reports))
-    return Schedule(issued, total, tuple(notes))
+@dataclass
+class Dispatcher:
+    """A day's loop: each period's set-points are decided on what the earlier ones did."""
+
+    world: Delivery
+    situation_at: Callable[[datetime], Situation]
+    issued: dict[str, Plan] = field(default_factory=dict)
+    reactive_mvar: dict[str, Floats] = field(default_factory=dict)
+    """By period of the day; NaN where none was issued."""
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.count = max((plan.size for plan in self.issued.values()), default=0)
+        self._past = self.world.carry_out(self.issued, range(self.count))
+        self.issued, self._reports = self._past.issued, list[SolveReport]()
+
+    def issue(self, orders: Mapping[str, Plan], end: int) -> None:
+        self._past = self.world.carry_out(orders, range(self.count, end), self._past.done)
+        self.issued, self.count = extended(self.issued, self._past.issued), end
+
+    def run_to(self, end: int) -> None:
+        grid = self.world.day_grid
+        for period in range(self.count, end):
+            schedule = dispatch_period(
+                self.situation_at(grid.part(period, 1).start), self._past.done, period
+            )
+            self.issue(schedule.plans, period + 1)
+            for name, mvar in schedule.reactive_mvar.items():
+                self.reactive_mvar.setdefault(name, np.full(grid.size, np.nan))[period] = mvar[0]
+            self.notes += schedule.fallbacks
+            self._reports += [schedule.report] if schedule.report else []
+
+    @property
+    def fallbacks(self) -> tuple[str, ...]:
+        """Of notes that differ only in their figures, the latest."""
+        return tuple({re.sub(r" -?\d[\d.:e+-]*", "", note): note for note in self.notes}.values())
+
+    @property
+    def report(self) -> SolveReport | None:
+        """The worst solve, with the time of all."""
+        worst = max(
+            self._reports, key=lambda each: (each.status == "time_limit", each.gap), default=None
+        )
+        return worst and replace(worst, seconds=sum(each.seconds for each in self._reports))
 
 
 def dispatch_period(situation: Situation, past: Mapping[str, Plan], period: int) -> Schedule:
@@ -46,21 +75,23 @@ def dispatch_period(situation: Situation, past: Mapping[str, Plan], period: int)
     `situation` is that of the last auction whose delivery has begun, seen at the period's start.
     """
     grid = situation.day_grid.part(period, situation.day_grid.size - period)
-    notes: list[str] = []
-    # A plan in long steps may rest on a ramp or a store of fuel that short ones cannot keep.
-    for firsts in (_step_starts(situation, grid), np.arange(grid.size)):
-        try:
-            schedule = _replan(situation, past, grid, firsts)
-            plans = {name: plan.cut(0, 1) for name, plan in schedule.plans.items()}
-            return replace(schedule, plans=plans)
-        except SolveError as error:
-            notes = [f"no dispatch was found ({error}): assets were left unmanaged"]
-    horizon = situation.horizon(grid)
-    plans = {
-        asset.name: asset.unmanaged(horizon, state).cut(0, 1)
-        for asset, state in situation.states(grid, past).items()
-    }
-    return Schedule(plans, fallbacks=tuple(notes))
+    try:
+        schedule = _replan(situation, past, grid, _step_starts(situation, grid))
+    except SolveError as error:
+        plans = {name: plan.cut(period, period + 1) for name, plan in situation.plans.items()}
+        return Schedule(
+            plans, fallbacks=(f"no dispatch was found ({error}): followed the last auction's plan",)
+        )
+    return replace(schedule, plans={name: plan.cut(0, 1) for name, plan in schedule.plans.items()})
+
+
+def dispatch_ahead(situation: Situation, past: Mapping[str, Plan], period: int) -> dict[str, Plan]:
+    """What dispatch means to do from this period to midnight."""
+    grid = situation.day_grid.part(period, situation.day_grid.size - period)
+    try:
+        return _replan(situation, past, grid, np.arange(grid.size)).plans
+    except SolveError:  # Dispatch then follows these too, and says so.
+        return {name: plan.cut(period, plan.size) for name, plan in situation.plans.items()}
 
 
 def _step_starts(situation: Situation, grid: Grid) -> Ints:
@@ -72,23 +103,13 @@ def _step_starts(situation: Situation, grid: Grid) -> Ints:
 
 
 def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: Ints) -> Schedule:
-    counts = np.diff(firsts, append=grid.size)
-    steps = Grid(grid.start, grid.minutes, firsts.size)  # It only numbers the steps.
-    clock = grid.clock_minutes(situation.setup.market.timezone)[firsts]
-    horizon = Horizon(tuple((counts * grid.hours).tolist()), tuple(clock.tolist()))
-
-    def by_step(values: Floats) -> Floats:
-        """From periods that run to the end of the day."""
-        means: Floats = np.add.reduceat(values[..., -grid.size :], firsts, axis=-1) / counts
-        return means
-
-    outlook, portfolio = situation.outlook, situation.setup.portfolio
+    steps, outlook, setup = situation.steps(grid, firsts), situation.outlook, situation.setup
     latest = nowcast(outlook, situation.at_decision, situation.known)
-    latest_mw = sum((e.mw_per_unit * latest[e.profile.actual] for e in portfolio.exposures), 0.0)
+    latest_mw = sum(
+        (e.mw_per_unit * latest[e.profile.actual] for e in setup.portfolio.exposures), 0.0
+    )
     demand = demand_scenarios(situation, situation.method, outlook.grid)
-    demand = demand.plus(latest_mw - outlook.net_demand_mw)
-    scenarios = Scenarios(steps, by_step(demand.scenarios.values), demand.scenarios.probabilities)
-
+    demand = demand.plus(latest_mw - outlook.net_demand_mw).during(grid)
     prices = situation.latest_prices_eur_mwh(grid)
     if np.isnan(prices).any():
         raise SolveError("there are no prices to plan on")
@@ -96,17 +117,14 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
     spreads = np.where(
         situation.auction_remains(grid), situation.strategy.intraday_spread_eur_mwh, spreads
     )
-    low_mw, high_mw = situation.headroom_mw(*(edge[-grid.size :] for edge in demand.extremes_mw))
-    states = situation.states(grid, past, lambda series: by_step(latest[series]))
-    problem = Problem(
-        units=situation.compile(states, horizon),
-        prices=Scenarios.certain(steps, by_step(prices)),
-        demand_mw=scenarios.mean,
-        position_mw=by_step(expected_position_mw(situation, grid, prices)),
-        headroom_mw=(np.maximum.reduceat(low_mw, firsts), np.minimum.reduceat(high_mw, firsts)),
-        imbalance=Imbalance(scenarios, *by_step(spreads)),
-        step_hours=np.array(horizon.hours),
-        tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
-        network=situation.network(grid, horizon, lambda series: by_step(latest[series])),
+    today, frame = grid.part(0, firsts.size), Frame(situation, steps, past, latest)
+    scenarios = Scenarios(
+        today, steps.mean(demand.scenarios.values), demand.scenarios.probabilities
     )
-    return plan_assets(problem, states, horizon, situation.setup.solver, report_periods=1)
+    problem = frame.problem(
+        Scenarios.certain(today, steps.mean(prices)),
+        demand,
+        steps.mean(expected_position_mw(situation, grid, prices)),
+        Imbalance(scenarios, *steps.mean(spreads)),
+    )
+    return plan_assets(problem, frame.states, steps.horizon, setup.solver, report_periods=1)

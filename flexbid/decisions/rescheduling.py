@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import States
 from flexbid.decisions.beliefs import demand_scenarios, imbalance_model
+from flexbid.decisions.framing import Frame
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.grid import Grid
 from flexbid.optimization.settings import SolverSettings
-from flexbid.plan import Plan
+from flexbid.plan import Steps, extended
 from flexbid.planning.coordination import Planner
 from flexbid.planning.model import Problem, optimise_day
-from flexbid.planning.schedule import Optimise, Schedule, caveats, plan_assets
+from flexbid.planning.schedule import Optimise, Schedule, plan_assets, shortfalls
 from flexbid.planning.signals import site_signals
 from flexbid.scenarios.sets import Scenarios
 
@@ -24,73 +24,68 @@ def reschedule(situation: Situation) -> Schedule:
     if situation.method == "passive" or not situation.replans:
         return standing_schedule(situation)
     grid = situation.day_grid.since(situation.auction.grid.start)
-    prices, states, notes = situation.latest_prices_eur_mwh(grid), situation.states(grid), []
+    prices, notes = situation.latest_prices_eur_mwh(grid), []
     if not all(trades.complete for trades in situation.trades.values()):
         notes.append("a result was not in on time: planned on the expected prices and position")
     if np.isnan(prices).any():
         return standing_schedule(situation, "no prices to plan on: flexibility is left unmanaged")
-    problem = planning_problem(situation, grid, prices, states)
+    frame = Frame.of(situation, grid)
     try:
-        schedule = _coordinate(situation, problem, states)
+        schedule = _coordinate(frame, planning_problem(frame, grid, prices))
     except SolveError as error:
         note = f"the solver gave no plan ({error}): kept the plans as they stood"
         return standing_schedule(situation, *notes, note)
     return replace(schedule, fallbacks=(*notes, *schedule.fallbacks))
 
 
-def planning_problem(situation: Situation, grid: Grid, prices: Floats, states: States) -> Problem:
+def planning_problem(frame: Frame, grid: Grid, prices_eur_mwh: Floats) -> Problem:
+    situation, imbalance = frame.situation, None
     demand = demand_scenarios(situation, situation.method, grid)
-    aware = situation.strategy.rescheduling == "position_aware"
-    return Problem(
-        units=situation.compile(states, situation.horizon(grid)),
-        prices=Scenarios.certain(grid, prices),
-        demand_mw=demand.scenarios.mean,
-        position_mw=expected_position_mw(situation, grid, prices),
-        headroom_mw=situation.headroom_mw(*demand.extremes_mw),
-        imbalance=imbalance_model(situation, demand, prices[None], bidding=False)
-        if aware
-        else None,
-        tomorrow_eur_mwh=situation.tomorrow_eur_mwh,
-        network=situation.network(grid),
-    )
+    if situation.strategy.rescheduling == "position_aware":
+        imbalance = imbalance_model(situation, demand, prices_eur_mwh[None], bidding=False)
+    position_mw = expected_position_mw(situation, grid, prices_eur_mwh)
+    return frame.problem(Scenarios.certain(grid, prices_eur_mwh), demand, position_mw, imbalance)
 
 
-def _coordinate(situation: Situation, problem: Problem, states: States) -> Schedule:
+def _coordinate(frame: Frame, problem: Problem) -> Schedule:
     """Solve by the method that `[coordination]` names."""
-    solver, settings = situation.setup.solver, situation.setup.coordination
+    solver, settings = frame.situation.setup.solver, frame.situation.setup.coordination
     if problem.network is None:
-        return solve_schedule(situation, problem, states, solver)
+        return solve_schedule(frame, problem, solver)
     if not problem.network.enforced:  # A yardstick that ignores the feeder needs no second solve.
         settings = settings.model_copy(update={"method": "central"})
     planner = Planner(settings)
-    schedule = solve_schedule(situation, problem, states, solver, planner)
+    schedule = solve_schedule(frame, problem, solver, planner)
     notes = (*schedule.fallbacks, *planner.notes)
     return replace(schedule, fallbacks=notes, coordination=planner.summary())
 
 
 def solve_schedule(
-    situation: Situation,
-    problem: Problem,
-    states: States,
-    solver: SolverSettings,
-    optimise: Optimise = optimise_day,
+    frame: Frame, problem: Problem, solver: SolverSettings, optimise: Optimise = optimise_day
 ) -> Schedule:
-    grid = problem.prices.grid
-    rest = plan_assets(problem, states, situation.horizon(grid), solver, optimise=optimise)
-    past = situation.past(grid)
-    plans = {name: past.get(name, Plan.empty()).then(plan) for name, plan in rest.plans.items()}
+    """The earlier periods keep the orders that they had, whatever became of them."""
+    situation = frame.situation
+    rest = plan_assets(problem, frame.states, frame.steps.horizon, solver, optimise=optimise)
+    first = situation.day_grid.index(frame.steps.periods.start)
+    earlier = (
+        {name: plan.cut(0, first) for name, plan in situation.standing_plans.items()}
+        if first
+        else {}
+    )
     network = rest.network and replace(
         rest.network, signals=tuple(site_signals(problem, rest.network.state, solver))
     )
-    return replace(rest, plans=plans, network=network)
+    return replace(rest, plans=extended(earlier, rest.plans), network=network)
 
 
 def standing_schedule(situation: Situation, *notes: str) -> Schedule:
     """The current plans, or what the assets do unmanaged if there are none yet."""
-    grid = situation.day_grid
-    states = situation.states(grid, {}, lambda _: np.zeros(grid.size))
+    steps, plans = (
+        Steps.of(situation.day_grid, situation.setup.market.timezone),
+        situation.standing_plans,
+    )
     return Schedule(
-        situation.standing_plans, None, (*notes, *caveats(states, situation.horizon(grid)))
+        plans, None, (*notes, *shortfalls(plans, situation.opening(steps), steps.horizon))
     )
 
 

@@ -1,26 +1,27 @@
 """Everything that a decision at one auction starts from."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from datetime import datetime
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 
-from flexbid.arrays import Bools, Floats
-from flexbid.assets.base import Context, States
+from flexbid.arrays import Bools, Floats, Ints
+from flexbid.assets.base import States
 from flexbid.decisions.setup import Setup
+from flexbid.delivery.compliance import likely_orders
+from flexbid.delivery.physics import Delivery
 from flexbid.forecasting.outlook import Outlook, build_outlook
 from flexbid.forecasting.spreads import Spreads, expected_spreads
+from flexbid.forecasting.tomorrow import plain_powers
 from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import Trades, clear
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.market.orders import Orders
-from flexbid.network.problem import NetworkProblem, network_problem
-from flexbid.optimization.blocks import Unit, compile_unit
-from flexbid.plan import Horizon, Plan
+from flexbid.plan import Horizon, Plan, Steps
 from flexbid.strategy import Strategy
 
 
@@ -38,7 +39,9 @@ class Situation:
     bid_time: datetime | None = None
     """When the bid was decided, if not at the decision time."""
     before: Mapping[str, Plan] = field(default_factory=dict)
-    """The plans of the days before, for assets whose state crosses midnight."""
+    """The days before: as delivered so far, and then as their plans will have it."""
+    in_force: Callable[[], Mapping[str, Plan]] | None = None
+    """The whole day's orders, where rolling dispatch has overtaken `plans`."""
 
     @property
     def method(self) -> str:
@@ -112,82 +115,70 @@ class Situation:
             prices = np.where(np.isnan(prices), forecast, prices)
         return prices
 
-    @property
-    def tomorrow_eur_mwh(self) -> float:
-        """Tomorrow's small hours are taken to cost what today's do."""
-        night = self.latest_prices_eur_mwh(self.day_grid.part(0, self.day_grid.size // 4))
-        return float(np.nanmean(night)) if np.isfinite(night).any() else 0.0
+    def steps(self, grid: Grid, firsts: Ints | None = None) -> Steps:
+        """To the end of the day, and through the next if any asset's state carries over."""
+        market, tomorrow = self.setup.market, None
+        if self.setup.portfolio.memory_days and (self.replans or firsts is not None):
+            tomorrow = market.settlement_grid(self.auction.day + timedelta(1))
+        return Steps.of(grid, market.timezone, firsts, tomorrow)
+
+    @cached_property
+    def world(self) -> Delivery:
+        """The day as this view shows it."""
+        setup = self.setup
+        return Delivery(
+            setup.portfolio,
+            setup.network,
+            setup.market.timezone,
+            self.day_grid,
+            self.known,
+            self.before,
+            self.live,
+        )
+
+    def carry_out(self, orders: Mapping[str, Plan], end: int | None = None) -> dict[str, Plan]:
+        """What the assets will have done by a period: as measured, and then as ordered."""
+        world, portfolio = self.world, self.setup.portfolio
+        # A plan keeps the limits by itself. Habits do not, so they meet a plain forecast.
+        if any(asset.name not in orders for asset in portfolio.flexible):
+            world = replace(
+                world,
+                expected=plain_powers(
+                    self.known, self.setup.market, portfolio.exposures, self.auction.day
+                ),
+            )
+        return world.carry_out(
+            likely_orders(world, orders), range(self.day_grid.size if end is None else end)
+        ).done
 
     def past(self, grid: Grid) -> dict[str, Plan]:
-        """The part of each plan that lies before `grid`."""
         first = self.day_grid.index(grid.start)
         return (
-            {name: plan.cut(0, first) for name, plan in self.standing_plans.items()}
-            if first
-            else {}
+            self.carry_out(self.in_force() if self.in_force else self.plans, first) if first else {}
         )
 
     def states(
-        self,
-        grid: Grid,
-        past: Mapping[str, Plan] | None = None,
-        expected: Callable[[str], Floats] | None = None,
+        self, steps: Steps, past: Mapping[str, Plan], values: Callable[[str], Floats]
     ) -> States:
-        """Where each asset starts on `grid`. `expected` gives the values of a series there."""
-        portfolio, past = self.setup.portfolio, self.past(grid) if past is None else past
-        values = expected or (lambda series: self.expected(series, grid))
+        """Where each asset starts. `values` gives a series by step."""
+        cautious = self.method == "scenarios"
         return {
             asset: asset.state(
-                Context(
-                    day_grid=self.day_grid,
-                    zone=self.setup.market.timezone,
-                    time=self.known.time,
-                    past=past.get(asset.name, Plan.empty()),
-                    before=self.before.get(asset.name, Plan.empty()),
-                    power_mw=lambda name: portfolio.power_mw(name, values),
-                    cautious=self.method == "scenarios",
-                    live=self.live,
-                    retail_eur_mwh=portfolio.retail_eur_mwh(asset),
-                )
+                self.world.context(asset, past.get(asset.name), steps, values, cautious=cautious)
             )
-            for asset in portfolio.flexible
+            for asset in self.setup.portfolio.flexible
         }
 
-    def network(
-        self,
-        grid: Grid,
-        horizon: Horizon | None = None,
-        expected: Callable[[str], Floats] | None = None,
-    ) -> NetworkProblem | None:
-        setup, enforced = self.setup, self.strategy.respects_feeder
-        if setup.network is None or not self.replans:
-            return None
-        # Only hindsight can lack a value, and such a period stays pending whatever is planned.
-        values = expected or (lambda series: np.nan_to_num(self.expected(series, grid)))
-        return network_problem(
-            setup.network,
-            setup.portfolio,
-            horizon or self.horizon(grid),
-            values,
-            enforced=enforced,
-        )
-
-    @staticmethod
-    def compile(states: States, horizon: Horizon) -> tuple[Unit, ...]:
-        return tuple(compile_unit(asset, horizon, state) for asset, state in states.items())
+    def opening(self, steps: Steps) -> States:
+        """The states at midnight, without the forecasts that some of them hold."""
+        return self.states(steps, {}, lambda _: np.zeros(steps.firsts.size))
 
     @cached_property
     def standing_plans(self) -> dict[str, Plan]:
         """What each asset does if nothing is re-planned. One with no plan yet is unmanaged."""
         names = [asset.name for asset in self.setup.portfolio.flexible]
-        if all(name in self.plans for name in names):
-            return {name: self.plans[name] for name in names}
-        horizon = self.horizon(self.day_grid)
-        # Nothing is turned down in an unmanaged plan, so it needs no forecast.
-        states = self.states(self.day_grid, {}, lambda _: np.zeros(self.day_grid.size))
-        return {
-            a.name: self.plans.get(a.name) or a.unmanaged(horizon, s) for a, s in states.items()
-        }
+        unplanned = {} if self.plans.keys() >= set(names) else self.carry_out(self.plans)
+        return {name: self.plans.get(name) or unplanned[name] for name in names}
 
     def expected(self, series: str, grid: Grid) -> Floats:
         if self.method == "perfect":
@@ -196,8 +187,3 @@ class Situation:
             power.forecast for _, power in self.outlook.powers if power.forecast.series == series
         )
         return forecast.grid.convert(forecast.values, grid)
-
-    def headroom_mw(self, least_mw: Floats, most_mw: Floats) -> tuple[Floats, Floats]:
-        """The flexible power that the connection allows beside a range of net demand."""
-        limits = self.setup.portfolio.settings
-        return -limits.max_export_mw - least_mw, limits.max_import_mw - most_mw

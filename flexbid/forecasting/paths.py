@@ -44,3 +44,14 @@ def _generator(auction: Auction, series: str) -> np.random.Generator:
     # Python's own hash of a string differs from one process to the next.
     digest = sha256(f"{auction.day} {auction.name} {series}".encode()).digest()
     return np.random.default_rng(int.from_bytes(digest))
+
+
+@lru_cache(maxsize=16)
+def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats]]:
+    """How far below and above its forecast each series turns out, but for `risk` on each side."""
+    found = {}
+    for _, estimate in outlook.powers:
+        errors = _draw(estimate, outlook.auction, DEFAULT_PATHS) - estimate.forecast.values
+        low, high = np.quantile(errors, [risk, 1 - risk], axis=0)
+        found[estimate.forecast.series] = (-low).clip(min=0), high.clip(min=0)
+    return found

@@ -18,33 +18,31 @@ class Usage:
 
     net_mw: Floats
     operating_eur: float
+    """Fuel, starts and wear."""
+    compensation_eur: float = 0.0
+    """What going without the power that was turned down costs its owner."""
 
     def cost_cents(self, rates: Rates) -> float:
-        return cents(rates.cost_eur(self.net_mw)) + cents(self.operating_eur)
-
-
-@dataclass(frozen=True)
-class Quote:
-    """Decided on plans, so no reading can change it."""
-
-    rebate_cents: float = np.nan
-    planned_cents: float = np.nan
-    alone_cents: float = np.nan
+        return (
+            cents(rates.cost_eur(self.net_mw))
+            + cents(self.operating_eur)
+            + cents(self.compensation_eur)
+        )
 
 
 @dataclass(frozen=True)
 class Bill:
-    import_mwh: float
-    export_mwh: float
-    tariff_eur: float
-    operating_eur: float
-    rebate_eur: float
-    bill_eur: float
-    alone_eur: float
-    saving_eur: float
-    planned_eur: float
-    planned_alone_eur: float
-    status: str
+    """Pending, with every figure NaN, unless told otherwise."""
+
+    import_mwh: float = np.nan
+    export_mwh: float = np.nan
+    tariff_eur: float = np.nan
+    operating_eur: float = np.nan
+    rebate_eur: float = np.nan
+    bill_eur: float = np.nan
+    alone_eur: float = np.nan
+    saving_eur: float = np.nan
+    status: str = "pending"
 
 
 @dataclass(frozen=True)
@@ -62,40 +60,42 @@ def cents(eur: float) -> float:
     return float(np.copysign(np.floor(abs(eur) * 100 + 0.5), eur)) + 0.0
 
 
-def quote(
-    planned: Usage, alone: Usage, rates: Rates, market_eur_mwh: Floats, gain_share: float
-) -> Quote:
-    """The rebate makes good what the plan costs the site, and adds a share of what it gains."""
-    planned_cents, alone_cents = planned.cost_cents(rates), alone.cost_cents(rates)
+def bill(
+    delivered: Usage, alone: Usage, rates: Rates, market_eur_mwh: Floats, gain_share: float
+) -> Bill:
+    """The rebate makes good any loss against going alone, and adds a share of the market gain."""
+    tariff_cents, alone_cents = cents(rates.cost_eur(delivered.net_mw)), alone.cost_cents(rates)
+    credit_cents = cents(delivered.compensation_eur)
+    # The owner bears what it goes without, and is credited with as much.
+    loss_cents = max(delivered.cost_cents(rates) - credit_cents - alone_cents, 0)
     market = Rates(rates.hours, market_eur_mwh, market_eur_mwh)
-    gain_cents = max(alone.cost_cents(market) - planned.cost_cents(market), 0)
-    rebate_cents = max(planned_cents - alone_cents, 0) + float(np.floor(gain_share * gain_cents))
-    return Quote(rebate_cents, planned_cents - rebate_cents, alone_cents)
-
-
-def bill(quoted: Quote, metered: Usage, alone: Usage, rates: Rates, *, settled: bool) -> Bill:
-    """`alone` is the site's own plan, carried out on the same readings."""
-    bill_cents = metered.cost_cents(rates) - quoted.rebate_cents
-    settled = settled and not np.isnan(bill_cents)
-    known = 1.0 if settled else np.nan
-    net_mwh, alone_cents = known * metered.net_mw * rates.hours, alone.cost_cents(rates)
+    gain_cents = max(alone.cost_cents(market) - delivered.cost_cents(market), 0)
+    rebate_cents = loss_cents + float(np.floor(gain_share * gain_cents))
+    operating_cents = cents(delivered.operating_eur) - credit_cents
+    bill_cents, net_mwh = (
+        tariff_cents + operating_cents - rebate_cents,
+        delivered.net_mw * rates.hours,
+    )
+    if np.isnan(bill_cents + alone_cents):
+        return Bill()
     return Bill(
         import_mwh=float(net_mwh.clip(min=0).sum()),
         export_mwh=float((-net_mwh).clip(min=0).sum()),
-        tariff_eur=known * cents(rates.cost_eur(metered.net_mw)) / 100,
-        operating_eur=known * cents(metered.operating_eur) / 100,
-        rebate_eur=quoted.rebate_cents / 100,
-        bill_eur=known * bill_cents / 100,
-        alone_eur=known * alone_cents / 100,
-        saving_eur=known * (alone_cents - bill_cents) / 100,
-        planned_eur=quoted.planned_cents / 100,
-        planned_alone_eur=quoted.alone_cents / 100,
-        status="settled" if settled else "pending",
+        tariff_eur=tariff_cents / 100,
+        operating_eur=operating_cents / 100,
+        rebate_eur=rebate_cents / 100,
+        bill_eur=bill_cents / 100,
+        alone_eur=alone_cents / 100,
+        saving_eur=(alone_cents - bill_cents) / 100,
+        status="settled",
     )
 
 
 def margin(bills: Iterable[Bill], market_eur: float, operating_eur: float) -> Margin:
-    """Positive when the bills bring in more than the market was paid."""
+    """Positive when the bills bring in more than the market was paid.
+
+    `operating_eur` leaves out what the bills have credited already.
+    """
     bills_cents, market_cents = sum(cents(each.bill_eur) for each in bills), cents(market_eur)
     margin_cents, operating_cents = bills_cents - market_cents, cents(operating_eur)
     return Margin(

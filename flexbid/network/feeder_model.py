@@ -12,7 +12,7 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.network.feeder import Feeder
 from flexbid.network.site_model import POLYGON, POLYGON_REACH
-from flexbid.optimization.penalties import PENALTY_EUR_MWH
+from flexbid.optimization.penalties import MARGIN_PENALTY_EUR_MWH, PENALTY_EUR_MWH
 from flexbid.optimization.program import Excess, Linear, Program
 
 _LOSS_SEGMENTS = 8
@@ -20,6 +20,15 @@ _LOSS_SEGMENTS = 8
 _LEAST_SWAY = 0.1
 # At a negative price losses would be a gain, which no feeder's operator accepts.
 _LEAST_LOSS_EUR_MWH = 5.0
+
+
+@dataclass(frozen=True)
+class Swing:
+    """How far forecast errors may move the voltages and the flows."""
+
+    down_pu: Floats
+    up_pu: Floats
+    flow_mva: Floats
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,7 @@ class FeederProblem:
     """How far the AC voltage lies below the linear one."""
     flow_margin_mva: Floats | float = 0.0
     """How far the AC flow lies above the linear one."""
+    swing: Swing | None = None
 
 
 class FeederModel:
@@ -83,17 +93,24 @@ class FeederModel:
             settings.preferred_max_voltage_pu or np.inf,
         )
         for bus in range(1, len(feeder.buses)):
-            bands = [
-                (settings.min_voltage_pu, settings.max_voltage_pu, self._hard_limit_eur(bus)),
+            hard = settings.min_voltage_pu, settings.max_voltage_pu
+            bands: list[tuple[Floats | float, Floats | float, float]] = [
+                (*hard, self._hard_limit_eur(bus)),
                 (*preferred, settings.voltage_eur_pu_h / 2),  # Squares move twice as fast.
             ]
+            if swing := self._problem.swing:
+                down_pu, up_pu = (
+                    np.tile(pu[bus], self._plans) for pu in (swing.down_pu, swing.up_pu)
+                )
+                weight_eur = bands[0][2] * MARGIN_PENALTY_EUR_MWH / PENALTY_EUR_MWH
+                bands.append((hard[0] + down_pu, hard[1] - up_pu, weight_eur))
             per_mw, per_mvar = -feeder.drops[0][bus], -feeder.drops[1][bus]
-            for low_pu, high_pu, weight_eur in bands:
+            for number, (low_pu, high_pu, weight_eur) in enumerate(bands):
                 low, high = (
                     (edge + margin_pu[bus]) ** 2 - settings.root_voltage_pu**2
                     for edge in (low_pu, high_pu)
                 )
-                costs.append(self._limit(per_mw, per_mvar, low, high) * weight_eur)
+                costs.append(self._limit(per_mw, per_mvar, low, high, hard=not number) * weight_eur)
         return costs
 
     def _hard_limit_eur(self, bus: int) -> float:
@@ -104,11 +121,21 @@ class FeederModel:
 
     def _ratings(self) -> list[Linear]:
         feeder, margin_mva = self._problem.feeder, self._tiled(self._problem.flow_margin_mva)
+        margins = [(margin_mva, PENALTY_EUR_MWH)]
+        if swing := self._problem.swing:
+            margins.append((margin_mva + self._tiled(swing.flow_mva), MARGIN_PENALTY_EUR_MWH))
         return [
-            self._limit(along * feeder.feeds[line], across * feeder.feeds[line], -reach, reach)
-            * PENALTY_EUR_MWH
+            self._limit(
+                along * feeder.feeds[line],
+                across * feeder.feeds[line],
+                -reach,
+                reach,
+                hard=not number,
+            )
+            * price
+            for number, (mva, price) in enumerate(margins)
             for line in np.flatnonzero(np.isfinite(feeder.rating_mva))
-            for reach in [(feeder.rating_mva[line] - margin_mva[line]).clip(min=0) * POLYGON_REACH]
+            for reach in [(feeder.rating_mva[line] - mva[line]).clip(min=0) * POLYGON_REACH]
             for along, across in POLYGON[: len(POLYGON) // 2]
         ]
 
@@ -154,12 +181,16 @@ class FeederModel:
             element, self._size
         )
 
-    def _limit(self, per_mw: Floats, per_mvar: Floats, low: Floats, high: Floats) -> Linear:
+    def _limit(
+        self, per_mw: Floats, per_mvar: Floats, low: Floats, high: Floats, *, hard: bool = False
+    ) -> Linear:
         """How far a weighted sum of all that the buses draw lies outside its range."""
         terms = [Linear.fixed(per_mw @ self._fixed[0] + per_mvar @ self._fixed[1])]
         for weights, drawn in zip((per_mw, per_mvar), self._drawn, strict=True):
             terms += [each * weights[bus] for bus, each in drawn.items() if weights[bus]]
-        limit = self._program.excess(Linear.total(terms, self._size), low, high)
+        limit = self._program.excess(
+            Linear.total(terms, self._size), low, high, terms[0].constant if hard else None
+        )
         self._limits.append((limit, per_mw))
         return limit.amount
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,14 @@ from flexbid.arrays import Floats
 from flexbid.assets.base import FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
 from flexbid.network import ac
-from flexbid.network.feeder_model import FeederModel, FeederProblem
+from flexbid.network.feeder_model import FeederModel, FeederProblem, Swing
 from flexbid.network.layout import Connection, Network
-from flexbid.network.site_model import Inverter, SiteProblem, add_site
-from flexbid.optimization.penalties import PENALTY_EUR_MWH
+from flexbid.network.site_model import Inverter, SiteProblem, add_site, spare_capacity_mvar
 from flexbid.optimization.program import Linear, Program
-from flexbid.plan import Horizon
+from flexbid.plan import Horizon, Plan
 from flexbid.portfolio import Portfolio
 
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6
 _SAFETY = 1e-4  # Re-planning moves the flows, and with them the linear model's error.
 
 
@@ -35,6 +35,13 @@ class NetworkState:
     """What the feeder adds to the price at each bus."""
     loss_eur_mwh: Floats | None = None
     """The part of that which is for losses."""
+
+
+class FeederExcess(NamedTuple):
+    """By bus, or the line that feeds it, and period. NaN where the AC flow has no solution."""
+
+    voltage_pu: Floats
+    flow_mva: Floats
 
 
 @dataclass(frozen=True)
@@ -81,50 +88,75 @@ class NetworkProblem:
             self, feeder=replace(old, voltage_margin_pu=margin_pu, flow_margin_mva=margin_mva)
         )
 
+    def feeder_excess(self, state: NetworkState, *, cautious: bool = False) -> FeederExcess | None:
+        """By the AC flow where there is one. `cautious` counts the room for forecast errors too."""
+        if self.feeder is None or state.voltage_pu is None or state.flow_mva is None:
+            return None
+        feeder, flow = self.feeder.feeder, state.power_flow
+        voltage_pu, flow_mva = (
+            (flow.voltage_pu, flow.flow_mva) if flow else (state.voltage_pu, state.flow_mva)
+        )
+        swing = self.feeder.swing if cautious and self.feeder.swing else Swing(*np.zeros((3, 1)))
+        below_pu = feeder.settings.min_voltage_pu + swing.down_pu - voltage_pu
+        above_pu = voltage_pu + swing.up_pu - feeder.settings.max_voltage_pu
+        return FeederExcess(
+            np.maximum(below_pu, above_pu), flow_mva + swing.flow_mva - feeder.rating_mva[:, None]
+        )
+
     def violations(
-        self, state: NetworkState, horizon: Horizon, periods: int | None = None
+        self,
+        state: NetworkState,
+        horizon: Horizon,
+        periods: int | None = None,
+        *,
+        cautious: bool = False,
     ) -> list[str]:
-        """The worst breach of each kind of limit, by the AC flow where there is one."""
+        """The worst breach of each kind of limit."""
         found = []
 
         def note(excess: Floats, describe: Callable[[int, float], str]) -> None:
-            excess = np.nan_to_num(excess[:, :periods], nan=np.inf, neginf=-1.0)
+            excess = excess[:, :periods]
             row, period = np.unravel_index(excess.argmax(), excess.shape)
-            if excess[row, period] > _TOLERANCE:
-                hour, minute = divmod(horizon.clock_minutes[period], 60)
-                found.append(f"{describe(int(row), excess[row, period])} at {hour:02}:{minute:02}")
+            if excess[row, period] > TOLERANCE:
+                found.append(
+                    f"{describe(int(row), excess[row, period])} at {horizon.clock(int(period))}"
+                )
 
-        sites = [each.site for each in self.sites]
-        net_mw = state.site_mw + [site.fixed_mw for site in self.sites]
-        limits = np.array([(s.max_import_mw, s.max_export_mw) for s in sites], float)
-        over_mw = np.nan_to_num(np.fmax(net_mw - limits[:, :1], -net_mw - limits[:, 1:]))
-        note(over_mw, lambda n, mw: f"site {sites[n].name!r} is {mw:.3f} MW over its connection")
+        names, rooms_mw = (
+            [each.site.name for each in self.sites],
+            np.array([s.room for s in self.sites]),
+        )
+        over_mw = np.maximum(rooms_mw[:, 0] - state.site_mw, state.site_mw - rooms_mw[:, 1])
+        note(over_mw, lambda n, mw: f"site {names[n]!r} is {mw:.3f} MW over its connection")
         if (
             self.feeder
             and self.enforced
-            and state.voltage_pu is not None
-            and state.flow_mva is not None
+            and (excess := self.feeder_excess(state, cautious=cautious))
         ):
-            feeder, settings, flow = (
-                self.feeder.feeder,
-                self.feeder.feeder.settings,
-                state.power_flow,
-            )
-            if flow and np.isnan(flow.losses_mw[:periods]).any():
+            if np.isnan(excess.voltage_pu[:, :periods]).any():
                 return [*found, "the AC power flow has no solution: the feeder is far overloaded"]
-            voltage_pu, flow_mva = (
-                (flow.voltage_pu, flow.flow_mva) if flow else (state.voltage_pu, state.flow_mva)
-            )
-            outside_pu = np.maximum(
-                settings.min_voltage_pu - voltage_pu, voltage_pu - settings.max_voltage_pu
+            buses = self.feeder.feeder.buses
+            note(
+                excess.voltage_pu, lambda n, pu: f"bus {buses[n]} is {pu:.4f} p.u. outside its band"
             )
             note(
-                outside_pu, lambda n, pu: f"bus {feeder.buses[n]} is {pu:.4f} p.u. outside its band"
+                excess.flow_mva, lambda n, mva: f"the line to bus {buses[n]} is {mva:.3f} MVA over"
             )
-            over_mva = flow_mva - feeder.rating_mva[:, None]
-            note(
-                over_mva, lambda n, mva: f"the line to bus {feeder.buses[n]} is {mva:.3f} MVA over"
-            )
+        return found
+
+    def reactive_mvar(self, state: NetworkState, plans: Mapping[str, Plan]) -> dict[str, Floats]:
+        """Each inverter's set-points. Those of a site share its Mvar by the room that they have."""
+        found: dict[str, Floats] = {}
+        for site, mvar in zip(self.sites, state.site_mvar, strict=True) if self.feeder else ():
+            spare_mvar = {
+                each.asset: spare_capacity_mvar(
+                    each.rating_mva,
+                    plans[each.asset].power_mw if each.fixed_mw is None else each.fixed_mw,
+                )
+                for each in site.inverters
+            }
+            share = (mvar / np.maximum(sum(spare_mvar.values()), 1e-12)).clip(-1, 1)
+            found |= {name: share * spare + 0.0 for name, spare in spare_mvar.items()}
         return found
 
 
@@ -142,9 +174,7 @@ class NetworkModel:
         held = problem.feeder if problem.enforced else None
         sites = problem.sites if held else [site.off_feeder() for site in problem.sites]
         self._sites = [add_site(program, site, powers_mw, len(prices_eur_mwh)) for site in sites]
-        self.cost_eur_per_h = (
-            Linear.total((site.overload_mw for site in self._sites), size) * PENALTY_EUR_MWH
-        )
+        self.cost_eur_per_h = Linear.total((site.overload_eur_per_h for site in self._sites), size)
         self._feeder = None
         if held:
             at_bus = {
@@ -183,7 +213,7 @@ def network_problem(
 ) -> NetworkProblem:
     """`values` gives what a series is expected to be in each step."""
     sites = tuple(
-        _site(each, portfolio, len(horizon.hours), values) for each in network.connections
+        site_problem(each, portfolio, len(horizon.hours), values) for each in network.connections
     )
     if network.feeder is None:
         return NetworkProblem(sites, None)
@@ -197,7 +227,7 @@ def network_problem(
     return problem.tightened(problem.state(idle, idle))
 
 
-def _site(
+def site_problem(
     connection: Connection, portfolio: Portfolio, steps: int, values: Callable[[str], Floats]
 ) -> SiteProblem:
     fixed_mw, fixed_mvar, inverters = np.zeros(steps), np.zeros(steps), []
@@ -205,12 +235,13 @@ def _site(
         power_mw = None
         if isinstance(asset, FixedAsset):
             # The loss factor is an item of settlement; the feeder's own losses are modelled.
-            power_mw = values(asset.actual) * asset.scale * np.sign(portfolio.mw_per_unit(asset))
+            power_mw = values(asset.actual) * asset.site_mw_per_unit
             fixed_mw += power_mw
-            fixed_mvar += np.abs(power_mw) * np.tan(np.arccos(asset.power_factor))
+            fixed_mvar += np.abs(power_mw) * asset.mvar_per_mw
         if asset.inverter_mva:
             inverters.append(Inverter(asset.name, asset.inverter_mva, power_mw))
     planned = tuple(asset.name for asset in connection.assets if isinstance(asset, FlexibleAsset))
+    losses = {asset.name: portfolio.loss_factor(asset) for asset in connection.assets}
     return SiteProblem(
-        connection.site, connection.bus, planned, fixed_mw, fixed_mvar, tuple(inverters)
+        connection.site, connection.bus, planned, fixed_mw, fixed_mvar, tuple(inverters), losses
     )

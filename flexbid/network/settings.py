@@ -1,5 +1,6 @@
 """The `[[sites]]` and `[feeder]` tables."""
 
+from math import inf
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -22,6 +23,14 @@ class Site(Settings):
     """The share of the power that the windings lose at that rating."""
     tariff: str | None = Field(None, repr=False)  # Not in fingerprints: no trade depends on it.
     """The `[tariffs.NAME]` that it is billed on. With none, it is the aggregator's own."""
+
+    @property
+    def limits_mw(self) -> tuple[float, float]:
+        """The least and the most that it may draw."""
+        export_mw, import_mw = (
+            inf if mw is None else mw for mw in (self.max_export_mw, self.max_import_mw)
+        )
+        return -export_mw, import_mw
 
 
 class FeederSettings(Settings):
@@ -53,8 +62,10 @@ class FeederSettings(Settings):
     """Line losses count as this times the price."""
     reactive_eur_mvarh: float = Field(0.0, ge=0)
     """The weight on reactive power exchanged with the grid, in either direction."""
+    breach_probability: float = Field(0.001, gt=0, lt=0.5)
+    """Plans from scenarios keep the limits against all but this share of forecast errors."""
     ac_check: bool = True
-    """Check each final plan with an AC power flow. It needs the `feeder` extra."""
+    """Check each plan and each delivery with an AC power flow. It needs the `feeder` extra."""
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:

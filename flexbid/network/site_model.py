@@ -1,12 +1,13 @@
 """One site's part of a program: its assets, its inverters and its connection limit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flexbid.arrays import Floats
 from flexbid.network.settings import Site
+from flexbid.optimization.limits import Room, overload_eur_per_h
 from flexbid.optimization.program import Linear, Program
 
 # A regular polygon inside the unit circle with corners on the axes: its sides' normals and reach.
@@ -36,6 +37,14 @@ class SiteProblem:
     fixed_mw: Floats
     fixed_mvar: Floats
     inverters: tuple[Inverter, ...] = ()
+    loss_factors: Mapping[str, float] = field(default_factory=dict)
+    """The network losses in an asset's power, which the site does not see."""
+    safe_room: Room | None = None
+
+    @property
+    def room(self) -> Room:
+        low_mw, high_mw = self.site.limits_mw
+        return low_mw - self.fixed_mw, high_mw - self.fixed_mw
 
     def off_feeder(self) -> "SiteProblem":
         """Reactive power is then of no use, but an inverter still limits real power."""
@@ -48,22 +57,27 @@ class SitePower:
 
     mw: Linear
     mvar: Linear
-    overload_mw: Linear
+    overload_eur_per_h: Linear
+
+
+def spare_capacity_mvar(rating_mva: float, power_mw: Floats) -> Floats:
+    spare_mvar: Floats = np.sqrt((rating_mva**2 - power_mw**2).clip(min=0))
+    return spare_mvar
 
 
 def add_site(
     program: Program, site: SiteProblem, powers_mw: Mapping[str, Linear], plans: int
 ) -> SitePower:
     size = plans * site.fixed_mw.size
-    flexible_mw = Linear.total((powers_mw[name] for name in site.planned), size)
-    limits, fixed_mw = site.site, np.tile(site.fixed_mw, plans)
-    low_mw = -np.inf if limits.max_export_mw is None else -limits.max_export_mw
-    high_mw = np.inf if limits.max_import_mw is None else limits.max_import_mw
-    overload_mw = program.excess(flexible_mw, low_mw - fixed_mw, high_mw - fixed_mw).amount
+    at_site_mw = (
+        powers_mw[name] * (1 / (1 + site.loss_factors.get(name, 0))) for name in site.planned
+    )
+    flexible_mw = Linear.total(at_site_mw, size)
+    overload = overload_eur_per_h(program, flexible_mw, site.room, site.safe_room)
     reactive = [
         _add_inverter(program, inverter, powers_mw, plans, size) for inverter in site.inverters
     ]
-    return SitePower(flexible_mw, Linear.total(reactive, size), overload_mw)
+    return SitePower(flexible_mw, Linear.total(reactive, size), overload)
 
 
 def _add_inverter(
@@ -75,7 +89,7 @@ def _add_inverter(
             program.require(powers_mw[inverter.asset], -rating_mva, rating_mva)
         return Linear.fixed(np.zeros(size))
     if inverter.fixed_mw is not None:
-        spare_mvar = np.sqrt((rating_mva**2 - np.tile(inverter.fixed_mw, plans) ** 2).clip(min=0))
+        spare_mvar = spare_capacity_mvar(rating_mva, np.tile(inverter.fixed_mw, plans))
         return Linear.of(program.variables(size, -spare_mvar, spare_mvar))
     mvar = Linear.of(program.variables(size, -rating_mva, rating_mva))
     reach_mva = rating_mva * POLYGON_REACH

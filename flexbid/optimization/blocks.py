@@ -15,10 +15,11 @@ from pyomo.repn.plugins.standard_form import (
 from scipy.sparse import csc_array
 
 from flexbid.arrays import Floats, Ints
+from flexbid.optimization.penalties import PROMISE_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.plan import Horizon, Plan
 
-_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur", "deferred_mwh")
+_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur", "shortfall_mwh")
 # Losses cost nothing at a price of zero. This stops the solver from cycling energy for no gain.
 _IDLE_PREFERENCE_EUR = 1e-4
 
@@ -50,8 +51,21 @@ class Unit:
     part_cells: tuple[tuple[str, int], ...]
     """The part and the period of each element of `parts`."""
 
-    def place(self, program: Program, probabilities: Floats) -> "Placed":
-        """Add one independent copy of the asset for each scenario."""
+    @classmethod
+    def following(cls, name: str, horizon: Horizon, plan: Plan) -> "Unit":
+        """An asset that is not decided, for the others to plan around."""
+        none, no_columns = np.empty(0), np.empty(0, np.int64)
+        outputs = {"power_mw": plan.power_mw, "stored_mwh": plan.stored_mwh}
+        return cls(
+            *(name, horizon, none, none, no_columns, no_columns.reshape(0, 2)),
+            *(Linear.fixed(none), none, none, ()),
+            outputs={output: Linear.fixed(values) for output, values in outputs.items()},
+            parts=Linear.fixed(np.array(list(plan.parts.values()), float)),
+            part_cells=tuple((part, t) for part in plan.parts for t in horizon.periods),
+        )
+
+    def place(self, program: Program, probabilities: Floats, *, promised: bool = True) -> "Placed":
+        """Add one independent copy of the asset for each scenario, held to its promises or not."""
         copies = probabilities.size
         columns = program.variables((copies, self.lower.size), self.lower, self.upper)
         program.require(
@@ -64,7 +78,13 @@ class Unit:
         program.exclusive.append(pairs.reshape(-1, 2))
         weights = np.repeat(probabilities, self.exclusive.size)
         program.minimise(Linear.of(pairs) * (_IDLE_PREFERENCE_EUR * weights))
-        return Placed(self, columns)
+        placed = Placed(self, columns)
+        if promised:
+            shortfall_mwh = placed.output("shortfall_mwh")
+            weights = np.repeat(probabilities, len(self.horizon.hours))
+            program.minimise(shortfall_mwh * (PROMISE_PENALTY_EUR_MWH * weights))
+            program.slacks.append(shortfall_mwh.columns)
+        return placed
 
 
 @dataclass(frozen=True)

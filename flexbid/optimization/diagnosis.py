@@ -11,9 +11,9 @@ from flexbid.optimization.settings import SolverSettings
 from flexbid.optimization.solver import solve
 
 
-def explain_infeasibility(units: Iterable[Unit], settings: SolverSettings) -> str:
-    """Limits between assets give way at a price, so the cause lies within single assets."""
-    return "; ".join(filter(None, (_first_conflict(unit, settings) for unit in units)))
+def conflicts(units: Iterable[Unit], settings: SolverSettings) -> dict[str, str]:
+    """Limits between assets give way at a price, so infeasibility lies within single assets."""
+    return {unit.name: why for unit in units if (why := _first_conflict(unit, settings))}
 
 
 def _first_conflict(unit: Unit, settings: SolverSettings) -> str | None:
@@ -27,11 +27,9 @@ def _first_conflict(unit: Unit, settings: SolverSettings) -> str | None:
     try:
         stretch = (over + under).at(solve(program, settings).values)
     except SolveError:
-        return f"{unit.name!r} has contradictory bounds"
+        return "has contradictory bounds"
     if not (stretch > 1e-6).any():
         return None
     limit, period = unit.labels[int(stretch.argmax())]
-    starts = unit.horizon.clock_minutes
-    hour, minute = divmod(starts[period or 0], 60)
-    when = f"{'from' if period is None else 'at'} {hour:02}:{minute:02}"
-    return f"{unit.name!r} misses its {limit.replace('_', ' ')} limit by {stretch.max():.4g} {when}"
+    when = f"{'from' if period is None else 'at'} {unit.horizon.clock(period or 0)}"
+    return f"misses its {limit.replace('_', ' ')} limit by {stretch.max():.4g} {when}"

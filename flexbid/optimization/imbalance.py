@@ -39,8 +39,14 @@ class Imbalance:
     def add_cost(self, program: Program, cover_mw: Linear, scenarios: int) -> Linear:
         """The cost in EUR/h of the position less flexible power, by scenario and period.
 
-        The function is linear between neighbouring demand scenarios, so each gap is one variable.
+        Periods beyond those of `demand` are not traded yet, and cost nothing.
         """
+        traded = np.indices((scenarios, cover_mw.size // scenarios))[1] < self.demand.grid.size
+        cost = self._cost(program, cover_mw.select(traded), scenarios)
+        return cost.sum_by(np.flatnonzero(traded), cover_mw.size)
+
+    def _cost(self, program: Program, cover_mw: Linear, scenarios: int) -> Linear:
+        """It is linear between neighbouring demand scenarios, so each gap is one variable."""
         kinks_mw, reached = self._kinks()
         shape = (scenarios, self.demand.grid.size)
         long, short = self.long_spread_eur_mwh, self.short_spread_eur_mwh

@@ -1,8 +1,10 @@
-"""The prices at which limits give way, which rank them."""
+"""The prices at which limits give way. All are above any auction's, and the cheapest goes first."""
 
-# Dearer than any auction price, so that a limit gives way only when nothing else can.
-PENALTY_EUR_MWH = 20_000.0
-
-
-# The position band gives way before a physical limit or a promise to a customer does.
 BAND_PENALTY_EUR_MWH = 5_000.0
+"""The band around the position."""
+MARGIN_PENALTY_EUR_MWH = 5_500.0
+"""The room that a limit leaves for forecast errors."""
+PROMISE_PENALTY_EUR_MWH = 10_000.0
+"""What an asset owes, such as a vehicle's charge."""
+PENALTY_EUR_MWH = 20_000.0
+"""The limit of a connection or a feeder."""

@@ -13,6 +13,8 @@ from scipy.sparse import csr_array
 
 from flexbid.arrays import Bools, Floats, Ints
 
+_WORSENING = 2.0  # Enough for storage that keeps more than a third of its energy.
+
 
 @dataclass(frozen=True)
 class Linear:
@@ -100,12 +102,10 @@ class Excess:
 
     amount: Linear
     elements: Ints
-    first_row: int
+    rows: Ints
 
     def duals(self, duals: Floats) -> Floats:
-        own = np.zeros(self.amount.size)
-        own[self.elements] = duals[self.first_row : self.first_row + self.elements.size]
-        return own
+        return np.bincount(self.elements, duals[self.rows], self.amount.size).astype(float)
 
 
 @dataclass(frozen=True)
@@ -134,6 +134,8 @@ class Program:
     """Pairs of variables of which at most one may be above zero."""
     constraints: list[tuple[Linear, Floats, Floats]] = field(default_factory=list)
     costs: list[Linear] = field(default_factory=list)
+    slacks: list[Ints] = field(default_factory=list)
+    """The variables by which limits give way."""
     size: int = 0
     scale_eur: float = 0.0
     """What the gap is relative to when the objective is smaller, as costs and gains can cancel."""
@@ -149,16 +151,37 @@ class Program:
     def require(self, terms: Linear, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.constraints.append((terms, _spread(lower, terms.size), _spread(upper, terms.size)))
 
-    def excess(self, terms: Linear, low: Floats, high: Floats) -> Excess:
-        """A limit that gives way, for the caller to put a price on."""
+    def excess(
+        self, terms: Linear, low: Floats, high: Floats, idle: Floats | float | None = None
+    ) -> Excess:
+        """A limit that gives way, for the caller to put a price on.
+
+        `idle` is where `terms` lie with every asset standing still. If that breaks the limit,
+        going further counts extra, or storage would deepen one overload to ease another.
+        """
         least, most = self.range_of(terms)
         at_risk = (least < low) | (most > high)
         elements, first_row = np.flatnonzero(at_risk), sum(t.size for t, _, _ in self.constraints)
         if elements.size == 0:
-            return Excess(Linear.fixed(np.zeros(terms.size)), elements, first_row)
-        over, under = (Linear.of(self.variables(elements.size, 0, np.inf)) for _ in range(2))
+            return Excess(Linear.fixed(np.zeros(terms.size)), elements, elements)
+        self.slacks.append(self.variables((2, elements.size), 0, np.inf))
+        over, under = map(Linear.of, self.slacks[-1])
         self.require(terms.select(at_risk) - over + under, low[at_risk], high[at_risk])
-        return Excess((over + under).sum_by(elements, terms.size), elements, first_row)
+        amount, rows = (over + under).sum_by(elements, terms.size), first_row + np.arange(over.size)
+        if idle is None or not ((idle < low) | (idle > high)).any():
+            return Excess(amount, elements, rows)
+        worse = self.excess(terms, np.minimum(low, idle), np.maximum(high, idle))
+        return Excess(
+            amount + worse.amount * _WORSENING,
+            np.concatenate([elements, worse.elements]),
+            np.concatenate([rows, worse.rows]),
+        )
+
+    def running_total(self, terms: Linear) -> Linear:
+        totals = self.variables(terms.size, -np.inf, np.inf)
+        before = Linear.of(totals[:-1]).sum_by(np.arange(1, totals.size), totals.size)
+        self.require(Linear.of(totals) - before - terms, 0, 0)
+        return Linear.of(totals)
 
     def minimise(self, cost: Linear) -> None:
         """Add the sum of `cost` to the objective."""

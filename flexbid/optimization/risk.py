@@ -16,14 +16,17 @@ class Risk:
     weight: float
     level: float
     prices: Scenarios
+    """Over every step of the horizon."""
     plan_of: Ints
     """The plan that each price scenario follows."""
     unbought_mw: Scenarios
     """Fixed demand less the position: energy already bought is no longer at risk."""
 
-    def add_cvar(self, program: Program, flexible_mw: Linear, other_eur: Linear) -> Linear:
-        """The CVaR of the day's cost. Both arguments run over plans and then periods."""
-        hours, periods = self.prices.grid.hours, self.prices.grid.size
+    def add_cvar(
+        self, program: Program, flexible_mw: Linear, other_eur: Linear, hours: Floats
+    ) -> Linear:
+        """The CVaR of the day's cost. Both vectors run over plans and then steps."""
+        periods, traded = self.prices.grid.size, self.unbought_mw.grid.size
         power_mw = _as_variables(program, flexible_mw).reshape(-1, periods)[self.plan_of]
         plan = np.repeat(np.arange(other_eur.size // periods), periods)
         plan_eur = _as_variables(program, other_eur.sum_by(plan, plan[-1] + 1))[self.plan_of]
@@ -33,7 +36,7 @@ class Risk:
         )
         scenario_eur = _as_variables(program, energy_eur + Linear.of(plan_eur))
 
-        fixed_eur: Floats = hours * self.prices.values @ self.unbought_mw.values.T
+        fixed_eur: Floats = (hours * self.prices.values)[:, :traded] @ self.unbought_mw.values.T
         threshold = program.variables(1, -np.inf, np.inf)
         excess = Linear.of(program.variables(fixed_eur.shape, 0, np.inf))
         each_eur = Linear.of(np.repeat(scenario_eur, self.unbought_mw.size))

@@ -36,6 +36,7 @@ def solve(program: Program, settings: SolverSettings, *, exact: bool = True) -> 
     if program.size == 0:
         return run.solution("optimal")
     run.bound = run.optimise()
+    run.set_penalties_aside()
     if exact and run.overlaps().any():
         run.add_hull()
         run.bound = run.optimise()
@@ -63,7 +64,11 @@ class _Run:
         self.switched_off = np.zeros(len(self.pairs), bool)
         self.values: Floats = np.empty(0)
         self.objective = self.bound = model.offset
-        self.timed_out = False
+        self.timed_out, self.offset, self.penalties_eur = False, model.offset, 0.0
+        self.slacks = np.unique(
+            np.concatenate([model.integers[:0], *map(np.ravel, program.slacks)])
+        )
+        self.slack_costs = model.costs[self.slacks]
         self.highs = highspy.Highs()
         self.highs.silent()
         self.highs.setOptionValue("parallel", "off")  # Days run in parallel instead.
@@ -114,6 +119,13 @@ class _Run:
             raise SolveError(highs.modelStatusToString(status).lower())
         self.values, self.objective, self.timed_out = values, objective, self.timed_out or stopped
         return bound
+
+    def set_penalties_aside(self) -> None:
+        """A limit that must give way would swell the objective, and so widen every asset's gap."""
+        self.penalties_eur = float(self.slack_costs @ self.values[self.slacks])
+        if self.penalties_eur:
+            self.highs.changeObjectiveOffset(self.offset - self.penalties_eur)
+            self.objective = self.bound = self.objective - self.penalties_eur
 
     def settle_integers(self) -> None:
         """Make the integers whole and fix them, leaving a linear model for the repair.
@@ -183,7 +195,7 @@ class _Run:
     def solution(self, status: str) -> Solution:
         report = SolveReport(
             status="time_limit" if self.timed_out else status,
-            objective_eur=self.objective,
+            objective_eur=self.objective + self.penalties_eur,
             gap=self.gap,
             seconds=perf_counter() - self.started,
             settings=self.settings,

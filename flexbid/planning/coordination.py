@@ -13,6 +13,7 @@ from flexbid.network.admm.executors import SiteMap, site_map
 from flexbid.network.admm.iteration import Iteration, Step
 from flexbid.network.admm.negotiation import agree
 from flexbid.network.admm.settings import CoordinationSettings
+from flexbid.optimization.blocks import Unit
 from flexbid.optimization.settings import SolveReport, SolverSettings
 from flexbid.planning.model import Planned, Problem, optimise_day
 
@@ -34,12 +35,13 @@ class Coordination:
 
 
 class Planner:
-    """Stands in for `optimise_day` on one day. Later calls may change only what sites share."""
+    """Stands in for `optimise_day`. A later call with the same units goes on from it."""
 
     def __init__(self, settings: CoordinationSettings, run: SiteMap | None = None) -> None:
         self._settings, self._run = settings, run or site_map(settings.engine)
         self._admm: Iteration | None = None
         self._records: list[Record] = []
+        self._units: tuple[Unit, ...] = ()
         self._seconds = 0.0
 
     def __call__(self, problem: Problem, solver: SolverSettings) -> Planned:
@@ -50,24 +52,23 @@ class Planner:
             self._records = [_central(planned, self._seconds)]
             return planned
         commons = Commons(
-            hours=np.full(problem.demand_mw.size, problem.prices.grid.hours)
-            if problem.step_hours is None
-            else problem.step_hours,
+            hours=problem.hours,
             prices_eur_mwh=problem.prices.mean,
             demand_mw=problem.demand_mw,
             position_mw=problem.position_mw,
             headroom_mw=problem.headroom_mw,
             imbalance=problem.imbalance,
             feeder=network.feeder if network.enforced else None,
+            safe_headroom_mw=problem.safe_headroom_mw,
         )
-        if self._admm is None:
+        if self._admm is None or problem.units is not self._units:
+            self._units = problem.units
             units = {unit.name: unit for unit in problem.units}
             agents = [
                 SiteAgent(
                     site if commons.feeder else site.off_feeder(),
                     tuple(units[name] for name in site.planned),
                     commons.hours,
-                    problem.tomorrow_eur_mwh,
                     solver,
                 )
                 for site in network.sites

@@ -10,41 +10,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.errors import SolveError
 from flexbid.market.orders import Curves
 from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
-from flexbid.optimization.diagnosis import explain_infeasibility
 from flexbid.optimization.imbalance import Imbalance
-from flexbid.optimization.penalties import PENALTY_EUR_MWH
+from flexbid.optimization.limits import Room, overload_eur_per_h
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport, SolverSettings
-from flexbid.optimization.solver import Solution, solve
+from flexbid.optimization.solver import solve
 from flexbid.plan import Plan
 from flexbid.scenarios.sets import Scenarios
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Every array is by period of `prices.grid`."""
+    """Every array is by step, which `prices.grid` numbers. `imbalance` covers today's alone."""
 
     units: tuple[Unit, ...]
     prices: Scenarios
     demand_mw: Floats
-    """Expected net demand of the assets that are not planned."""
+    """Expected net demand of the assets that are not planned. It only shifts the objective."""
     position_mw: Floats
     """What has been bought so far."""
     headroom_mw: tuple[Floats, Floats]
-    """The range of flexible power that the connection leaves."""
+    """The range of flexible power that the connection leaves beside the expected demand."""
     imbalance: Imbalance | None
     """None plans on prices alone."""
     risk: Risk | None = None
     step_hours: Floats | None = None
     """The length of each step, where they differ."""
-    tomorrow_eur_mwh: float = 0.0
-    """What the energy costs that an asset leaves for after midnight."""
     network: NetworkProblem | None = None
+    safe_headroom_mw: Room | None = None
+    """The range that also leaves room for forecast errors."""
+
+    @property
+    def hours(self) -> Floats:
+        grid = self.prices.grid
+        return np.full(grid.size, grid.hours) if self.step_hours is None else self.step_hours
 
 
 def optimise_curves(
@@ -56,7 +59,7 @@ def optimise_curves(
     """The quantity to trade at each scenario's price.
 
     `steps[scenario, period]` numbers the curve's steps from the cheapest; scenarios on one step
-    share its quantity. `limits_mw` bounds the position after the trade.
+    share its quantity, and only these periods are traded. `limits_mw` bounds the position.
     """
     model = _Model(problem)
     lowest_mw, highest_mw = limits_mw
@@ -66,9 +69,11 @@ def optimise_curves(
     quantities = model.program.variables(period.size, lowest_mw - held_mw, highest_mw - held_mw)
     _never_rising(model.program, quantities, period)
     chosen = quantities[np.cumsum(counts) - counts + steps]
-    model.minimise_cost(Linear.of(chosen))
-    solution = model.solve(solver, exact=False)
-    curves = Curves(problem.prices.grid, problem.prices.values, solution.values[chosen])
+    traded = np.indices(model.shape)[1] < counts.size
+    model.minimise_cost(Linear.of(chosen).sum_by(np.flatnonzero(traded), traded.size))
+    solution = solve(model.program, solver, exact=False)
+    grid, prices = problem.prices.grid.part(0, counts.size), problem.prices.values[:, : counts.size]
+    curves = Curves(grid, prices, solution.values[chosen])
     return curves, solution.report
 
 
@@ -83,7 +88,7 @@ def optimise_day(problem: Problem, solver: SolverSettings) -> Planned:
     """Each asset's best plan for a single path of prices, and the state of the network under it."""
     model = _Model(problem)
     model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
-    solution = model.solve(solver, exact=True)
+    solution = solve(model.program, solver, exact=True)
     plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
     network = model.network
     state = network.read(solution.values, solution.duals, model.hours[0]) if network else None
@@ -111,8 +116,7 @@ class _Model:
         probabilities = problem.prices.probabilities
         self.placed = [unit.place(self.program, probabilities) for unit in problem.units]
         self.flexible_mw = self._total("power_mw")
-        step_hours = problem.prices.grid.hours if problem.step_hours is None else problem.step_hours
-        self.hours = np.broadcast_to(step_hours, self.shape)
+        self.hours = np.broadcast_to(problem.hours, self.shape)
         self.network = None
         if problem.network:
             powers_mw = {placed.unit.name: placed.output("power_mw") for placed in self.placed}
@@ -125,8 +129,11 @@ class _Model:
         hours = self.hours
         self.program.scale_eur = float(np.abs(prices.mean * problem.demand_mw * hours[0]).sum())
         energy_eur = (self.flexible_mw + self._each(problem.demand_mw)) * (prices.values * hours)
-        other_eur = self._total("cost_eur") + self._overload_mw() * (PENALTY_EUR_MWH * hours)
-        other_eur += self._total("deferred_mwh") * problem.tomorrow_eur_mwh
+        rooms = problem.headroom_mw, problem.safe_headroom_mw
+        other_eur = (
+            self._total("cost_eur")
+            + overload_eur_per_h(self.program, self.flexible_mw, *rooms) * hours
+        )
         if self.network:
             other_eur += self.network.cost_eur_per_h * hours
         if problem.imbalance is not None:
@@ -134,25 +141,10 @@ class _Model:
             other_eur += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0]) * hours
         weights = np.repeat(prices.probabilities, self.shape[1])
         if risk := problem.risk:
-            cvar_eur = risk.add_cvar(self.program, self.flexible_mw, other_eur)
+            cvar_eur = risk.add_cvar(self.program, self.flexible_mw, other_eur, hours[0])
             self.program.minimise(cvar_eur * risk.weight)
             weights = weights * (1 - risk.weight)
         self.program.minimise((energy_eur + other_eur) * weights)
-
-    def solve(self, solver: SolverSettings, *, exact: bool) -> Solution:
-        try:
-            return solve(self.program, solver, exact=exact)
-        except SolveError as error:
-            if "infeasible" in str(error) and (
-                why := explain_infeasibility(self.problem.units, solver)
-            ):
-                raise SolveError(f"infeasible: {why}") from None
-            raise
-
-    def _overload_mw(self) -> Linear:
-        """Flexible power beyond the headroom, in the periods where the assets could cause any."""
-        low_mw, high_mw = (np.tile(limit, self.shape[0]) for limit in self.problem.headroom_mw)
-        return self.program.excess(self.flexible_mw, low_mw, high_mw).amount
 
     def _total(self, output: str) -> Linear:
         size = self.problem.prices.values.size

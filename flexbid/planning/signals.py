@@ -43,7 +43,7 @@ def site_signals(problem: Problem, state: NetworkState, solver: SolverSettings) 
             position_mw=np.zeros(grid.size),
             headroom_mw=(np.full(grid.size, -np.inf), np.full(grid.size, np.inf)),
             imbalance=None,
-            tomorrow_eur_mwh=problem.tomorrow_eur_mwh,
+            step_hours=problem.step_hours,
             network=NetworkProblem((each,), None),
         )
         plans, _ = optimise_plans(alone, solver)

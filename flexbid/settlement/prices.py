@@ -5,13 +5,13 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.grid import Grid
 from flexbid.history import Known
-from flexbid.market.calendar import Market
 from flexbid.market.names import DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE
 
 
-def imbalance_prices(known: Known, market: Market, grid: Grid) -> tuple[Floats, Floats]:
+def imbalance_prices(
+    known: Known, shares: tuple[float, float] | None, grid: Grid
+) -> tuple[Floats, Floats]:
     """The long and the short price. A percentage keeps its sense when the price is negative."""
-    shares = market.settings.imbalance_shares
     if shares is None:
         return known.values(LONG_PRICE, grid), known.values(SHORT_PRICE, grid)
     price = known.values(DAY_AHEAD_PRICE, grid)

@@ -15,7 +15,7 @@ from flexbid.sources.publishers import entsoe, esios
 from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.readings import AUCTION_RESULT, Part, with_publication
 from flexbid.sources.settings import Source
-from flexbid.sources.units import PRICE_UNIT, base_unit, to_base_unit
+from flexbid.sources.units import PRICE_UNIT, SHARE_UNIT, base_unit, to_base_unit
 
 AUCTION_PRICES = frozenset(map(price_series, AUCTIONS))
 MARKET_PRICES = AUCTION_PRICES | {LONG_PRICE, SHORT_PRICE}
@@ -90,10 +90,16 @@ def to_part(series: Labelled, name: str, source: Source, market: Market, file: s
             f"{file}: {name!r} is a price, but {series.label} is in {unit}. "
             "Correct columns or unit in [[sources]]."
         )
+    values = to_base_unit(series.values, unit, series.minutes)
+    if base_unit(unit) == SHARE_UNIT and (wild := np.abs(values - 0.5) > 1).any():
+        raise SourceError(
+            f"{file}: {series.label} has {series.values[wild][0]:g}, far outside the range of "
+            f'{unit!r}. Set unit to "share" for 0 to 1, or to "%" for 0 to 100.'
+        )
     part: Part = {
         "period_start": series.start_s,
         "period_minutes": series.minutes,
-        "value": to_base_unit(series.values, unit, series.minutes),
+        "value": values,
         "revision": series.revisions,
     }
     stated_s = series.published_s

@@ -10,12 +10,17 @@ from flexbid.settings import suggest
 
 POWER_UNIT = "MW"
 PRICE_UNIT = "EUR/MWh"
+SHARE_UNIT = "share"
+STORED_UNIT = "MWh stored"
 
 _POWER_MW = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
 _ENERGY_MWH = {"Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
 _PRICE_EUR_MWH = {"EUR/MWh": 1.0, "EUR/kWh": 1e3, "cent/kWh": 10.0}
-_FACTORS = _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH
-_SPELLINGS = {unit.lower(): unit for unit in _FACTORS} | {
+# These are taken only from `unit` in an entry: in a header, % may be of anything.
+_SHARE = {SHARE_UNIT: 1.0, "%": 0.01}
+_STORED_MWH = {f"{unit} stored": factor for unit, factor in _ENERGY_MWH.items()}
+_FACTORS = _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH | _SHARE | _STORED_MWH
+_SPELLINGS = {unit.lower(): unit for unit in _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH} | {
     f"{cent}/kwh": "cent/kWh"
     for cent in ("c", "ct", "cents", "ceur", "cteur", "eurcent", "centeur")
 }
@@ -42,7 +47,8 @@ def is_unit(text: str) -> bool:
 
 
 def canonical(text: str) -> str:
-    if unit := _lookup(text):
+    levels = {unit.lower(): unit for unit in _SHARE | _STORED_MWH}
+    if unit := _lookup(text) or levels.get(" ".join(text.lower().split())):
         return unit
     raise ValueError(f"{text!r} is not a known unit. {suggest(text, _FACTORS)}")
 
@@ -78,7 +84,8 @@ UnitText = Annotated[str, AfterValidator(canonical)]
 
 
 def base_unit(unit: str) -> str:
-    return PRICE_UNIT if unit in _PRICE_EUR_MWH else POWER_UNIT
+    kinds = {PRICE_UNIT: _PRICE_EUR_MWH, SHARE_UNIT: _SHARE, STORED_UNIT: _STORED_MWH}
+    return next((base for base, units in kinds.items() if unit in units), POWER_UNIT)
 
 
 def to_base_unit(values: Floats, unit: str, period_minutes: Ints) -> Floats:

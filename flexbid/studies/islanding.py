@@ -130,7 +130,7 @@ def island(
                     states[relief] = Available(tuple((share * power_mw).tolist()), 0.0)
                     kinds[kind].append((relief.name, share * power_mw))
         added = (name for each in kinds.values() for name, _ in each)
-        sites.append(replace(site, planned=(*site.planned, *added)))
+        sites.append(replace(site, planned=(*site.planned, *added), safe_room=None))
         reliefs[site.site.name] = kinds
     feeder = problem.network.feeder
     if feeder:  # Others on the feeder are disconnected.
@@ -141,6 +141,7 @@ def island(
             fixed_mvar=feeder.fixed_mvar - others_mvar * cut_off,
             voltage_margin_pu=feeder.voltage_margin_pu * ~cut_off,
             flow_margin_mva=feeder.flow_margin_mva * ~cut_off,
+            swing=None,
         )
     demand_mw = np.sum([site.fixed_mw for site in sites], axis=0)
     islanded = replace(
@@ -148,6 +149,7 @@ def island(
         units=tuple(compile_unit(asset, horizon, state) for asset, state in states.items()),
         demand_mw=demand_mw,
         headroom_mw=_closed(problem.headroom_mw, demand_mw, cut_off),
+        safe_headroom_mw=None,
         imbalance=None,  # The position was bought for a day with a grid.
         network=replace(problem.network, sites=tuple(sites), feeder=feeder),
     )

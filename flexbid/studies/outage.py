@@ -8,7 +8,7 @@ from flexbid.errors import SolveError
 from flexbid.network.admm.settings import CoordinationSettings
 from flexbid.planning.coordination import Planner
 from flexbid.planning.model import optimise_plans
-from flexbid.planning.schedule import within_ac_limits
+from flexbid.planning.schedule import shortfalls, within_ac_limits
 from flexbid.studies.day import PlannedDay
 from flexbid.studies.islanding import Service, island
 from flexbid.studies.settings import Islanding
@@ -22,18 +22,18 @@ class Outage:
 
 def study_outage(day: PlannedDay, windows: Sequence[Islanding]) -> Outage:
     """The network plans by the configured method. A site alone needs none."""
-    situation, states = day.situation, day.states
+    situation, states = day.situation, day.frame.states
     setup, grid = situation.setup, situation.day_grid
     if setup.network is None:
         return Outage()
-    problem = planning_problem(situation, grid, day.prices_eur_mwh, states)
+    problem = planning_problem(day.frame, grid, day.prices_eur_mwh)
     together = island(
         problem,
         states,
-        situation.horizon(grid),
+        day.horizon,
         setup.network,
         windows,
-        lambda series: situation.expected(series, grid),
+        day.frame.expected,
     )
     if together is None:
         return Outage()
@@ -52,6 +52,7 @@ def study_outage(day: PlannedDay, windows: Sequence[Islanding]) -> Outage:
     services, notes = [], [*breaches, *planner.notes]
     for each, arrangement, plans in solved:
         services += each.services(plans, arrangement)
+        notes += [f"{arrangement}, {note}" for note in shortfalls(plans, each.states, day.horizon)]
         if left_mwh := each.unbalanced_mwh(plans):
             who = "the network" if each is together else f"site {services[-1].site!r} alone"
             notes.append(f"{who} cannot balance {left_mwh:.3f} MWh, even by shedding")

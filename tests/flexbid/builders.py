@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from flexbid.assets.battery import Battery
-from flexbid.assets.shiftable import Shiftable
+from flexbid.assets.battery import Battery, Charge
+from flexbid.assets.shiftable import Due, Shiftable
 from flexbid.grid import Grid
 from flexbid.history import History
 from flexbid.market.calendar import Market, MarketSettings
@@ -75,13 +75,22 @@ def shiftable(**keys):
     return Shiftable.model_validate(defaults | keys)
 
 
+def start(asset, state):
+    """A number stands for a battery's charge, or for the energy that is due."""
+    if isinstance(state, int | float):
+        return Charge(state) if isinstance(asset, Battery) else Due(state)
+    return state
+
+
 def problem(states, prices, *, minutes=60, position=0, headroom=(-99, 99), imbalance=None):
     """`states` maps each asset to its state; `prices` is one path, or `Scenarios`."""
     if not isinstance(prices, Scenarios):
         prices = Scenarios.certain(periods(len(prices), minutes), floats(*prices))
     span, zeros = Horizon.of(prices.grid, MADRID), np.zeros(prices.grid.size)
     return Problem(
-        units=tuple(compile_unit(asset, span, state) for asset, state in states.items()),
+        units=tuple(
+            compile_unit(asset, span, start(asset, state)) for asset, state in states.items()
+        ),
         prices=prices,
         demand_mw=imbalance.demand.mean if imbalance else zeros,
         position_mw=zeros + position,

@@ -177,7 +177,7 @@ def test_nothing_that_the_coordinator_is_given_can_hold_an_asset():
     visit(messages.Request)
     assert {kind.__name__ for kind in reached} == {
         *("Commons", "Envelope", "Request", "Clearing"),
-        *("Imbalance", "Scenarios", "Grid", "FeederProblem", "Feeder"),
+        *("Imbalance", "Scenarios", "Grid", "FeederProblem", "Feeder", "Swing"),
     }
 
 

@@ -74,9 +74,9 @@ def done(tmp_path_factory):
     return space
 
 
-def test_a_pending_bill_is_made_on_resettlement_with_the_same_rebate(done):
+def test_a_pending_bill_is_made_on_resettlement(done):
     first, second = done.rows(
-        "SELECT status, bill_eur IS NULL, rebate_eur FROM member_bills_versions "
+        "SELECT status, bill_eur IS NULL, planned_eur FROM member_bills_versions "
         "WHERE site = 'a' ORDER BY version"
     )
     assert (first[:2], second[:2]) == (("pending", True), ("settled", False))

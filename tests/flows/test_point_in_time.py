@@ -73,7 +73,7 @@ def test_a_revised_reading_settles_again_and_bids_again_only_on_request(
 
     space.backfill()
     redone = space.rows(f"SELECT step FROM runs WHERE version > 1 AND {day}", DAY)
-    assert redone == [("settle",)]
+    assert sorted(redone) == [("deliver",), ("settle",)]
     assert space.value(metered, DAY) == pytest.approx(traded.value(metered, DAY) + 0.25 * 24)
 
     space.backfill(use_revisions=True)

@@ -14,7 +14,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from flexbid import load_config
+from flexbid import FlexbidError, load_config
 from tests.services import TOKEN, Services
 from tests.workspace import Workspace, local
 
@@ -118,7 +118,7 @@ class Site:
 
     def until(self, condition):
         deadline = time.monotonic() + PATIENCE_S
-        while not (result := condition()):
+        while not (result := _unless_mid_commit(condition)):
             assert time.monotonic() < deadline, self._logs()
             time.sleep(0.25)
         return result
@@ -204,6 +204,16 @@ def connect(space, services):
     portfolio = space.config.read_text().partition("[[sources]]")[0]
     entries = (services.entry(service, FIRST, keys) for service, keys in SERVICES.items())
     space.config.write_text(portfolio + SETTINGS + "".join(entries))
+
+
+def _unless_mid_commit(condition):
+    """DuckDB may open a file twice, and so fail on one that is replaced in between."""
+    try:
+        return condition()
+    except FlexbidError as error:
+        if "Invalid data" not in str(error):
+            raise
+        return None
 
 
 def orders(space, auction):

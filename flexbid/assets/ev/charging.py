@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from flexbid.assets.base import Block
+from flexbid.arrays import Floats, Ints
+from flexbid.assets.base import TOLERANCE, Block
 from flexbid.assets.ev.needs import Need
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon
@@ -23,27 +25,52 @@ class Charger:
     capacity_mwh: float
     period_h: float
     horizon: Horizon
+    shares: Floats
+    """Of its power, what each step has."""
 
     @property
     def period_mwh(self) -> float:
         """What a period at full power stores."""
         return self.charge_mw * self.charge_efficiency * self.period_h
 
-    def split(self, first: int, end: int) -> tuple[dict[int, int], int]:
-        """How many of these periods fall in each step, and how many after the last."""
-        edges = np.rint(np.cumsum([0, *self.horizon.hours]) / self.period_h).astype(int)
-        counts = np.diff(edges.clip(first, end)).tolist()
-        return {t: count for t, count in enumerate(counts) if count}, end - first - sum(counts)
+    @property
+    def release_ratio(self) -> float:
+        """What a period can take out of the battery, against what it can put in."""
+        return self.discharge_mw / self.discharge_efficiency * self.period_h / self.period_mwh
+
+    @cached_property
+    def edges(self) -> Ints:
+        """The period with which each step begins, and the one after the last."""
+        edges: Ints = np.rint(np.cumsum([0, *self.horizon.hours]) / self.period_h).astype(np.int64)
+        return edges
+
+    def split(self, first: int, end: int) -> dict[int, int]:
+        """How many of these periods fall in each step that has any power."""
+        counts = np.diff(self.edges.clip(first, end)) * (self.shares > 0)
+        return {t: count for t, count in enumerate(counts.tolist()) if count}
+
+    def most_mwh(self, first: int, end: int) -> Floats:
+        """What each step stores at full power in these periods."""
+        return self.period_mwh * self.shares * np.diff(self.edges.clip(first, end))
+
+    def due_mwh(self, need: Need, *, whole: bool) -> float:
+        """What the horizon owes. A stay that outlasts it is owed its part by time."""
+        inside = (min(need.end, int(self.edges[-1])) - need.first) / (need.end - need.first)
+        due_mwh = min(need.target_mwh - need.stored_mwh, inside * need.missing_mwh)
+        if whole and self.shares.min() == 1:  # In whole periods, the relaxation is nearly exact.
+            return (
+                need._replace(stored_mwh=0, target_mwh=due_mwh).periods(self.period_mwh)
+                * self.period_mwh
+            )
+        return due_mwh
 
 
 @dataclass
 class Charge:
-    """Expressions, in MWh at the battery."""
+    """Expressions by step, in MWh at the battery."""
 
     gained: dict[int, Block] = field(default_factory=dict)
     released: dict[int, Block] = field(default_factory=dict)
-    tomorrow: Block = 0.0
-    short: Block = 0.0
 
 
 def continuous(block: Block, need: Need, charger: Charger) -> Charge:
@@ -56,51 +83,54 @@ def on_off(block: Block, need: Need, charger: Charger) -> Charge:
 
 def _in_periods(block: Block, need: Need, charger: Charger, wanted: float, domain: Block) -> Charge:
     """The variables count periods at full power."""
-    today, tomorrow = charger.split(need.first, need.end)
-    block.on = pyo.Var(list(today), within=domain, bounds=lambda _, t: (0, today[t]))
-    block.later = pyo.Var(bounds=(0, tomorrow))
-    block.short = pyo.Var(bounds=(0, wanted))
-    block.target = pyo.Constraint(expr=sum(block.on.values()) + block.later + block.short == wanted)
-    mwh = charger.period_mwh
-    return Charge({t: mwh * block.on[t] for t in today}, {}, mwh * block.later, mwh * block.short)
+    counts, share = charger.split(need.first, need.end), charger.shares.tolist()
+    if not counts or not wanted:
+        return Charge()
+    block.on = pyo.Var(list(counts), within=domain, bounds=lambda _, t: (0, counts[t]))
+    if domain is pyo.Integers and (weakest := min(share[t] for t in counts)) < 1:
+        wanted = max(wanted, need.missing_mwh / charger.period_mwh + weakest)
+    block.enough = pyo.Constraint(expr=sum(share[t] * block.on[t] for t in counts) <= wanted)
+    return Charge({t: charger.period_mwh * share[t] * block.on[t] for t in counts})
 
 
 def one_block(block: Block, need: Need, charger: Charger) -> Charge:
-    length = min(need.periods(charger.period_mwh), need.end - need.first)
-    if length == 0 or (need.begun and not need.charging):
+    """It runs from its start until the vehicle has enough, or has to leave."""
+    if need.periods(charger.period_mwh) == 0:
         return Charge()
-    starts = range(need.first, need.first + 1 if need.charging else need.end - length + 1)
+    end = min(need.end, int(charger.edges[-1]))
+    reached_mwh = np.cumsum(
+        [0, *np.repeat(charger.period_mwh * charger.shares, np.diff(charger.edges))]
+    )
+    starts = range(need.first, need.first + 1 if need.charging else end)
     block.start = pyo.Var(starts, within=pyo.Binary)
-    block.skip = pyo.Var(bounds=(0, 0 if need.charging else 1))
-    block.once = pyo.Constraint(expr=sum(block.start.values()) + block.skip == 1)
-    charge = Charge(defaultdict(float), short=length * charger.period_mwh * block.skip)
+    block.once = pyo.Constraint(expr=sum(block.start.values()) <= 1)
+    charge = Charge(defaultdict(float))
     for start in starts:
-        today, tomorrow = charger.split(start, start + length)
-        for t, count in today.items():
-            charge.gained[t] += count * charger.period_mwh * block.start[start]
-        charge.tomorrow += tomorrow * charger.period_mwh * block.start[start]
+        stop = np.searchsorted(reached_mwh, reached_mwh[start] + need.missing_mwh - TOLERANCE / 100)
+        gains_mwh = charger.most_mwh(start, min(int(stop), end))
+        for t in np.flatnonzero(gains_mwh).tolist():
+            charge.gained[t] += float(gains_mwh[t]) * block.start[start]
     return charge
 
 
 def bidirectional(block: Block, need: Need, charger: Charger) -> Charge:
-    today, tomorrow = charger.split(need.first, need.end)
-    steps, stored_mwh = list(today), min(need.stored_mwh, charger.capacity_mwh)
-    release_mwh = charger.discharge_mw / charger.discharge_efficiency * charger.period_h
-    block.gain = pyo.Var(steps, bounds=lambda _, t: (0, today[t] * charger.period_mwh))
-    block.release = pyo.Var(steps, bounds=lambda _, t: (0, today[t] * release_mwh))
+    steps = list(charger.split(need.first, need.end))
+    most_mwh, stored_mwh = (
+        charger.most_mwh(need.first, need.end).tolist(),
+        min(need.stored_mwh, charger.capacity_mwh),
+    )
+    before = dict(zip(steps[1:], steps, strict=False))
+    block.gain = pyo.Var(steps, bounds=lambda _, t: (0, most_mwh[t]))
+    block.release = pyo.Var(steps, bounds=lambda _, t: (0, most_mwh[t] * charger.release_ratio))
     block.stored = pyo.Var(steps, bounds=(min(charger.min_mwh, stored_mwh), charger.capacity_mwh))
-    block.later = pyo.Var(bounds=(0, min(tomorrow * charger.period_mwh, charger.capacity_mwh)))
-    block.short = pyo.Var(bounds=(0, need.target_mwh))
     block.energy_balance = pyo.Constraint(
         steps,
         rule=lambda b, t: (
             b.stored[t]
-            == (b.stored[t - 1] if t - 1 in today else stored_mwh) + b.gain[t] - b.release[t]
+            == (b.stored[before[t]] if t in before else stored_mwh) + b.gain[t] - b.release[t]
         ),
     )
-    final_mwh = (block.stored[steps[-1]] if steps else stored_mwh) + block.later + block.short
-    block.target = pyo.Constraint(expr=(need.target_mwh, final_mwh, charger.capacity_mwh))
-    return Charge(dict(block.gain.items()), dict(block.release.items()), block.later, block.short)
+    return Charge(dict(block.gain.items()), dict(block.release.items()))
 
 
 MODES = {

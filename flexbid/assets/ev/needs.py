@@ -10,6 +10,8 @@ from datetime import datetime, timedelta
 from math import ceil, floor
 from typing import NamedTuple
 
+import numpy as np
+
 from flexbid.assets.base import TOLERANCE, Context
 from flexbid.bookings import Session, Stay
 
@@ -24,7 +26,6 @@ class Need(NamedTuple):
     target_mwh: float
     charging: bool
     """Whether it gained energy in the last period."""
-    begun: bool
 
     @property
     def missing_mwh(self) -> float:
@@ -72,15 +73,16 @@ def need_of(
         latest = floor(index(expected.departure + margins.departure))
         if actual.arrival <= now:  # While it is plugged in, it can be charged.
             latest = max(latest, floor(index(now)) + 1)
-    gains_mwh = [*context.before.part(session.key), *context.past.part(session.key)] or [0.0]
+    gains_mwh = np.concatenate(
+        [[0.0], *(p.part(session.key) for p in (context.before, context.past))]
+    )
     need = Need(
         key=session.key,
         first=first,
         end=max(end, first),
-        stored_mwh=max(float(arrival_mwh + sum(gains_mwh)), 0.0),
+        stored_mwh=max(float(arrival_mwh + gains_mwh.sum()), 0.0),
         target_mwh=session.target_mwh,
         charging=bool(gains_mwh[-1] > 0),
-        begun=any(gains_mwh),
     )
     need = _widened(need, earliest, latest, need.periods(period_mwh))
     return need if need.end > need.first else None

@@ -1,7 +1,8 @@
 """What describes a fleet: its chargers and its sessions."""
 
-from collections.abc import Hashable
-from datetime import timedelta
+from collections.abc import Iterable
+from dataclasses import replace
+from datetime import datetime, timedelta
 from functools import lru_cache
 from pathlib import Path
 from typing import ClassVar, Literal, NamedTuple, Self
@@ -11,12 +12,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import Context, FlexibleAsset
+from flexbid.assets.base import Context, FlexibleAsset, shares
 from flexbid.assets.ev.charging import Charger
 from flexbid.assets.ev.needs import Need
 from flexbid.assets.ev.sessions import MOST_DEVIATIONS, Pattern, draw_day, draw_outcome
 from flexbid.bookings import Session, Stay
-from flexbid.grid import Grid
 from flexbid.market.timing import ZoneName
 from flexbid.plan import Horizon, Plan
 
@@ -26,6 +26,7 @@ SMALL_MWH = 1e-7
 class Needs(NamedTuple):
     period_h: float
     needs: tuple[Need, ...]
+    available: tuple[float, ...] = ()
 
 
 class FleetSettings(FlexibleAsset[Needs]):
@@ -69,7 +70,6 @@ class FleetSettings(FlexibleAsset[Needs]):
     bookings: tuple[Session, ...] = Field((), repr=False, exclude=True)  # The table, once read.
 
     serves_customers: ClassVar[bool] = True
-    follows_plan: ClassVar[bool] = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,17 +83,29 @@ class FleetSettings(FlexibleAsset[Needs]):
 
     @property
     def memory_days(self) -> int:
-        stays = (stay for s in self.bookings for stay in (s.expected, s.actual or s.expected))
-        days = [(stay.departure - stay.arrival).days for stay in stays]
-        return 2 + max((each for each in days if each < 365), default=0)
-
-    def own_data(self, day_grid: Grid, zone: ZoneInfo) -> Hashable:
-        return _sessions_around(self, self.bookings, day_grid, zone)
+        stays = (stay for s in self.bookings for stay in (s.expected, s.reported or s.expected))
+        return 2 + max(((stay.departure - stay.arrival).days for stay in stays), default=0)
 
     def stays(self, context: Context) -> list[tuple[Session, Stay]]:
         """Each session with its outcome: as reported, else drawn (or as booked, if live)."""
-        around = _sessions_around(self, self.bookings, context.day_grid, context.zone)
-        return [(s, s.actual or (s.expected if context.live else drawn)) for s, drawn in around]
+        grid = context.day_grid
+        return list(_stays(self, grid.start, grid.end + context.ahead, context.zone, context.live))
+
+    def around(self, sessions: Iterable[Session], start: datetime, end: datetime) -> list[Session]:
+        """Those that can reach into the span."""
+        reach = timedelta(minutes=MOST_DEVIATIONS * max(self.deviations[:2]) + 1)
+        return [
+            s
+            for s in sessions
+            if any(
+                stay.arrival - reach < end and stay.departure + reach > start
+                for stay in (s.expected, s.reported or s.expected)
+            )
+        ]
+
+    @property
+    def is_on_off(self) -> bool:
+        return self.charging in ("on_off", "block")
 
     @property
     def deviations(self) -> tuple[float, float, float]:
@@ -104,7 +116,9 @@ class FleetSettings(FlexibleAsset[Needs]):
         return Charger(
             *(self.max_charge_mw, (self.max_discharge_mw or self.max_charge_mw) * feeds_back),
             *(self.charge_efficiency, self.discharge_efficiency, self.min_mwh, self.capacity_mwh),
-            *(state.period_h, horizon),
+            period_h=state.period_h,
+            horizon=horizon,
+            shares=shares(state.available, len(horizon.hours)),
         )
 
     def plan_of(self, hours: Floats, parts: dict[str, Floats]) -> Plan:
@@ -116,34 +130,30 @@ class FleetSettings(FlexibleAsset[Needs]):
         return Plan(hours, drawn_mwh / hours, np.full(hours.size, np.nan), parts)
 
     @staticmethod
-    def most_mwh(charger: Charger, need: Need) -> Floats:
-        today, _ = charger.split(need.first, need.end)
-        return np.array([charger.period_mwh * today.get(t, 0) for t in charger.horizon.periods])
-
-    @staticmethod
     def gained_mwh(session: Session, context: Context) -> float:
         return float(context.before.part(session.key).sum() + context.past.part(session.key).sum())
 
 
-def _sessions_around(
-    fleet: FleetSettings, table: tuple[Session, ...], grid: Grid, zone: ZoneInfo
+@lru_cache(maxsize=256)
+def _stays(
+    fleet: FleetSettings, start: datetime, end: datetime, zone: ZoneInfo, live: bool
 ) -> tuple[tuple[Session, Stay], ...]:
-    """The sessions that can reach into the day, each with a drawn outcome."""
-    sessions, day = list(table), grid.start.astimezone(zone).date()
-    seed = f"{fleet.name} {fleet.seed}"
-    for offset in range(-2, 2) if fleet.patterns else ():
+    sessions, seed = list(fleet.bookings), f"{fleet.name} {fleet.seed}"
+    first, last = (instant.astimezone(zone).date() for instant in (start, end))
+    for offset in range(-2, (last - first).days + 1) if fleet.patterns else ():
         sessions += draw_day(
-            fleet.patterns, fleet.capacity_mwh, seed, day + timedelta(offset), zone
+            fleet.patterns, fleet.capacity_mwh, seed, first + timedelta(offset), zone
         )
-    reach = timedelta(minutes=MOST_DEVIATIONS * max(fleet.deviations[:2]) + 1)
-    return tuple(
-        (s, _drawn(s, fleet.deviations, fleet.capacity_mwh, seed))
-        for s in sessions
-        if any(
-            stay.arrival - reach < grid.end and stay.departure + reach > grid.start
-            for stay in (s.expected, s.actual or s.expected)
-        )
-    )
-
-
-_drawn = lru_cache(maxsize=8192)(draw_outcome)
+    sessions, stays = fleet.around(sessions, start, end), []
+    for session in sessions:
+        stay = session.reported or session.expected
+        if session.actual is None and not live:
+            stay = draw_outcome(session, fleet.deviations, fleet.capacity_mwh, seed)
+        elif session.is_open:  # It has left once it is plugged in again.
+            again = (
+                s.actual.arrival for s in sessions if s.actual and s.vehicle == session.vehicle
+            )
+            left = min([stay.departure, *(at for at in again if at > stay.arrival)])
+            stay = replace(stay, departure=left)
+        stays.append((session, stay))
+    return tuple(stays)

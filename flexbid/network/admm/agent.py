@@ -46,7 +46,6 @@ class SiteAgent:
     site: SiteProblem
     units: tuple[Unit, ...]
     hours: Floats
-    tomorrow_eur_mwh: float
     solver: SolverSettings
     decided: dict[int, float] = field(default_factory=dict)
     """The columns that it has fixed."""
@@ -86,12 +85,11 @@ class SiteAgent:
             self._pull(program, terms, request.target_mva[row], list(pieces))
         # Rounding each period alone turns a unit that is a tenth on all night fully on or off.
         # Keeping to the energy so far runs it for a tenth of the night, and storage does the rest.
-        ahead = program.variables(self.hours.size, -np.inf, np.inf)
-        before = Linear.of(ahead[:-1]).sum_by(np.arange(1, ahead.size), ahead.size)
-        gain_mwh = (power[0] - Linear.fixed(request.target_mva[0])) * self.hours
-        program.require(Linear.of(ahead) - before - gain_mwh, 0, 0)
+        ahead_mwh = program.running_total(
+            (power[0] - Linear.fixed(request.target_mva[0])) * self.hours
+        )
         pieces = zip(widths_mva, slopes * request.penalty_eur_mva2h[0] * keep_energy, strict=True)
-        self._pull(program, Linear.of(ahead) * (1 / _SHIFT_H), 0 * self.hours, list(pieces))
+        self._pull(program, ahead_mwh * (1 / _SHIFT_H), 0 * self.hours, list(pieces))
         values = solve(program, self.solver.model_copy(update={"mip_gap": 1e-3})).values
         pairs = model.pairs[_overlaps(model, relaxed)]
         # Where the whole solution uses neither side, keep the one that the relaxation preferred.
@@ -117,10 +115,9 @@ class SiteAgent:
         program = Program()
         placed = [unit.place(program, np.ones(1)) for unit in self.units]
         site = add_site(program, self.site, {p.unit.name: p.output("power_mw") for p in placed}, 1)
-        program.minimise(site.overload_mw * (PENALTY_EUR_MWH * self.hours))
+        program.minimise(site.overload_eur_per_h * self.hours)
         for each in placed:
             program.minimise(each.output("cost_eur"))
-            program.minimise(each.output("deferred_mwh") * self.tomorrow_eur_mwh)
         if self.decided:
             lower, upper = np.concatenate(program.lower), np.concatenate(program.upper)
             lower[list(self.decided)] = upper[list(self.decided)] = list(self.decided.values())

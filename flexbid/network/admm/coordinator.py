@@ -10,7 +10,7 @@ from flexbid.network.admm.messages import Envelope
 from flexbid.network.admm.proximal import Proximal
 from flexbid.network.feeder_model import FeederModel, FeederProblem
 from flexbid.optimization.imbalance import Imbalance
-from flexbid.optimization.penalties import PENALTY_EUR_MWH
+from flexbid.optimization.limits import Room, overload_eur_per_h
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.settings import SolverSettings
 from flexbid.optimization.solver import solve
@@ -27,6 +27,7 @@ class Commons:
     headroom_mw: tuple[Floats, Floats]
     imbalance: Imbalance | None
     feeder: FeederProblem | None
+    safe_headroom_mw: Room | None = None
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ class Coordinator:
         columns = program.variables(least.shape, least, [e.most_mva for e in self._envelopes])
         flexible_mw = Linear.total(map(Linear.of, columns[:, 0]), size)
         eur_per_h = (flexible_mw + Linear.fixed(commons.demand_mw)) * commons.prices_eur_mwh
-        eur_per_h += program.excess(flexible_mw, *commons.headroom_mw).amount * PENALTY_EUR_MWH
+        eur_per_h += overload_eur_per_h(
+            program, flexible_mw, commons.headroom_mw, commons.safe_headroom_mw
+        )
         if commons.imbalance:
             cover_mw = Linear.fixed(commons.position_mw) - flexible_mw
             eur_per_h += commons.imbalance.add_cost(program, cover_mw, 1)

@@ -95,7 +95,9 @@ def _read_sheet(
         rows = np.asarray(members[offer.group])
         rows = rows[~offer.column.missing[rows]]
         unit = unit_of(sheet, roles, offer, rows)
-        if unit is not None and not is_unit(unit):
+        if unit and source.unit in (unit, f"{unit} stored"):
+            unit = source.unit
+        elif unit is not None and not is_unit(unit):
             cause = f"{offer.label!r} is in {unit}, which is no power, energy or price in EUR."
             if source.columns:
                 raise sheet.error(f"{cause} Choose another in columns.")

@@ -23,13 +23,18 @@ def context(size=4, **keys):
     )
 
 
-def best(asset, prices, given=None, hours=None, **keys):
+def said(breaches):
+    return [str(each) for each in breaches]
+
+
+def best(asset, prices, given=None, hours=None, ahead=0, **keys):
     """The optimal plan, which must pass its own checks, and its cost."""
     hours = hours or (1.0,) * len(prices)
-    span = Horizon(hours, tuple(int(60 * sum(hours[:t])) for t in range(len(hours))))
+    span = Horizon(hours, tuple(int(60 * sum(hours[:t])) for t in range(len(hours))), ahead)
     state = asset.state(given or context(len(prices)))
     units = (compile_unit(asset, span, state),)
     task = replace(problem({}, prices), units=units, step_hours=np.array(hours), **keys)
     plans, report = optimise_plans(task, EXACT)
-    assert not list(asset.violations(plans[asset.name], span, state))
+    found = asset.violations(plans[asset.name], span, state)
+    assert not [each for each in found if not each.gives_way and each.periods[0] in span.today]
     return plans[asset.name], report.objective_eur

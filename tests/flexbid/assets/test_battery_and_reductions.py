@@ -2,7 +2,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.reduction import Curtailment, Interruptible
-from tests.flexbid.assets.planning import best, context, plan_of
+from tests.flexbid.assets.planning import best, context, plan_of, said
 from tests.flexbid.builders import battery, floats, horizon
 
 
@@ -32,7 +32,7 @@ def test_load_is_interrupted_while_the_price_covers_cost_and_lost_revenue():
     assert_allclose(plan.power_mw, [0, -1, -2, 0])
     assert cost == pytest.approx(-10 - 90 - 60)
     faults = asset.violations(plan_of(1, -3, 0, 0), horizon(4), asset.state(given))
-    assert list(faults) == ["turns power up in period 1", "exceeds max_share in period 2"]
+    assert said(faults) == ["turns power up in period 1", "exceeds max_share in period 2"]
 
 
 def test_output_is_curtailed_at_negative_prices_as_far_as_there_is_any():
@@ -40,7 +40,7 @@ def test_output_is_curtailed_at_negative_prices_as_far_as_there_is_any():
     plan, cost = best(asset, [-20, -4, 30, -20], context(power_mw=lambda _: floats(3, 3, 3, 2)))
     assert_allclose(plan.power_mw, [3, 0, 0, 2])
     assert cost == pytest.approx(-75)
-    done = asset.deliver(plan, context(power_mw=lambda _: floats(1, 9, 9, 9)), floats(9, 9, 9, 9))
+    done = asset.deliver(plan, context(power_mw=lambda _: floats(1, 9, 9, 9)))
     assert_allclose(done.power_mw, [1, 0, 0, 2])
 
 

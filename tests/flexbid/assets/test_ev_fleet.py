@@ -9,9 +9,8 @@ from numpy.testing import assert_allclose
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.config.model import with_bookings
 from flexbid.errors import ConfigError
-from flexbid.grid import Grid
-from tests.flexbid.assets.planning import best, context, plan_of
-from tests.flexbid.builders import DAY, MADRID, floats, horizon, local, periods
+from tests.flexbid.assets.planning import best, context, plan_of, said
+from tests.flexbid.builders import floats, horizon, local, periods
 
 HEADER = "vehicle,arrival,departure,arrival_mwh,target_mwh"
 NIGHT, KEY = "a,2024-09-10 00:00,2024-09-10 04:00,1,2.5", "a 2024-09-09T22:00Z"
@@ -46,23 +45,24 @@ def fleet(tmp_path):
 def test_each_mode_by_hand_and_with_an_unattainable_target(fleet, mode, power):
     assert_allclose(best(fleet(NIGHT, charging=mode), [10, 90, 20, 30])[0].power_mw, power)
     asset = fleet(NIGHT.replace("2.5", "7"), charging=mode)
-    (result,) = asset.sessions_ended(best(asset, [10, 90, 20, 30])[0], context(time=LATER))
+    result, breach = asset.review(best(asset, [10, 90, 20, 30])[0], context(time=LATER))
+    assert str(breach) == "leaves 1 of its vehicles short, by 2 MWh in all"
     assert (result.departure_mwh, result.attainable) == (5, False)
 
 
 def test_a_target_that_is_just_in_reach_is_attainable(fleet):
     asset = fleet("a,2024-09-10 00:00,2024-09-10 01:00,0.7,0.8", max_charge_mw=0.1)
-    assert asset.sessions_ended(best(asset, [1] * 4)[0], context(time=LATER))[0].attainable
+    assert next(asset.review(best(asset, [1] * 4)[0], context(time=LATER))).attainable
 
 
 def test_two_sessions_a_day_and_one_across_midnight(fleet):
     asset = fleet(
         "a,2024-09-10 00:00,2024-09-10 02:00,0,1", "a,2024-09-10 02:00,2024-09-10 06:00,0,3"
     )
-    plan, cost = best(asset, [20, 10, 30, 90], tomorrow_eur_mwh=50)
-    assert_allclose(plan.power_mw, [0, 1, 1, 0])
+    plan, cost = best(asset, [20, 10, 30, 90, 50, 50], context(ahead=timedelta(hours=2)), ahead=2)
+    assert_allclose(plan.power_mw, [0, 1, 1, 0, 1, 1])
     assert cost == pytest.approx(140)
-    tomorrow = context(day_grid=periods(8).part(4, 4), before=plan)
+    tomorrow = context(day_grid=periods(8).part(4, 4), before=plan.cut(0, 4))
     assert_allclose(best(asset, [9, 9, 1, 1], tomorrow)[0].power_mw, [1, 1, 0, 0])
 
 
@@ -86,11 +86,11 @@ def test_an_outcome_counts_only_once_it_has_happened(fleet, now, same):
     assert one.needs[0].end == 4
 
 
-def test_delivery_follows_the_stay_and_the_room(fleet):
+def test_delivery_follows_the_stay_and_the_availability(fleet):
     header = f"{HEADER},actual_arrival,actual_departure"
     asset = fleet(f"{NIGHT},2024-09-10 00:30,2024-09-10 03:00", header=header)
     plan = plan_of(1, 1, 1, 1, parts={KEY: np.ones(4)})
-    done = asset.deliver(plan, context(time=LATER), floats(9, 0.25, 9, 9))
+    done = asset.deliver(plan, context(time=LATER, available=(1, 0.25, 1, 1)))
     assert_allclose(done.power_mw, [0.5, 0.25, 0.75, 0])
 
 
@@ -106,8 +106,8 @@ def test_delivery_follows_the_stay_and_the_room(fleet):
 def test_a_broken_plan_is_named(fleet, mode, gains, fault):
     asset, plan = fleet(NIGHT, charging=mode), plan_of(*gains, parts={KEY: floats(*gains)})
     given = horizon(4), asset.state(context())
-    assert list(asset.violations(plan, *given)) == [fault]
-    assert "vehicles' sum" in next(asset.violations(replace(plan, parts={}), *given))
+    assert said(asset.violations(plan, *given))[0] == fault
+    assert "vehicles' sum" in said(asset.violations(replace(plan, parts={}), *given))[0]
 
 
 def test_other_dialects_give_the_same_session(fleet, tmp_path):
@@ -120,7 +120,7 @@ def test_other_dialects_give_the_same_session(fleet, tmp_path):
     book.active.append(["a", start, start + timedelta(hours=4), 1, 2.5])
     book.save(tmp_path / "ev.xlsx")
     for asset in (spanish, fleet(sessions=tmp_path / "ev.xlsx")):
-        assert asset.state(context()).needs == ((KEY, 0, 4, 1, 2.5, False, False),)
+        assert asset.state(context()).needs == ((KEY, 0, 4, 1, 2.5, False),)
     assert fleet().state(context()).needs == ()
 
 
@@ -160,5 +160,5 @@ def test_a_vehicle_named_like_a_comment_is_read(tmp_path):
     path = tmp_path / "sessions.csv"
     path.write_text("\n".join(["vehicle,arrival,departure,arrival_mwh,target_mwh", *rows]) + "\n")
     fleet = EvFleet(name="cars", kind="ev_fleet", max_charge_mw=1, capacity_mwh=1, sessions=path)
-    found = with_bookings(fleet, tmp_path).own_data(Grid.of_days(DAY, DAY, 60, MADRID), MADRID)
-    assert [session.vehicle for session, _ in found] == ["#A7", "van", "#7"]
+    found = with_bookings(fleet, tmp_path).bookings
+    assert [session.vehicle for session in found] == ["#A7", "van", "#7"]

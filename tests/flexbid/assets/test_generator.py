@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
@@ -5,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.generator import Generator, Running
-from flexbid.errors import SolveError
+from flexbid.optimization.blocks import compile_unit
 from flexbid.planning.model import optimise_plans
-from tests.flexbid.assets.planning import best, context, plan_of
+from tests.flexbid.assets.planning import best, context, plan_of, said
 from tests.flexbid.builders import EXACT, horizon, problem
 
 
@@ -73,20 +74,53 @@ def test_against_every_pattern_of_on_and_off(seed):
         ({"ramp_down_mw_per_h": 1}, (-3, 0), "ramps down too fast in period 2"),
         ({"min_up_h": 2}, (-1, 0), "switches before its minimum time in period 2"),
         ({"min_down_h": 2}, (-1, 0, -1), "switches before its minimum time in period 3"),
-        ({"daily_fuel_mwh": 5}, (-3, -3), "has no fuel in period 2"),
+        ({"daily_fuel_mwh": 5}, (-3, -3), "exceeds daily_fuel_mwh by 1 in period 2"),
     ],
 )
 def test_a_broken_plan_is_named(keys, power, fault):
     asset = unit(**keys)
-    assert [*asset.violations(plan_of(*power), horizon(len(power)), asset.state(context()))] == [
+    assert said(asset.violations(plan_of(*power), horizon(len(power)), asset.state(context()))) == [
         fault
     ]
 
 
-def test_infeasibility_names_the_asset_the_limit_and_the_time():
-    task = problem({unit(daily_fuel_mwh=9): Running(1, 2, 1.5)}, [0, 0, 0])
-    with pytest.raises(SolveError, match=r"'gas' misses its daily fuel limit by 0.5 from 00:00"):
-        optimise_plans(task, EXACT)
+def test_fuel_gives_way_by_no_more_than_the_minimum_run_burns():
+    asset, state = unit(daily_fuel_mwh=9), Running(1, 2, 1.5)
+    plan = optimise_plans(problem({asset: state}, [900, 900, 900]), EXACT)[0]["gas"]
+    assert_allclose(plan.power_mw, [-1, -1, 0])
+    assert said(asset.violations(plan, horizon(3), state)) == ["exceeds daily_fuel_mwh by 0.5"]
+
+
+def test_a_late_start_counts_the_hours_that_it_commits_tomorrow():
+    """The last hour earns 4 x 20, and each of the two that follow loses 1 x 50."""
+    asset, prices = unit(min_up_h=3), [0, 70, 0, 0]
+    assert_allclose(best(asset, prices[:2])[0].power_mw, [0, -4])
+    assert_allclose(best(asset, prices, ahead=2)[0].power_mw, 0)
+
+
+def test_it_keeps_tomorrows_fuel_for_its_ramp_down():
+    """From 3 MW, coming down by 1 an hour burns 2 + 1 MWh. Today's own fuel would allow 6 MW."""
+    asset = unit(min_power_mw=0, ramp_down_mw_per_h=1, daily_fuel_mwh=3, max_power_mw=9)
+    task = problem({}, [9000, 0, 0, 0])
+    units = (compile_unit(asset, replace(horizon(4), ahead=3), Running(0, 0, 6)),)
+    assert_allclose(
+        optimise_plans(replace(task, units=units), EXACT)[0]["gas"].power_mw, [-3, -2, -1, 0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("available", "planned", "delivered"),
+    [
+        ((0, 0, 1), [0, 0, 1], [0, 0, 1]),
+        ((1, 0.5, 0.5), [3, 2, 2], [3, 2, 2]),
+        ((1, 1, 0.2), [3, 4, 0], [3, 3, 0]),
+    ],
+)
+def test_an_outage_overrides_the_ramp_and_the_minimum_run(available, planned, delivered):
+    asset = unit(ramp_up_mw_per_h=1, ramp_down_mw_per_h=1, min_up_h=9)
+    given = context(before=plan_of(-2), available=available)
+    assert_allclose(-best(asset, [99, 99, 99], given)[0].power_mw, planned, atol=1e-7)
+    assert_allclose(-asset.deliver(plan_of(-3, -3, -3), given).power_mw, delivered)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from flexbid.assets.battery import Charge
 from flexbid.assets.fixed import FixedAsset
 from flexbid.decisions.bidding import decide_bid
 from flexbid.decisions.hindsight import perfect_schedule, perfect_trades
@@ -12,6 +13,7 @@ from flexbid.decisions.setup import Setup
 from flexbid.decisions.situation import Situation
 from flexbid.grid import Grid
 from flexbid.market.orders import Curves, legal_orders
+from flexbid.optimization.blocks import Placed
 from flexbid.optimization.settings import SolverSettings
 from flexbid.plan import Plan
 from flexbid.portfolio import Portfolio, PortfolioSettings
@@ -97,7 +99,7 @@ def test_an_intraday_bid_is_the_change_in_the_forecast():
     parts = result(DAY_AHEAD, 50), rows("expected", GRID, 2.7, local("2024-09-10 08:00"))
     strategy, orders = PRESETS["deterministic"], bought(DAY_AHEAD, 2)
     idle = battery(charge_efficiency=0.5)
-    plans = {"battery": idle.unmanaged(horizon(24), 0)}
+    plans = {"battery": idle.unmanaged(horizon(24), Charge(0))}
     bid = decide_bid(situation(idle, strategy, *parts, auction=NOON, orders=orders, plans=plans))
     assert_buys_at_any_price(bid, [0.7] * 12)
 
@@ -146,9 +148,14 @@ def test_replanning_keeps_the_morning_and_starts_from_its_state(asset, stored, e
     assert_allclose(schedule.plans[asset.name].power_mw, hours(0, expected), atol=1e-7)
 
 
-def test_a_plan_that_cannot_keep_the_connection_says_so():
+def test_demand_gives_way_to_the_connection_and_says_so():
     schedule = reschedule(cleared(shiftable(window="05:00-06:00"), POINT, 50, 2, most=2.6))
-    assert noted(schedule, "0.400 MW over at 05:00")
+    assert_allclose(schedule.plans["heaters"].power_mw, hours(0, {5: 0.6}))
+    assert noted(schedule, "heaters serves 0.6 MWh, not 1")
+
+
+def test_a_plan_that_cannot_keep_the_connection_says_so():
+    assert noted(reschedule(cleared(shiftable(), POINT, 50, 2, most=1.6)), "0.400 MW over at 00:00")
 
 
 def test_rescheduling_without_time_or_prices_leaves_assets_unmanaged():
@@ -167,12 +174,13 @@ def test_a_late_result_is_planned_on_the_expected_position():
 
 
 def test_a_broken_plan_is_never_passed_on(monkeypatch):
-    broken = Plan.of(horizon(24), np.zeros(24))
-    monkeypatch.setattr("flexbid.optimization.blocks.Placed.plan", lambda *_: broken)
+    broken = Plan.of(horizon(24), hours(0, {4: 12}))
+    read = Placed.plan
+    monkeypatch.setattr(Placed, "plan", lambda p, x: broken if p.columns.size else read(p, x))
     end = local("2024-09-12")
     parts = result(DAY_AHEAD, hours(50, {4: 10})), rows("load", GRID, 1, end)
     schedule = reschedule(situation(HEATERS, PRESETS["perfect"], *parts, at=end))
-    assert "'heaters' serves 0 MWh, not 12" in schedule.fallbacks[0]
+    assert "heaters was planned so that it exceeds max_power_mw" in schedule.fallbacks[0]
     assert schedule.plans["heaters"].power_mw.sum() == pytest.approx(12)
 
 
@@ -180,5 +188,7 @@ def test_perfect_buys_true_consumption_without_ticks():
     end = local("2024-09-12")
     parts = result(DAY_AHEAD, hours(50, {4: 10})), rows("load", GRID, 1.234, end)
     case = situation(shiftable(), PRESETS["perfect"], *parts, at=end)
-    trades = perfect_trades(case, perfect_schedule(case).plans)
+    trades = perfect_trades(
+        case.known, GRID, 1.234 + perfect_schedule(case).plans["heaters"].power_mw
+    )
     assert_allclose(trades.power_mw, hours(1.234, {4: 2.234}))

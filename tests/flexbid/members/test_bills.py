@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from flexbid.assets.battery import Battery
+from flexbid.assets.battery import Battery, Charge
 from flexbid.errors import ConfigError
-from flexbid.members.bills import Quote, Usage, bill, margin, quote
+from flexbid.members.bills import Usage, bill, margin
 from flexbid.members.member import Member, go_alone
 from flexbid.members.rates import Rates
 from flexbid.members.settings import Tariff, enrol
@@ -61,7 +61,7 @@ def test_alone_a_site_stores_its_surplus_only_if_it_must_or_that_pays(
 ):
     battery = Battery(name="b", kind="battery", max_power_mw=1, capacity_mwh=1, wear_eur_mwh=5)
     site = Site(name="s", max_export_mw=max_export_mw)
-    member = Member(site, (compile_unit(battery, HOURS, 0.0),), np.array([-1.0, 3.0]))
+    member = Member(site, (compile_unit(battery, HOURS, Charge(0.0)),), np.array([-1.0, 3.0]))
     alone = go_alone(member, rates(net_metering=net_metering), SolverSettings())
     assert alone.plans["b"].power_mw == pytest.approx([stored_mw, -stored_mw])
     assert alone.cost_eur == pytest.approx(cost_eur)
@@ -70,12 +70,24 @@ def test_alone_a_site_stores_its_surplus_only_if_it_must_or_that_pays(
 def test_the_rebate_makes_good_the_plan_and_shares_its_gain():
     # Cycling costs the site 80 on its tariff and 4 in wear, and gains 40 - 4 in the market.
     planned, alone = usage(1, -1, operating_eur=4), usage(0, 0)
-    assert quote(planned, alone, rates(), SPOT, 0.25) == Quote(8400 + 900, -900, 0)
-    assert quote(usage(-1, 1), alone, rates(), SPOT, 0.25) == Quote(8000, 0, 0)
+    made = bill(planned, alone, rates(), SPOT, 0.25)
+    assert (made.tariff_eur, made.rebate_eur, made.bill_eur) == (80, 84 + 9, -9)
+    assert bill(usage(-1, 1), alone, rates(), SPOT, 0.25).bill_eur == 0
+
+
+def test_an_interruption_is_credited():
+    # Going without 1 MWh at 50 costs its owner 30, and gains the portfolio the other 20.
+    made = bill(Usage(np.array([1.0, 0.0]), 0, 30), usage(1, 1), rates(), SPOT, 0.5)
+    assert (made.tariff_eur, made.operating_eur, made.rebate_eur, made.bill_eur) == (
+        100,
+        -30,
+        10,
+        60,
+    )
 
 
 def test_the_margin_takes_up_the_rounding():
-    third = bill(Quote(0, 0, 0), usage(1 / 3, 0), usage(0.5, 0), rates(), settled=True)
+    third = bill(usage(1 / 3, 0), usage(0.5, 0), rates(), SPOT, 0)
     assert (third.bill_eur, third.saving_eur) == (33.33, 16.67)
     left = margin([third] * 3, 100.004, 2)
     assert (left.bills_eur, left.total_eur, left.margin_eur) == (99.99, 100, -0.01)
@@ -83,10 +95,8 @@ def test_the_margin_takes_up_the_rounding():
 
 
 @pytest.mark.parametrize("net_metering", [False, True])
-@pytest.mark.parametrize(("second_mw", "settled"), [(np.nan, True), (1, False)])
-def test_a_pending_period_leaves_no_smaller_bill(second_mw, settled, net_metering):
-    own = rates(net_metering=net_metering)
-    made = bill(Quote(0, 0, 0), usage(1, second_mw), usage(1, 1), own, settled=settled)
+def test_a_pending_period_leaves_no_smaller_bill(net_metering):
+    made = bill(usage(1, np.nan), usage(1, 1), rates(net_metering=net_metering), SPOT, 0.5)
     assert made.status == margin([made], 1, 0).status == "pending"
     assert np.isnan([made.bill_eur, made.tariff_eur, made.import_mwh]).all()
 

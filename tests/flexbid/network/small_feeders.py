@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flexbid.assets.shiftable import Due
 from flexbid.network.feeder import Feeder
 from flexbid.network.feeder_model import FeederProblem
 from flexbid.network.problem import NetworkProblem
@@ -29,7 +30,7 @@ def chain(*r_pu, x_pu=0.0, rating_mva=np.inf, **keys):
 
 
 def heaters(energy_mwh, most_mw=9):
-    return {shiftable(max_power_mw=most_mw, daily_energy_mwh=energy_mwh): energy_mwh}
+    return {shiftable(max_power_mw=most_mw, daily_energy_mwh=energy_mwh): Due(energy_mwh)}
 
 
 def placed(feeder, states, prices, *, at=-1, mw=0, mvar=0, inverters=(), enforced=True, **limits):

@@ -52,7 +52,11 @@ def cleared(at, respects):
 def test_a_bid_buys_no_more_than_the_feeder_carries(method, respects):
     keys = {"day_ahead": method, "paths": 50, "respects_feeder": respects}
     bought_mw = decide_bid(situation(AUCTION.decision_time, **keys)).orders.cleared_mw(PRICES)
-    assert bought_mw.max() == pytest.approx(0.95 if respects else 2.5, abs=0.051)  # Half a lot.
+    # With no history the homes err by 10%, and scenarios leave room for 3.09 times that.
+    carried_mw = 0.95 - 3.09 * 0.05 * (method == "scenarios")
+    assert bought_mw.max() == pytest.approx(
+        carried_mw if respects else 2.5, abs=0.051
+    )  # Half a lot.
 
 
 @both_ways

@@ -9,7 +9,17 @@ from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.settings import SolverSettings
 from flexbid.planning.model import optimise_curves, optimise_plans
 from flexbid.scenarios.sets import Scenarios
-from tests.flexbid.builders import DAY, EXACT, battery, horizon, omie, periods, problem, shiftable
+from tests.flexbid.builders import (
+    DAY,
+    EXACT,
+    battery,
+    horizon,
+    omie,
+    periods,
+    problem,
+    shiftable,
+    start,
+)
 
 SIZE, HOURS, LIMITS_MW, HEADROOM_MW = 6, 0.5, (-1.5, 3.5), (-0.8, 1.4)
 
@@ -121,6 +131,6 @@ def test_plans_are_feasible_at_the_default_gap(seed):
     store, heaters, task = draw(100 + seed, 1, -90)
     plans, _ = optimise_plans(task, SolverSettings())
     for asset, state in ((store, store.initial_mwh), (heaters, heaters.daily_energy_mwh)):
-        assert not list(asset.violations(plans[asset.name], horizon(SIZE, 30), state))
+        assert not list(asset.violations(plans[asset.name], horizon(SIZE, 30), start(asset, state)))
     flexible = sum(plan.power_mw for plan in plans.values())
     assert HEADROOM_MW[0] - 1e-6 <= flexible.min() <= flexible.max() <= HEADROOM_MW[1] + 1e-6

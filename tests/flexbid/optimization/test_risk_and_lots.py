@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from flexbid.assets.shiftable import Shiftable
+from flexbid.assets.shiftable import Due, Shiftable
 from flexbid.grid import Grid
 from flexbid.market.orders import Curves
 from flexbid.optimization.blocks import compile_unit
@@ -29,7 +29,7 @@ def test_risk_aversion_leaves_the_hour_that_is_cheap_on_average_but_can_spike(
     nothing = Scenarios.certain(grid, np.zeros(2))
     asset = Shiftable(name="a", kind="shiftable", max_power_mw=1, daily_energy_mwh=1)
     problem = Problem(
-        units=(compile_unit(asset, Horizon((1.0, 1.0), (0, 60)), 1.0),),
+        units=(compile_unit(asset, Horizon((1.0, 1.0), (0, 60)), Due(1.0)),),
         prices=Scenarios.certain(grid, prices.mean),
         demand_mw=np.zeros(2),
         position_mw=np.zeros(2),

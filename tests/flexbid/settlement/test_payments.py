@@ -1,13 +1,26 @@
+from dataclasses import replace
+
 import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.assets.fixed import FixedAsset
-from flexbid.delivery.metering import metered_power_mw, meters_of
+from flexbid.delivery.physics import Delivery
+from flexbid.delivery.record import record_day
 from flexbid.market.clearing import Trades
 from flexbid.plan import Plan
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settlement.payments import settle
-from tests.flexbid.builders import NAN, battery, floats, history, horizon, periods, rows, utc
+from tests.flexbid.builders import (
+    MADRID,
+    NAN,
+    battery,
+    floats,
+    history,
+    horizon,
+    periods,
+    rows,
+    utc,
+)
 
 GRID = periods(4, 15)
 BOUGHT = Trades(periods(1), floats(40), floats(4))
@@ -36,7 +49,7 @@ def test_only_periods_that_lack_a_reading_a_result_or_their_price_are_pending():
     assert_allclose(payments.day_ahead_eur, 40)
 
 
-def test_metering_adds_losses_to_load_only_and_prefers_a_meter_to_a_plan():
+def test_metering_adds_losses_to_load_only_and_a_live_day_prefers_a_meter_to_a_plan():
     grid, end = periods(2), utc("2024-10-01")
     readings = {"load": [5, NAN], "pv": 3, "meter": -0.5}
     known = history(*(rows(name, grid, v, end) for name, v in readings.items())).as_of(end)
@@ -48,8 +61,10 @@ def test_metering_adds_losses_to_load_only_and_prefers_a_meter_to_a_plan():
     )
     settings = PortfolioSettings(max_import_mw=20, max_export_mw=5, loss_factor=0.1)
     portfolio = Portfolio(settings, assets)
-    plans = dict.fromkeys(("metered", "planned"), Plan.of(horizon(2), floats(1, 1)))
+    world = Delivery(portfolio, None, MADRID, grid, known, live=True)
+    plans = dict.fromkeys(("metered", "planned"), Plan.of(horizon(2), floats(1, 0)))
+    assert_allclose(record_day(world, plans, {}).total_mw(2), [11 - 3 - 0.5 + 1, NAN])
     assert_allclose(
-        metered_power_mw(known, meters_of(portfolio), plans, grid), [11 - 3 - 0.5 + 1, NAN]
+        record_day(replace(world, live=False), plans, {}).total_mw(2), [11 - 3 + 2, NAN]
     )
-    assert_allclose(metered_power_mw(known, meters_of(portfolio), {}, grid), [NAN, NAN])
+    assert_allclose(record_day(world, None, {}).total_mw(2), [NAN, NAN])

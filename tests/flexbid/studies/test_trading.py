@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from flexbid.assets.battery import Battery
+from flexbid.assets.battery import Battery, Charge
 from flexbid.members.member import Member
 from flexbid.members.rates import Rates
 from flexbid.network.settings import Site
@@ -20,7 +20,7 @@ BATTERY = Battery(name="b", kind="battery", max_power_mw=1, capacity_mwh=1)
 
 
 def site(*fixed_mw, battery=False):
-    units = (compile_unit(BATTERY, HOURS, 0.0),) if battery else ()
+    units = (compile_unit(BATTERY, HOURS, Charge(0.0)),) if battery else ()
     return Member(Site(name="s"), units, np.array(fixed_mw, float))
 
 

@@ -1,0 +1,87 @@
+"""Days that format 1 saw out. They have meters and plans, but no terms or record of delivery."""
+
+import numpy as np
+
+from flexbid.assets.ev.fleet import EvFleet
+from flexbid.assets.reduction import Reduction
+from flexbid.delivery.metering import Meter, meters_of
+from flexbid.delivery.record import Delivered
+from flexbid.errors import ConfigError
+from flexbid.plan import Horizon, Plan
+from flexbid.portfolio import Portfolio
+from schemas.tables import METERS, PLANS
+from warehouse import rows
+from warehouse.desk import Desk
+from warehouse.ledger import Run
+
+
+def repeats_delivery(portfolio: Portfolio) -> bool:
+    """Whether format 1 put its delivery among the `plans`. Queries rely on that, either way."""
+    return any(isinstance(asset, EvFleet | Reduction) for asset in portfolio.flexible)
+
+
+def final_plans(desk: Desk) -> dict[str, Plan]:
+    run = _final_run(desk)
+    return desk.read_plans(run) if run else {}
+
+
+def delivered(desk: Desk) -> dict[str, Delivered]:
+    """The stored plans and costs, with today's readings of the stored meters."""
+    bid, run, grid = desk.done("bid", desk.auctions[0]), _final_run(desk), desk.grid
+    meters = (
+        rows.to_meters(desk.ledger.rows(METERS, bid)) if bid else meters_of(desk.config.portfolio)
+    )
+    powers_mw, costs_eur = {name: plan.power_mw for name, plan in final_plans(desk).items()}, {}
+    if run:
+        stored = desk.ledger.rows(PLANS, run)
+        costs_eur = {
+            name: rows.floats(stored, "operating_eur")[span]
+            for name, span in rows.by_asset(stored).items()
+        }
+    by_asset, none = {meter.asset: meter for meter in meters}, np.full(grid.size, np.nan)
+    for meter in meters:
+        if meter.series:
+            powers_mw[meter.asset] = meter.factor * desk.outcome().values(meter.series, grid)
+        elif not costs_eur:
+            powers_mw[meter.asset] = none
+    horizon, plans, found = Horizon.of(grid, desk.config.market.timezone), final_plans(desk), {}
+    for name, power_mw in powers_mw.items():
+        meter, plan = by_asset.get(name, Meter(name, None)), plans.get(name, Plan.of(horizon, none))
+        found[name] = Delivered(
+            np.where(np.isnan(power_mw), "pending", "metered" if meter.series else "assumed"),
+            Plan(plan.hours, power_mw, plan.stored_mwh, plan.parts),
+            plan.power_mw,
+            costs_eur.get(name, np.zeros(grid.size)),
+            meter.retail_eur_mwh,
+        )
+    return found
+
+
+def _final_run(desk: Desk) -> Run | None:
+    runs = desk.ledger.steps(desk.day, desk.name, desk.mode)
+    made = [
+        run
+        for run in runs
+        if run.key.step in ("reschedule", "deliver") and run.status != "withdrawn"
+    ]
+    return max(
+        made,
+        key=lambda run: (run.key.step == "deliver", run.decision_time, run.key.auction or ""),
+        default=None,
+    )
+
+
+def check_repriceable(desk: Desk) -> None:
+    """The configuration is all that is known of such a day's assets, so it must have them all."""
+    if not desk.lacks_terms:
+        return
+    assets = {asset.name: asset for asset in desk.terms.portfolio.assets}
+    lost = [name for name in delivered(desk) if name not in assets]
+    for name, plan in final_plans(desk).items():
+        if isinstance(fleet := assets.get(name), EvFleet) and fleet.sessions:
+            lost += sorted(plan.parts.keys() - {session.key for session in fleet.bookings})
+    if lost:
+        raise ConfigError(
+            f"its terms were not stored, and the configuration no longer has {', '.join(lost)}. "
+            "Reprice it with a copy of the configuration that does."
+        )

@@ -1,0 +1,222 @@
+"""From a desk's records to the situation that a decision starts from."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
+
+from flexbid.decisions.dispatch import Dispatcher, dispatch_ahead
+from flexbid.decisions.situation import Situation
+from flexbid.delivery.physics import Delivery
+from flexbid.history import END_OF_TIME, Known
+from flexbid.market.calendar import Auction
+from flexbid.plan import Plan, extended
+from warehouse import format_1
+from warehouse.desk import Desk
+from warehouse.fingerprint import fingerprint
+
+# Live readings may be newer than the last record of delivery, so recent days are worked out anew.
+_RECENT = timedelta(days=3)
+_MOST_DAYS_REPLAYED = 14
+_LONGEST_LIVE_GAP_DAYS = 7
+
+
+def situation(
+    desk: Desk,
+    auction: Auction,
+    known: Known,
+    *,
+    cleared: bool = False,
+    before: dict[str, Plan] | None = None,
+) -> Situation:
+    """The state of play before `auction`, or with its own orders too."""
+    earlier = desk.auctions[: desk.auctions.index(auction)]
+    held = {each: desk.orders(each) for each in ((*earlier, auction) if cleared else earlier)}
+    bid = desk.done("bid", auction) if cleared else None
+    before = days_before(desk, known) if before is None else before
+    plans = desk.plans(earlier)
+    return Situation(
+        *(desk.setup, desk.strategy, auction, known),
+        orders={each: placed for each, placed in held.items() if placed is not None},
+        plans=plans,
+        live=desk.live,
+        bid_time=bid.decision_time if bid else (None if cleared else known.time),
+        before=before,
+        in_force=partial(_in_force, desk, known, before, plans, auction.grid.start)
+        if desk.dispatches
+        else None,
+    )
+
+
+def inputs(desk: Desk, seen: Situation) -> str:
+    """The fingerprint of a decision. Earlier days count by the state that they leave."""
+    setup = seen.setup
+    dispatched = seen.in_force is not None and seen.known.time > desk.grid.start
+    return fingerprint(
+        (setup.portfolio, setup.forecast, setup.solver, setup.network, desk.strategy),
+        (desk.auctions, desk.grid, seen.orders, seen.plans),
+        list(seen.opening(seen.steps(desk.grid)).values()),
+        dispatched and (setup.dispatch, desk.live and _issued_by(desk, seen.known.time)),
+        desk.seen(seen.known),
+    )
+
+
+def world(desk: Desk) -> Delivery:
+    """The day as it turns out, on its own terms."""
+    if "world" not in desk.memo:
+        terms, known = desk.terms, desk.outcome()
+        desk.memo["world"] = Delivery(
+            terms.portfolio,
+            terms.network,
+            desk.config.market.timezone,
+            desk.grid,
+            known,
+            days_before(desk, known),
+            desk.live,
+        )
+    found: Delivery = desk.memo["world"]
+    return found
+
+
+def dispatcher(desk: Desk) -> Dispatcher:
+    """A live day's goes on from what it has issued, and a simulated one's from its last call."""
+    if desk.live or "dispatcher" not in desk.memo:
+        real = world(desk)
+
+        def situation_at(start: datetime) -> Situation:
+            return _dispatching(desk, desk.known_at(start), dict(real.before), start)
+
+        desk.memo["dispatcher"] = Dispatcher(
+            real, situation_at, desk.setpoints() if desk.live else {}
+        )
+    found: Dispatcher = desk.memo["dispatcher"]
+    return found
+
+
+def days_before(desk: Desk, known: Known) -> dict[str, Plan]:
+    """Each flexible asset's earlier days up to midnight, as far as `known` shows them."""
+    memory, earlier, settled = max(desk.terms.portfolio.memory_days, 1), [desk], 0
+    while (
+        settled < memory
+        and len(earlier) <= memory + _MOST_DAYS_REPLAYED
+        and (eve := _eve(earlier[-1]))
+    ):
+        earlier.append(eve)
+        settled = settled + 1 if _is_final(eve, known) else 0
+    before: dict[str, Plan] = {}
+    for eve, following in zip(earlier[:0:-1], earlier[-2::-1], strict=True):
+        day = _recorded(eve) if _is_final(eve, known) else _replayed(eve, known, before)
+        names = (
+            {name: name for name in day} if eve.lacks_terms else eve.terms.names_in(following.terms)
+        )
+        before = {
+            names[name]: plan for name, plan in extended(before, day).items() if name in names
+        }
+    return before
+
+
+def _eve(desk: Desk) -> Desk | None:
+    """The day before, if it is on record. A live day that was not traded is bridged."""
+    if "eve" not in desk.memo:
+        days = (
+            desk.on(desk.day - timedelta(back + 1))
+            for back in range(_LONGEST_LIVE_GAP_DAYS if desk.live else 1)
+        )
+        traded = next(
+            (each for each in days if each.done("terms", None) or each.done("settle", None)), None
+        )
+        desk.memo["eve"] = traded and (
+            traded if desk.day - traded.day == timedelta(1) else desk.on(desk.day - timedelta(1))
+        )
+    eve: Desk | None = desk.memo["eve"]
+    return eve
+
+
+def _is_final(desk: Desk, known: Known) -> bool:
+    run, end = desk.done("deliver", None), desk.grid.end
+    if known.time < end or desk.lacks_terms:
+        return known.time >= end
+    is_current = run and (not desk.live or (run.finished_at >= end and known.time - end > _RECENT))
+    return bool(is_current and desk.done("reschedule", desk.auctions[0]))
+
+
+def _recorded(desk: Desk) -> dict[str, Plan]:
+    if "recorded" not in desk.memo:
+        flexible = {asset.name for asset in desk.terms.portfolio.flexible}
+        desk.memo["recorded"] = (
+            format_1.final_plans(desk)
+            if desk.lacks_terms
+            else {name: each.plan for name, each in desk.delivered().items() if name in flexible}
+        )
+    return dict(desk.memo["recorded"])
+
+
+def _replayed(desk: Desk, known: Known, before: dict[str, Plan]) -> dict[str, Plan]:
+    """What has been measured of a day, and then what its orders in force will make of it."""
+    orders = desk.orders_in_force(known.time)
+    if desk.dispatches and desk.done("dispatch", None):
+        orders = _with_dispatch_ahead(desk, known, before, orders)
+    seen = Situation(
+        desk.setup, desk.strategy, desk.auctions[0], known, live=desk.live, before=before
+    )
+    return seen.carry_out(orders)
+
+
+def _in_force(
+    desk: Desk, known: Known, before: dict[str, Plan], plans: dict[str, Plan], start: datetime
+) -> dict[str, Plan]:
+    """The day's own orders for the periods before `start`."""
+    time = min(known.time, start - timedelta(seconds=1))
+    if not plans or time < desk.grid.start:
+        return plans
+    if not desk.live:
+        dispatcher(desk).run_to(desk.grid.index(time) + 1)
+    issued = _issued_by(desk, time) if desk.live else dispatcher(desk).issued
+    size = min(
+        desk.grid.index(time) + 1,
+        *(plan.size for plan in issued.values()),
+        desk.grid.size * bool(issued),
+    )
+    orders = {
+        name: issued.get(name, plan).cut(0, size).then(plan.cut(size, plan.size))
+        for name, plan in plans.items()
+    }
+    return _with_dispatch_ahead(desk, known.earlier(time), before, orders) if issued else orders
+
+
+def _issued_by(desk: Desk, time: datetime) -> dict[str, Plan]:
+    return {name: plan.cut(0, desk.grid.index(time) + 1) for name, plan in desk.setpoints().items()}
+
+
+def _with_dispatch_ahead(
+    desk: Desk, known: Known, before: dict[str, Plan], orders: dict[str, Plan]
+) -> dict[str, Plan]:
+    """Dispatch stores only its next period, so the rest of its plan is made again."""
+    period = desk.grid.index(known.time)
+    if not orders or not 0 <= period < desk.grid.size:
+        return orders
+    seen = _dispatching(desk, known, before, desk.grid.part(period, 1).start)
+    ahead = dispatch_ahead(seen, seen.carry_out(orders, period), period)
+    return extended({name: plan.cut(0, period) for name, plan in orders.items()}, ahead)
+
+
+def _dispatching(desk: Desk, known: Known, before: dict[str, Plan], start: datetime) -> Situation:
+    """That of the last auction whose delivery has begun, with every order whose result is due."""
+    begun = [auction for auction in desk.auctions if auction.grid.start <= start]
+    closed = [auction for auction in desk.auctions if auction.result_time <= start]
+    key = ("dispatching", begun[-1].name, closed[-1].name)
+    if key not in desk.memo:
+        orders = situation(desk, closed[-1], known, cleared=True, before=before).orders
+        seen = situation(desk, begun[-1], known, cleared=True, before=before)
+        desk.memo[key] = replace(seen, orders=orders, plans=desk.plans(tuple(begun)), in_force=None)
+    kept: Situation = desk.memo[key]
+    return replace(kept, known=known, before=before)
+
+
+def as_planned(desk: Desk) -> Situation | None:
+    """When the day-ahead plan was made; None until it is."""
+    run = desk.done("reschedule", desk.auctions[0])
+    if run is None or run.decision_time is None:
+        return None
+    hindsight = desk.strategy.day_ahead == "perfect"
+    known = desk.known_at(END_OF_TIME if hindsight else run.decision_time)
+    return situation(desk, desk.auctions[0], known, cleared=not hindsight)
