@@ -1,68 +1,10 @@
-"""Series as tables with a row per local day and a column per time on the clock."""
+"""Arithmetic on tables with a row per local day and a column per time on the clock."""
 
-from dataclasses import dataclass
-from datetime import date, timedelta
-from functools import cached_property
 from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexbid.arrays import Bools, Floats, Ints
-from flexbid.grid import DAY_MINUTES, Grid, local_instant
-from flexbid.history import Known
-
-
-@dataclass(frozen=True)
-class DayTable:
-    """The layout of such a table: `past_days` rows of history, and a last row for `day`.
-
-    Prices follow the wall clock, so a column is a clock time and not a period's number. When
-    clocks change, the repeated hour is averaged and the skipped one copies its neighbour.
-    """
-
-    day: date
-    past_days: int
-    minutes: int
-    zone: ZoneInfo
-
-    @cached_property
-    def grid(self) -> Grid:
-        first = self.day - timedelta(self.past_days)
-        return Grid.of_days(first, self.day, self.minutes, self.zone)
-
-    @property
-    def ages_days(self) -> Ints:
-        return np.arange(self.past_days, -1, -1)
-
-    def read(self, known: Known, series: str) -> Floats:
-        """The latest values; NaN where there are none."""
-        return self._fold(known.values(series, self.grid))
-
-    def read_at_same_lead(self, known: Known, series: str) -> Floats:
-        """Each day as it stood equally long before delivery.
-
-        A model trained on later, better vintages would trust today's forecast too much.
-        """
-        now = known.time.astimezone(self.zone)
-        days = (now.date() - timedelta(age) for age in range(self.past_days, 0, -1))
-        cutoffs = [*(local_instant(day, now.time(), self.zone) for day in days), known.time]
-        cutoffs_s = np.array([cutoff.timestamp() for cutoff in cutoffs], np.int64)
-        as_of_s = cutoffs_s[self.grid.day_numbers(self.zone)]
-        return self._fold(known.values(series, self.grid, as_of_s))
-
-    def columns_of(self, grid: Grid) -> Ints:
-        """The column in which each period of `grid` starts."""
-        return grid.clock_minutes(self.zone) // self.minutes
-
-    def _fold(self, values: Floats) -> Floats:
-        rows, columns = self.past_days + 1, DAY_MINUTES // self.minutes
-        cells = self.grid.day_numbers(self.zone) * columns + self.columns_of(self.grid)
-        counts = np.bincount(cells, minlength=rows * columns)
-        means = np.bincount(cells, values, rows * columns) / np.maximum(counts, 1)
-        held, skipped = np.flatnonzero(counts), np.flatnonzero(counts == 0)
-        means[skipped] = means[held.take(np.searchsorted(held, skipped), mode="clip")]
-        return means.reshape(rows, columns)
+from flexbid.arrays import Bools, Floats
 
 
 def whole_days(table: Floats) -> Bools:

@@ -6,7 +6,6 @@ import numpy as np
 
 from flexbid.arrays import Floats, Ints
 from flexbid.forecasting.daily import (
-    DayTable,
     fading_mean,
     hourly_mean,
     lagged,
@@ -16,6 +15,7 @@ from flexbid.forecasting.daily import (
     within_hour,
 )
 from flexbid.forecasting.forecast import Forecast, ForecastSettings
+from flexbid.forecasting.lookback import Lookback
 from flexbid.forecasting.regression import forgetting, robust_ridge
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
@@ -38,8 +38,7 @@ def forecast_intraday_price(
     day_ahead = known.values(DAY_AHEAD_PRICE, auction.grid)
     if not np.isfinite(day_ahead).all():
         return None
-    table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
-    spreads, notes = _forecast_spreads(known, market, table, auction, settings.price_drivers)
+    spreads, notes = _forecast_spreads(known, market, auction, settings.price_drivers)
     values = day_ahead if spreads is None else day_ahead + spreads
     return Forecast(
         auction.price_series,
@@ -51,12 +50,13 @@ def forecast_intraday_price(
 
 
 def _forecast_spreads(
-    known: Known, market: Market, table: DayTable, auction: Auction, driver_names: tuple[str, ...]
+    known: Known, market: Market, auction: Auction, driver_names: tuple[str, ...]
 ) -> tuple[Floats | None, list[str]]:
     """One regression for all the auction's periods, or None; and what it had to do without."""
-    day_ahead = table.read(known, DAY_AHEAD_PRICE)
-    spreads = table.read(known, auction.price_series) - day_ahead
-    columns = table.columns_of(auction.grid)
+    lookback = Lookback.of(auction.grid, _TRAINING_DAYS, market.timezone, by_sun=False)
+    day_ahead = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))
+    spreads = lookback.day_table(known.values(auction.price_series, lookback.window)) - day_ahead
+    columns, minutes = lookback.columns, auction.grid.minutes
     if not whole_days(day_ahead)[-1]:
         return None, ["The day-ahead price has gaps; no intraday spread is forecast."]
     training = whole_days(day_ahead) & whole_days(spreads[:, columns])
@@ -67,15 +67,15 @@ def _forecast_spreads(
 
     rows = np.append(training[:-1], True)
     # The fit is shrunk towards the market's last word, not towards the day-ahead price.
-    earlier = _latest_prices(known, table, auction, day_ahead) - day_ahead
+    earlier = _latest_prices(known, lookback, auction, day_ahead) - day_ahead
     day_ahead, spreads, earlier = day_ahead[rows], spreads[rows], earlier[rows]
-    signals = [earlier, *_price_signals(day_ahead, table.minutes)]
+    signals = [earlier, *_price_signals(day_ahead, minutes)]
     notes = []
     # Drivers tell only of ramps within the hour; the day-ahead price holds the rest.
-    for name in driver_names if table.minutes < 60 else ():
-        driver = table.read_at_same_lead(known, name)[rows]
+    for name in driver_names if minutes < 60 else ():
+        driver = lookback.day_table(lookback.at_same_lead(known, name))[rows]
         if whole_days(driver)[-1]:
-            signals.append(within_hour(driver, table.minutes))
+            signals.append(within_hour(driver, minutes))
         else:
             notes.append(f"{name} is not known for the whole day; the spread forecast omits it.")
 
@@ -85,7 +85,7 @@ def _forecast_spreads(
     habits = [fading_mean(target, half_life, start=0) for half_life in _PROFILE_HALF_LIVES_DAYS]
     usual = fading_mean(features[:-1], _PROFILE_HALF_LIVES_DAYS[-1], start=0)
     features = np.dstack([features, usual, *habits])
-    weights = _day_weights(market, auction, table.ages_days[training]).repeat(columns.size)
+    weights = _day_weights(market, auction, lookback.ages[training]).repeat(columns.size)
     slopes = robust_ridge(np.concatenate(features[:-1]), target.ravel(), weights, _PENALTY_ROWS)
     return earlier[-1, columns] + features[-1] @ slopes, notes
 
@@ -111,10 +111,10 @@ def _price_signals(day_ahead: Floats, minutes: int) -> list[Floats]:
     ]
 
 
-def _latest_prices(known: Known, table: DayTable, auction: Auction, day_ahead: Floats) -> Floats:
+def _latest_prices(known: Known, lookback: Lookback, auction: Auction, day_ahead: Floats) -> Floats:
     """Each period's price in the latest earlier auction that gave one."""
     prices = day_ahead
     for name in AUCTIONS[1 : AUCTIONS.index(auction.name)]:
-        newer = table.read_at_same_lead(known, price_series(name))
+        newer = lookback.day_table(lookback.at_same_lead(known, price_series(name)))
         prices = np.where(np.isnan(newer), prices, newer)
     return prices

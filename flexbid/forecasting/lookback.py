@@ -1,14 +1,15 @@
-"""Past days laid out like the periods being forecast, so that like is compared with like."""
+"""Past days laid out like the day being forecast, so that like is compared with like."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
 from flexbid.grid import DAY_MINUTES, Grid, local_instant
+from flexbid.history import Known
 
 
 @dataclass(frozen=True)
@@ -16,31 +17,28 @@ class Lookback:
     """A window of whole local days that ends with the day of `target`.
 
     A table made from it has a row for each of `days` past days, oldest first, then a row for
-    `target` itself, and a column for each period of `target`.
+    the day of `target`.
     """
 
     target: Grid
     days: int
     zone: ZoneInfo
     window: Grid
-    cells: Ints
-    """The period of `window` behind each cell of a table."""
+    slots: Ints
+    """The periods of `window` numbered by the wall clock, whose changes repeat or skip some."""
+    by_sun: bool
 
     @classmethod
-    @lru_cache(maxsize=8)
+    @lru_cache(maxsize=16)
     def of(cls, target: Grid, days: int, zone: ZoneInfo, *, by_sun: bool) -> "Lookback":
         """People follow the wall clock; `by_sun` is for weather, which ignores its changes."""
         day = target.start.astimezone(zone).date()
         # The spare day keeps every cell inside the window across a clock change.
         window = Grid.of_days(day - timedelta(days + 1), day, target.minutes, zone)
-        columns = window.index(target.start) + np.arange(target.size)
-        ages = np.arange(days, -1, -1)[:, None]
-        cells = columns - ages * (DAY_MINUTES // target.minutes)
-        if not by_sun:
-            wall = window.day_numbers(zone) * DAY_MINUTES + window.clock_minutes(zone)
-            cells += (wall[columns] - ages * DAY_MINUTES - wall[cells]) // target.minutes
-        cells.flags.writeable = False
-        return cls(target, days, zone, window, cells)
+        wall_minutes = window.day_numbers(zone) * DAY_MINUTES + window.clock_minutes(zone)
+        slots = wall_minutes // target.minutes
+        slots.flags.writeable = False
+        return cls(target, days, zone, window, slots, by_sun)
 
     @property
     def periods_per_day(self) -> int:
@@ -55,22 +53,55 @@ class Lookback:
         """How many days each row lies before the target."""
         return np.arange(self.days, -1, -1)
 
+    @cached_property
+    def cells(self) -> Ints:
+        """The period of `window` behind each cell of `table`."""
+        back = self.ages[:, None] * self.periods_per_day
+        periods = self.window.index(self.target.start) + np.arange(self.target.size)
+        cells: Ints = periods - back
+        if not self.by_sun:
+            cells += self.slots[periods] - back - self.slots[cells]
+        cells.flags.writeable = False
+        return cells
+
+    @property
+    def columns(self) -> Ints:
+        """The column of `day_table` in which each period of `target` starts."""
+        first = self.window.index(self.target.start)
+        return self.slots[first : first + self.target.size] % self.periods_per_day
+
     def table(self, values: Floats) -> Floats:
-        """Values on `window`, as a table."""
+        """Values on `window`, with a column per period of `target` and one period in each cell."""
         return values[self.cells]
+
+    def day_table(self, values: Floats) -> Floats:
+        """Values on `window`, with a column per time on the clock, whatever `target` covers.
+
+        A repeated slot is averaged, and a skipped one copies the next.
+        """
+        size = (self.days + 2) * self.periods_per_day
+        counts = np.bincount(self.slots, minlength=size)
+        means = np.bincount(self.slots, values, size) / np.maximum(counts, 1)
+        held, skipped = np.flatnonzero(counts), np.flatnonzero(counts == 0)
+        means[skipped] = means[held.take(np.searchsorted(held, skipped), mode="clip")]
+        return means.reshape(-1, self.periods_per_day)[1:]
 
     def recency(self, half_life_days: float) -> Floats:
         """A column of weights that halve with age."""
         return np.exp2(-self.ages / half_life_days)[:, None]
 
-    def cutoffs_s(self, time: datetime) -> Ints:
-        """For each period of `window`, the instant that is to its day as `time` is to the last."""
-        return _same_clock_s(time, self.days + 1, self.zone)[self.window.day_numbers(self.zone)]
+    def at_same_lead(self, known: Known, series: str) -> Floats:
+        """On `window`, each day as it stood equally long before delivery.
+
+        A model trained on later, better vintages would trust today's forecast too much.
+        """
+        cutoffs_s = _same_clock_s(int(known.time.timestamp()), self.days + 1, self.zone)
+        return known.values(series, self.window, cutoffs_s[self.window.day_numbers(self.zone)])
 
 
 @lru_cache(maxsize=16)
-def _same_clock_s(time: datetime, days: int, zone: ZoneInfo) -> Ints:
-    local = time.astimezone(zone)
+def _same_clock_s(time_s: int, days: int, zone: ZoneInfo) -> Ints:
+    local = datetime.fromtimestamp(time_s, zone)
     past = (local_instant(local.date() - timedelta(n), local.time(), zone) for n in range(days + 1))
     return np.array([int(instant.timestamp()) for instant in past][::-1])
 

@@ -45,8 +45,7 @@ def forecast_power(known: Known, market: Market, auction: Auction, profile: Prof
     lookback = power_lookback(market, auction, profile, TRAINING_DAYS)
     values = np.full(lookback.target.size, np.nan)
     if profile.forecast is not None:
-        # Past days are judged on the vintage that they had at this lead, not on later updates.
-        supplied = known.values(profile.forecast, lookback.window, lookback.cutoffs_s(known.time))
+        supplied = lookback.at_same_lead(known, profile.forecast)
         values = correct(supplied, known.values(profile.actual, lookback.window), lookback)
     return _completed(values, "supplied, corrected", known, lookback, profile)
 
@@ -94,14 +93,13 @@ def _built_in(known: Known, lookback: Lookback, profile: Profile) -> Floats:
 def _climatology(actual: Floats, lookback: Lookback, profile: Profile) -> Floats:
     """On the window, the recent mean at each time of day and, for load, on each type of day."""
     window, per_day = lookback.window, lookback.periods_per_day
-    day = window.day_numbers(lookback.zone)
+    day, slot = np.divmod(lookback.slots, per_day)
     weights = np.exp2(day / CLIMATE_HALF_LIFE_DAYS[profile.kind])
     if profile.kind != "load":
         means = _group_means(actual, weights, np.arange(window.size) % per_day)
         if profile.kind == "pv":
             return means
         return smooth(means, per_day // 4)
-    slot = window.clock_minutes(lookback.zone) // window.minutes
     weekday = (window.start.astimezone(lookback.zone).weekday() + day) % 7
     day_type = np.maximum(weekday - 4, 0)  # working day, Saturday, Sunday
     means = _group_means(actual, weights, day_type * per_day + slot)

@@ -6,8 +6,9 @@ from datetime import timedelta
 import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
-from flexbid.forecasting.daily import DayTable, hourly_mean, ramp, whole_days
+from flexbid.forecasting.daily import hourly_mean, ramp, whole_days
 from flexbid.forecasting.forecast import MEMORY_DAYS, Forecast, ForecastSettings
+from flexbid.forecasting.lookback import Lookback
 from flexbid.forecasting.price_model import (
     MONDAY,
     SATURDAY,
@@ -53,12 +54,11 @@ def forecast_day_ahead_price(
 
 def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Forecast | None:
     """The field's yardstick: yesterday's prices; last week's on Saturday, Sunday and Monday."""
-    table = DayTable(auction.day, MEMORY_DAYS, auction.grid.minutes, market.timezone)
-    prices = table.read(known, DAY_AHEAD_PRICE)[:-1]
-    columns = table.columns_of(auction.grid)
+    lookback = Lookback.of(auction.grid, MEMORY_DAYS, market.timezone, by_sun=False)
+    prices = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))[:-1]
     lag_days = _WEEK_DAYS if auction.day.weekday() in (SATURDAY, SUNDAY, MONDAY) else 1
     if whole_days(prices)[-lag_days]:
-        return _forecast(auction, prices[-lag_days, columns], "naive")
+        return _forecast(auction, prices[-lag_days, lookback.columns], "naive")
 
     is_known = np.isfinite(prices)
     if not is_known.any():
@@ -66,52 +66,52 @@ def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Fore
     last_rows = len(prices) - 1 - is_known[::-1].argmax(axis=0)
     latest = _bridged(prices[last_rows, np.arange(last_rows.size)])
     note = "The prices of a comparable day are not known; the last known ones are repeated."
-    return _forecast(auction, latest[columns], "last known day", note)
+    return _forecast(auction, latest[lookback.columns], "last known day", note)
 
 
 def _built_in(
     known: Known, market: Market, auction: Auction, driver_names: tuple[str, ...]
 ) -> Forecast | None:
-    table = DayTable(auction.day, _TRAINING_DAYS, auction.grid.minutes, market.timezone)
-    prices = table.read(known, DAY_AHEAD_PRICE)[:-1]
+    lookback = Lookback.of(auction.grid, _TRAINING_DAYS, market.timezone, by_sun=False)
+    prices = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))[:-1]
     priced = whole_days(prices)
     if priced.sum() < _MIN_TRAINING_DAYS:
         naive = naive_price_forecast(known, market, auction)
         note = f"Fewer than {_MIN_TRAINING_DAYS} recent days have prices; the forecast is naive."
         return naive and replace(naive, fallbacks=(note, *naive.fallbacks))
 
-    drivers, training, notes = _usable_drivers(known, table, driver_names, priced)
+    drivers, training, notes = _usable_drivers(known, lookback, driver_names, priced)
     rows = np.append(training, True)
-    ages_days = table.ages_days[rows]
+    ages_days, minutes = lookback.ages[rows], auction.grid.minutes
     if ages_days[-2] > 1:
         notes.append(f"The latest day with whole prices and drivers is {ages_days[-2]} days back.")
 
     prices, drivers = prices[training], [driver[rows] for driver in drivers]
     hourly = hourly_prices(
-        hourly_mean(prices, table.minutes),
-        [hourly_mean(driver, table.minutes) for driver in drivers],
+        hourly_mean(prices, minutes),
+        [hourly_mean(driver, minutes) for driver in drivers],
         ages_days,
         weekdays=(auction.day.weekday() - ages_days) % _WEEK_DAYS,
     )
-    values = hourly.repeat(60 // table.minutes)
+    values = hourly.repeat(60 // minutes)
     if values.size > hourly.size:
         if days := _days_with_periods_as_short(market, auction, ages_days[:-1]):
             drivers = [driver[-days - 1 :] for driver in drivers]
-            values += within_hour_shape(hourly, prices[-days:], drivers, table.minutes)
+            values += within_hour_shape(hourly, prices[-days:], drivers, minutes)
         else:
-            values += ramp(hourly[None], table.minutes)[0]
+            values += ramp(hourly[None], minutes)[0]
             notes.append("No past day has periods this short; hourly prices are interpolated.")
-    return _forecast(auction, values[table.columns_of(auction.grid)], "regression", *notes)
+    return _forecast(auction, values[lookback.columns], "regression", *notes)
 
 
 def _usable_drivers(
-    known: Known, table: DayTable, names: tuple[str, ...], priced: Bools
+    known: Known, lookback: Lookback, names: tuple[str, ...], priced: Bools
 ) -> tuple[list[Floats], Bools, list[str]]:
     """The drivers to use, the past days that have them all, and why the others are left out."""
     drivers, training, notes = [], priced, []
     recent = np.flatnonzero(priced)[-_MAX_DRIVER_GAP_DAYS:]
     for name in names:
-        driver = table.read_at_same_lead(known, name)
+        driver = lookback.day_table(lookback.at_same_lead(known, name))
         whole = whole_days(driver)
         shared = training & whole[:-1]
         if not whole[-1]:
