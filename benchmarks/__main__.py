@@ -8,6 +8,7 @@ from benchmarks.microgrid import PARTS
 
 BENCHMARKS = (
     "money",
+    "carry_over",
     "speed",
     "scaling",
     "ingest",

@@ -40,6 +40,7 @@ GENERATORS = [  # Bus, least and most kW, a start, an hour at the least, three b
     (2, 10, 30, 2.0, 4.67, (0.4531, 0.5363, 0.6885)),
     (6, 20, 60, 3.0, 7.32, (0.3359, 0.4136, 0.5239)),
 ]
+OTHER_LOADS = (0.6, 0.7, 0.8, 0.9, 1.1, 1.2, 1.3, 1.4)
 RATES_CT_KWH = (
     "8.65 8.11 8.25 8.10 8.14 8.13 8.34 9.35 12.0 9.19 12.3 20.7 "
     "26.82 27.35 13.81 17.31 16.42 9.83 8.63 8.87 8.35 16.44 16.19 8.87"
@@ -67,7 +68,7 @@ def cases(portfolio, network, grid, zone, series, window) -> Iterator[tuple[str,
     yield "islanded", island(problem, states, horizon, network, [window], values).problem
 
 
-def six_bus(folder: Path) -> Iterator[tuple[str, Problem]]:
+def six_bus(folder: Path, load: float = 1.0) -> Iterator[tuple[str, Problem]]:
     """The voltage level, the places of the generators, and the loads and PV are our own."""
     (folder / "buses.csv").write_text("bus\n1\n2\n3\n4\n5\n6\n")
     lines = [f"{n},{n + 1},{r},{x}" for n, (r, x) in enumerate(LINES_OHM, 1)]
@@ -130,8 +131,8 @@ def six_bus(folder: Path) -> Iterator[tuple[str, Problem]]:
     hour, grid = np.arange(24), Grid(datetime(2026, 5, 4, tzinfo=UTC), 60, 24)
     series = {
         "price": 10 * np.array(RATES_CT_KWH.split(), float),
-        "homes": 0.5 + 0.5 * np.exp(-(((hour - 19) / 3) ** 2)),
-        "offices": 0.4 + 0.6 * np.exp(-(((hour - 13) / 4) ** 2)),
+        "homes": load * (0.5 + 0.5 * np.exp(-(((hour - 19) / 3) ** 2))),
+        "offices": load * (0.4 + 0.6 * np.exp(-(((hour - 13) / 4) ** 2))),
         "sun": 0.05 * np.sin((hour - 6) * np.pi / 13).clip(min=0),
     }
     portfolio = Portfolio(PortfolioSettings(max_import_mw=1, max_export_mw=1), tuple(assets))
@@ -176,5 +177,16 @@ def main() -> None:
     report(
         "ADMM against the central solve (targets: 0.5% and 0.1 kW)",
         [*columns.split(), "admm_s", "admm_cpu_s", "central_s"],
+        rows,
+    )
+    with scratch() as folder:
+        rows = [
+            [load, mode, *compare(problem)]
+            for load in OTHER_LOADS
+            for mode, problem in six_bus(folder, load)
+        ]
+    report(
+        "The 6-bus case at loads that ADMM was not developed on",
+        ["load", *columns.split()[1:], "admm_s", "admm_cpu_s", "central_s"],
         rows,
     )

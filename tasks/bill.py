@@ -1,6 +1,5 @@
 """Bill the members for a settled day, and work out the aggregator's margin."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -8,13 +7,13 @@ import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
-from flexbid.delivery.physics import Delivery
+from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.members import bills
 from flexbid.members.rates import Rates
+from flexbid.members.settings import Tariff
 from flexbid.members.site_day import SiteDay
-from flexbid.network.layout import Connection
 from flexbid.plan import Horizon
 from schemas.tables import AGGREGATOR_MARGIN, BILL_CORRECTIONS, MEMBER_BILLS, SETTLEMENT
 from warehouse import format_1, rows, situations
@@ -22,118 +21,92 @@ from warehouse.desk import Desk, Output
 from warehouse.fingerprint import checksum
 from warehouse.ledger import Run
 
-_WITHOUT_TERMS = "the day's terms were not stored: billed on the configuration as it is now"
-
 
 @task(cache_policy=NO_CACHE, task_run_name="bill {desk.day} {desk.name}")
 def bill(desk: Desk) -> None:
-    settlement, earlier, key = (
-        desk.done("settle", None),
-        desk.done("bill", None),
-        desk.key("bill", None),
-    )
-    if settlement is None or (desk.lacks_terms and not _is_overtaken(earlier, settlement)):
+    settlement, earlier = desk.done("settle", None), desk.done("bill", None)
+    if settlement is None:
         return
-    if not desk.terms.members.billed:
-        if earlier and not desk.lacks_terms:
-            gone = {BILL_CORRECTIONS: _corrections(desk, settlement, {})}
-            desk.perform(key, "withdrawn", lambda: Output(gone, status="withdrawn"))
-        return
-    planned = desk.done("reschedule", desk.auctions[0]), desk.all_plans()
-    # While it is pending, only a new plan has anything to add.
-    inputs = (
-        checksum(desk.terms.tariffs, desk.terms.sites, bool(planned[0]), planned[1])
-        if settlement.status == "waiting"
-        else settlement.fingerprint
-    )
-    desk.perform(key, inputs, lambda: _output(desk, settlement))
+    key, terms = desk.key("bill", None), desk.terms
+    if desk.lacks_terms:
+        if earlier and settlement.finished_at > earlier.finished_at:
+            desk.perform(
+                key,
+                settlement.fingerprint,
+                lambda: _output(desk, settlement, *format_1.billed_again(desk, earlier)),
+            )
+    elif terms.members.billed:
+        inputs = settlement.fingerprint
+        if settlement.status == "waiting":  # Only a new plan has anything to add.
+            inputs = checksum(terms.tariffs, terms.sites, desk.all_plans())
+        desk.perform(key, inputs, lambda: _output(desk, settlement, *_bills(desk, settlement)))
+    elif earlier:
+        gone = {BILL_CORRECTIONS: _corrections(desk, settlement, [])}
+        desk.perform(key, "withdrawn", lambda: Output(gone, status="withdrawn"))
 
 
-def _is_overtaken(earlier: Run | None, settlement: Run) -> bool:
-    """Whether new data has come since a day was billed."""
-    return earlier is not None and settlement.finished_at > earlier.finished_at
-
-
-def _output(desk: Desk, settlement: Run) -> Output:
-    paid, terms, world = (
-        desk.ledger.rows(SETTLEMENT, settlement),
-        desk.terms,
-        situations.world(desk),
+def _bills(desk: Desk, settlement: Run) -> tuple[list[rows.Row], float, list[str]]:
+    """The rows, the compensation that they credit, and any notes."""
+    terms, world, solver = desk.terms, situations.world(desk), desk.config.solver
+    record, orders, seen = desk.delivered(), desk.orders_in_force(), situations.as_planned(desk)
+    prices, horizon = (
+        world.known.values(DAY_AHEAD_PRICE, desk.grid),
+        Horizon.of(desk.grid, world.zone),
     )
-    market_eur, operating_eur = (
-        float(rows.floats(paid, name).sum()) for name in ("total_eur", "operating_eur")
-    )
-    record = format_1.delivered(desk) if desk.lacks_terms else desk.delivered()
-    sites = {
-        each.site.name: each
-        for each in (terms.network.connections if terms.network else ())
-        if each.site.name in terms.members.billed
-    }
-    made, quoted, notes = (
-        dict.fromkeys(sites, bills.Bill()),
-        {},
-        [_WITHOUT_TERMS] * desk.lacks_terms,
-    )
-    prices, orders = world.known.values(DAY_AHEAD_PRICE, desk.grid), desk.orders_in_force()
-    horizon, solver = Horizon.of(desk.grid, world.zone), desk.config.solver
-    for name, connection in sites.items():
-        tariff = terms.tariffs[terms.members.billed[name]]
+    made, credited_eur, notes = [], 0.0, []
+    for connection, name in terms.billed_sites():
+        site, tariff = SiteDay(world, connection), terms.tariffs[name]
+        row = vars(bills.Bill()) | {"site": connection.site.name, "tariff": name}
         try:
-            quoted[name] = _quote(desk, world, connection)
-            if unknown := [asset.name for asset in connection.assets if asset.name not in record]:
-                notes.append(
-                    f"{name} has assets that the day had not ({', '.join(unknown)}): bill pending"
-                )
-            elif not np.isnan(market_eur):
+            row |= _as_planned(desk, seen, site, tariff) if seen else {}
+            if settlement.status != "waiting":
                 rates = Rates.of(tariff, horizon, prices)
-                delivered, alone = SiteDay(world, connection).as_delivered(
-                    record, orders, rates, solver
-                )
-                made[name] = bills.bill(delivered, alone, rates, prices, tariff.gain_share)
-                operating_eur -= delivered.compensation_eur
+                delivered, alone = site.as_delivered(record, orders, rates, solver)
+                row |= vars(bills.bill(delivered, alone, rates, prices, tariff.gain_share))
+                credited_eur += bills.cents(delivered.compensation_eur) / 100
         except SolveError as error:
-            notes.append(f"{name} has no plan alone ({error}): bill pending")
-    margin = bills.margin(made.values(), market_eur, operating_eur)
-    tables = {
-        MEMBER_BILLS: [
-            vars(each) | quoted.get(name, {}) | {"site": name, "tariff": terms.members.billed[name]}
-            for name, each in made.items()
-        ],
-        AGGREGATOR_MARGIN: [vars(margin)],
-        BILL_CORRECTIONS: _corrections(desk, settlement, made),
-    }
-    return Output(
-        tables, tuple(notes), status="waiting" if margin.status == "pending" and not notes else None
-    )
+            notes.append(f"{connection.site.name} has no plan alone ({error}): bill pending")
+        made.append(row)
+    return made, credited_eur, notes
 
 
-def _quote(desk: Desk, world: Delivery, connection: Connection) -> dict[str, float]:
+def _as_planned(desk: Desk, seen: Situation, site: SiteDay, tariff: Tariff) -> dict[str, float]:
     """The same sums for the last plans, on the day-ahead forecasts."""
-    if "as planned" not in desk.memo:
-        desk.memo["as planned"] = situations.as_planned(desk)
-    seen, terms = desk.memo["as planned"], desk.terms
-    if seen is None or np.isnan(prices := seen.latest_prices_eur_mwh(desk.grid)).any():
+    prices = seen.latest_prices_eur_mwh(desk.grid)
+    site = replace(site, world=replace(site.world, expected=partial(seen.expected, grid=desk.grid)))
+    if np.isnan(prices + site.fixed_mw).any():
         return {}
-    site = SiteDay(replace(world, expected=partial(seen.expected, grid=desk.grid)), connection)
-    if np.isnan(site.fixed_mw).any():
-        return {}
-    tariff = terms.tariffs[terms.members.billed[connection.site.name]]
     rates = Rates.of(tariff, seen.horizon(desk.grid), prices)
-    made = bills.bill(
-        *site.as_planned(desk.all_plans(), rates, desk.config.solver),
-        rates,
-        prices,
-        tariff.gain_share,
-    )
+    planned, alone = site.as_planned(desk.all_plans(), rates, desk.config.solver)
+    made = bills.bill(planned, alone, rates, prices, tariff.gain_share)
     return {"planned_eur": made.bill_eur, "planned_alone_eur": made.alone_eur}
 
 
-def _corrections(desk: Desk, settlement: Run, made: Mapping[str, bills.Bill]) -> list[rows.Row]:
+def _output(
+    desk: Desk, settlement: Run, made: list[rows.Row], credited_eur: float, notes: list[str]
+) -> Output:
+    paid = desk.ledger.rows(SETTLEMENT, settlement)
+    market_eur, operating_eur = (
+        rows.floats(paid, name).sum() for name in ("total_eur", "operating_eur")
+    )
+    margin = bills.margin(
+        (row["bill_eur"] for row in made), market_eur, operating_eur - credited_eur
+    )
+    tables = {
+        MEMBER_BILLS: made,
+        AGGREGATOR_MARGIN: [vars(margin)],
+        BILL_CORRECTIONS: _corrections(desk, settlement, made),
+    }
+    is_waiting = margin.status == "pending" and not notes
+    return Output(tables, tuple(notes), status="waiting" if is_waiting else None)
+
+
+def _corrections(desk: Desk, settlement: Run, made: list[rows.Row]) -> list[rows.Row]:
     """A site that joins or leaves a billed day counts with its whole bill."""
     earlier = desk.done("bill", None)
     stored = desk.ledger.rows(MEMBER_BILLS, earlier).to_pylist() if earlier else []
     old = {row["site"]: np.nan if row["bill_eur"] is None else row["bill_eur"] for row in stored}
-    new = {name: each.bill_eur for name, each in made.items()}
+    new = {row["site"]: row["bill_eur"] for row in made}
     if not old and not desk.repricing:
         return []
     changes = {

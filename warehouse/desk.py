@@ -206,9 +206,11 @@ class Desk:
             return {}
         orders, count = self.all_plans(time), self.grid.index(time) + 1
         for name, issued in self.setpoints().items():
-            if name in orders and count > 0:
+            if count > 0:
                 issued = issued.cut(0, count)
-                orders[name] = issued.then(orders[name].cut(issued.size, self.grid.size))
+                orders[name] = issued.then(
+                    orders.get(name, issued).cut(issued.size, self.grid.size)
+                )
         return orders
 
     def reactive_in_force(self) -> dict[str, Floats]:

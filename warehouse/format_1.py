@@ -3,13 +3,17 @@
 import numpy as np
 
 from flexbid.assets.ev.fleet import EvFleet
+from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.reduction import Reduction
 from flexbid.delivery.metering import Meter, meters_of
 from flexbid.delivery.record import Delivered
 from flexbid.errors import ConfigError
+from flexbid.market.names import DAY_AHEAD_PRICE
+from flexbid.members.bills import cents
+from flexbid.members.rates import Rates
 from flexbid.plan import Horizon, Plan
 from flexbid.portfolio import Portfolio
-from schemas.tables import METERS, PLANS
+from schemas.tables import MEMBER_BILLS, METERS, PLANS
 from warehouse import rows
 from warehouse.desk import Desk
 from warehouse.ledger import Run
@@ -55,6 +59,52 @@ def delivered(desk: Desk) -> dict[str, Delivered]:
             meter.retail_eur_mwh,
         )
     return found
+
+
+def billed_again(desk: Desk, earlier: Run) -> tuple[list[rows.Row], float, list[str]]:
+    """After new data. Operating costs and rebates stay as stored, and so does an unchanged bill."""
+    record, grid, portfolio = delivered(desk), desk.grid, desk.terms.portfolio
+    sites = {each.site.name: (each.assets, name) for each, name in desk.terms.billed_sites()}
+    horizon, prices = (
+        Horizon.of(grid, desk.config.market.timezone),
+        desk.outcome().values(DAY_AHEAD_PRICE, grid),
+    )
+    made, notes = [], []
+    for stored in desk.ledger.rows(MEMBER_BILLS, earlier).drop_columns("run_id").to_pylist():
+        row: rows.Row = {name: np.nan if cell is None else cell for name, cell in stored.items()}
+        made.append(row)
+        assets, tariff = sites.get(row["site"], ((), ""))
+        if tariff != row["tariff"] or any(asset.name not in record for asset in assets):
+            notes.append(f"{row['site']} is configured otherwise now: its bill was left as it was")
+            continue
+        is_fixed = {a.name: isinstance(a, FixedAsset) for a in assets}
+        net_mw = sum(
+            (
+                record[a.name].power_mw / (1 + portfolio.loss_factor(a) * is_fixed[a.name])
+                for a in assets
+            ),
+            np.zeros(grid.size),
+        )
+        energies_mwh = [float((side * net_mw).clip(min=0).sum() * grid.hours) for side in (1, -1)]
+        if np.allclose(energies_mwh, [row["import_mwh"], row["export_mwh"]], rtol=0, atol=1e-9):
+            continue
+        tariff_eur = (
+            cents(Rates.of(desk.terms.tariffs[row["tariff"]], horizon, prices).cost_eur(net_mw))
+            / 100
+        )
+        operating_eur = cents(sum(record[asset.name].operating_eur.sum() for asset in assets)) / 100
+        bill_eur = cents(tariff_eur + operating_eur - row["rebate_eur"]) / 100
+        row |= dict(zip(("import_mwh", "export_mwh"), energies_mwh, strict=True))
+        row |= {"tariff_eur": tariff_eur, "operating_eur": operating_eur, "bill_eur": bill_eur}
+        row |= {
+            "alone_eur": np.nan,
+            "saving_eur": np.nan,
+            "status": "pending" if np.isnan(bill_eur) else "settled",
+        }
+        notes.append(
+            "the day's tariffs were not stored: new readings are billed on those configured"
+        )
+    return made, 0.0, notes
 
 
 def _final_run(desk: Desk) -> Run | None:

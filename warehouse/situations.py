@@ -196,7 +196,8 @@ def _with_dispatch_ahead(
         return orders
     seen = _dispatching(desk, known, before, desk.grid.part(period, 1).start)
     ahead = dispatch_ahead(seen, seen.carry_out(orders, period), period)
-    return extended({name: plan.cut(0, period) for name, plan in orders.items()}, ahead)
+    so_far = {name: plan.cut(0, period) for name, plan in orders.items() if plan.size >= period}
+    return extended(so_far, {name: plan for name, plan in ahead.items() if name in so_far})
 
 
 def _dispatching(desk: Desk, known: Known, before: dict[str, Plan], start: datetime) -> Situation:

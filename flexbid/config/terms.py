@@ -18,7 +18,7 @@ from flexbid.config.model import Config
 from flexbid.grid import Grid
 from flexbid.members.settings import Membership, Tariff, enrol
 from flexbid.network.feeder import Feeder
-from flexbid.network.layout import Network, lay_out
+from flexbid.network.layout import Connection, Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings
@@ -114,6 +114,11 @@ class Terms:
     @cached_property
     def members(self) -> Membership:
         return enrol(self.sites, self.tariffs)
+
+    def billed_sites(self) -> list[tuple[Connection, str]]:
+        """Each with the name of its tariff."""
+        connections = self.network.connections if self.network else ()
+        return [(each, each.site.tariff) for each in connections if each.site.tariff is not None]
 
     def names_in(self, other: "Terms") -> dict[str, str]:
         """What each asset is called there. A renamed one is known by its meter or by its limits."""

@@ -98,7 +98,7 @@ class Delivery:
     ) -> Carried:
         """Extend `past` by what happens in these periods, under orders that begin with them.
 
-        An asset with no order is unmanaged, and reacts to what happens.
+        An asset with no order, or past its end, is unmanaged and reacts to what happens.
         """
         periods = range(self.day_grid.size) if periods is None else periods
         empty = dict.fromkeys((asset.name for asset in self.portfolio.flexible), Plan.empty())
@@ -106,19 +106,28 @@ class Delivery:
         first, calm = periods.start, True
         while first < periods.stop:
             # A stretch with no surprise is taken at once, and each other period by itself.
-            span = range(first, periods.stop if calm else first + 1)
+            given = {
+                n: p.cut(first - periods.start, len(periods))
+                for n, p in orders.items()
+                if n in empty
+            }
+            given = {name: plan for name, plan in given.items() if plan.size}
+            size = min(
+                [periods.stop - first if calm else 1, *(plan.size for plan in given.values())]
+            )
+            span = range(first, first + size)
             contexts = {a: self.context(a, done[a.name]) for a in self.portfolio.flexible}
             wanted = {
-                a.name: orders[a.name].cut(first - periods.start, span.stop - periods.start)
-                if a.name in orders
-                else a.unmanaged(self._rest(first).horizon, a.state(context)).cut(0, len(span))
+                a.name: given[a.name].cut(0, size)
+                if a.name in given
+                else a.unmanaged(self._rest(first).horizon, a.state(context)).cut(0, size)
                 for a, context in contexts.items()
             }
             tried = {a.name: a.deliver(wanted[a.name], context) for a, context in contexts.items()}
             surprises = self._surprises(
-                span, tried, {n: p for n, p in wanted.items() if n not in orders}
+                span, tried, {n: p for n, p in wanted.items() if n not in given}
             )
-            calm, size = not surprises.any(), len(span)
+            calm = not surprises.any()
             if not calm and size == 1:
                 self._hold_back(first, tried, contexts)
             elif not calm:

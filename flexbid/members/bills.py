@@ -91,12 +91,12 @@ def bill(
     )
 
 
-def margin(bills: Iterable[Bill], market_eur: float, operating_eur: float) -> Margin:
+def margin(bills_eur: Iterable[float], market_eur: float, operating_eur: float) -> Margin:
     """Positive when the bills bring in more than the market was paid.
 
     `operating_eur` leaves out what the bills have credited already.
     """
-    bills_cents, market_cents = sum(cents(each.bill_eur) for each in bills), cents(market_eur)
+    bills_cents, market_cents = sum(map(cents, bills_eur)), cents(market_eur)
     margin_cents, operating_cents = bills_cents - market_cents, cents(operating_eur)
     return Margin(
         bills_eur=bills_cents / 100,

@@ -53,7 +53,10 @@ class SiteDay:
         for asset in self.flexible:
             if self.world.live and (working := unmetered(asset)) != asset:
                 possible[asset.name] = working.deliver(done[asset.name], self._context(asset))
-                order = orders.get(asset.name) or self._habits[asset.name]
+                order = orders.get(asset.name, Plan.empty())
+                order = order.then(
+                    self._habits[asset.name].cut(order.size, self.world.day_grid.size)
+                )
                 stuck[asset.name] = compliance(self.world, asset, order).stuck
         alone = self._alone(possible, stuck, rates, solver)
         for name, plan in alone.items():  # What its description cannot explain happens either way.

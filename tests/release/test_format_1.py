@@ -1,11 +1,17 @@
 """A warehouse that release 81aba4d wrote: a simulated day, a live one, and one still to deliver."""
 
+import json
+import signal
+import subprocess
+import sys
 import tarfile
 from datetime import date, timedelta
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from flexbid.errors import DaysFailedError
 from flows import live
 from tests.workspace import Workspace, local
 from warehouse.database import connect
@@ -64,3 +70,75 @@ def test_trading_goes_on(released, prefect, set_clock):
         "SELECT departure_mwh FROM ev_sessions WHERE vehicle = 'night' AND delivery_day = ?",
         following,
     ) == pytest.approx(0.055)
+
+
+def test_reading_leaves_the_format_and_the_files_as_they_were(released):
+    stored = {path: path.read_bytes() for path in released.warehouse.rglob("*.*")}
+    assert released.value("SELECT count(*) FROM deliveries") == 0
+    assert all(path.read_bytes() == content for path, content in stored.items())
+
+
+def test_its_finished_days_keep_their_money_through_an_upgrade_and_edits(
+    released, prefect, set_clock
+):
+    released.edit_config("cost_eur_mwh = 70", "cost_eur_mwh = 95")
+    released.edit_config("buy_eur_mwh = 150", "buy_eur_mwh = 250")
+    released.edit_config('name = "battery"', 'name = "store"')
+    set_clock(local(CLEARED, "12:00"))
+    live.settle_days(str(released.config))
+    assert changed_views(released, f"delivery_day <= '{LIVE}'") == []
+    assert json.loads((released.warehouse / "format.json").read_text()) == {"format_version": 2}
+
+
+def test_a_new_reading_settles_a_finished_day_on_its_stored_costs(released, prefect, set_clock):
+    released.edit_config("cost_eur_mwh = 70", "cost_eur_mwh = 95")
+    market = released.folder / "market.csv"
+    table = pd.read_csv(market, index_col=0)
+    table.loc[f"{LIVE}T02:00Z", "load_actual_mw"] += 2
+    table.to_csv(market)
+    totals = f"SELECT metered_mwh, operating_eur FROM daily_results WHERE delivery_day = '{LIVE}'"
+    [(metered_mwh, operating_eur)] = released.rows(totals)
+    depot = f"SELECT bill_eur FROM member_bills WHERE site = 'depot' AND delivery_day = '{LIVE}'"
+    depot_eur = released.value(depot)
+    set_clock(local(CLEARED, "12:00"))
+    live.settle_days(str(released.config))
+    assert released.rows(totals) == [pytest.approx((metered_mwh + 2 * 0.05, operating_eur))]
+    assert released.value(depot) == depot_eur  # The reading is the farm's.
+    assert released.rows("SELECT site FROM bill_corrections") == [("farm",)]
+
+
+def test_a_finished_day_can_be_repriced_only_with_all_its_assets(released, prefect, set_clock):
+    set_clock(local(CLEARED, "12:00"))
+    released.edit_config('name = "gas"', 'name = "engine"')
+    with pytest.raises(DaysFailedError, match="no longer has gas"):
+        live.reprice_days(LIVE, LIVE, str(released.config))
+    released.edit_config('name = "engine"', 'name = "gas"')
+    released.edit_config("cost_eur_mwh = 70", "cost_eur_mwh = 95")
+    made_mwh = -released.value(
+        "SELECT sum(energy_mwh) FROM asset_results WHERE asset = 'gas' AND delivery_day = ?", LIVE
+    )
+    live.reprice_days(LIVE, LIVE, str(released.config))
+    change = "SELECT operating_correction_eur FROM corrections WHERE cause = 'repriced'"
+    assert released.value(change) == pytest.approx(25 * made_mwh)
+
+
+def test_a_kill_at_any_point_of_the_migration_loses_nothing(released, tmp_path):
+    """Each file is synced just before and just after it is put in place."""
+    script = """
+import os, signal, sys, itertools, pathlib
+from warehouse import database, layout
+syncs, sync = itertools.count(1), layout._sync
+die = lambda: os.kill(os.getpid(), signal.SIGKILL)
+layout._sync = lambda path: die() if next(syncs) == int(sys.argv[2]) else sync(path)
+database.open_warehouse(pathlib.Path(sys.argv[1])).upgrade()
+"""
+    formats = []
+    for count in (1, 8, 17, 19, 21, 22, 99):
+        space = released.copy(tmp_path / f"killed-{count}")
+        done = subprocess.run(
+            [sys.executable, "-c", script, space.warehouse, str(count)], check=False
+        )
+        assert done.returncode == (0 if count == 99 else -signal.SIGKILL)
+        formats.append(json.loads((space.warehouse / "format.json").read_text())["format_version"])
+        assert changed_views(space) == []
+    assert formats == [1, 1, 1, 1, 1, 2, 2]

@@ -25,10 +25,11 @@ _PULL_EDGES = np.array([0, 0.01, 0.03, 0.1, 0.3, 1.0])  # As shares of the site'
 
 @dataclass(frozen=True)
 class Answer:
+    """All that leaves a site in a round."""
+
     power_mva: Floats
-    """The only part that reaches the coordinator."""
     cost_eur: float
-    """One total, for the record of the objective."""
+    """One total. The sum of these decides whether a change of integers is kept."""
     undecided: bool = False
     """Whether it rests on a fractional integer, or on both of an exclusive pair."""
 

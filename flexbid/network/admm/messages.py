@@ -1,4 +1,4 @@
-"""All that passes between a site and the coordinator.
+"""What a site declares, and what it is asked. Its reply is an `Answer`.
 
 Each array has a row for real and a row for reactive power, by period, and leaves out the fixed
 demand that the site has forecast at its connection point.

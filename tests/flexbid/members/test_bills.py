@@ -89,7 +89,7 @@ def test_an_interruption_is_credited():
 def test_the_margin_takes_up_the_rounding():
     third = bill(usage(1 / 3, 0), usage(0.5, 0), rates(), SPOT, 0)
     assert (third.bill_eur, third.saving_eur) == (33.33, 16.67)
-    left = margin([third] * 3, 100.004, 2)
+    left = margin([third.bill_eur] * 3, 100.004, 2)
     assert (left.bills_eur, left.total_eur, left.margin_eur) == (99.99, 100, -0.01)
     assert left.net_margin_eur == -2.01
 
@@ -97,7 +97,7 @@ def test_the_margin_takes_up_the_rounding():
 @pytest.mark.parametrize("net_metering", [False, True])
 def test_a_pending_period_leaves_no_smaller_bill(net_metering):
     made = bill(usage(1, np.nan), usage(1, 1), rates(net_metering=net_metering), SPOT, 0.5)
-    assert made.status == margin([made], 1, 0).status == "pending"
+    assert made.status == margin([made.bill_eur], 1, 0).status == "pending"
     assert np.isnan([made.bill_eur, made.tariff_eur, made.import_mwh]).all()
 
 

@@ -1,0 +1,162 @@
+from datetime import timedelta
+
+import pytest
+
+from tests.delivery.desk import (
+    CARS,
+    DAY,
+    EVE,
+    HEADER,
+    NEXT,
+    TOWN,
+    WIDE,
+    during,
+    hours,
+    market,
+    stay,
+)
+
+FARM = f"""{WIDE}
+tariffs.flat = {{ kind = "fixed", buy_eur_mwh = 200, sell_eur_mwh = 50 }}
+sites = [{{ name = "farm", tariff = "flat" }}]
+assets = [
+  {{ name = "barn", site = "farm", kind = "load", actual = "load" }},
+  {{ name = "gas", site = "farm", kind = "generator", max_power_mw = 0.5, cost_eur_mwh = 70 }},
+  {{ name = "vans", site = "farm", {CARS} }},
+]
+"""
+VAN = stay("van", (DAY, 8), (DAY, 18), 10, 60)
+# The generator makes 12 MWh at 70, and the farm buys the other 12 and the van's 0.05 at 200.
+MONEY = (840, 840 + 12.05 * 200, 0.05, 1)
+LATER = NEXT + timedelta(1)
+
+
+def money(desk):
+    [row] = desk.rows(
+        """SELECT operating_eur, (SELECT sum(bill_eur) FROM member_bills WHERE delivery_day = $1),
+        (SELECT sum(energy_mwh) FROM asset_results WHERE asset = 'vans' AND delivery_day = $1),
+        (SELECT count(*) FROM ev_sessions) FROM daily_results WHERE delivery_day = $1""",
+        DAY,
+    )
+    return pytest.approx(row)
+
+
+@pytest.fixture
+def farm(desk):
+    return desk(FARM, sessions=[HEADER, VAN]).trade()
+
+
+@pytest.mark.parametrize("when", ["before delivery", "after settlement"])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("cost_eur_mwh = 70", "cost_eur_mwh = 95"),
+        ("buy_eur_mwh = 200", "buy_eur_mwh = 300"),
+        ('name = "gas"', 'name = "engine"'),
+        ('"farm"', '"ranch"'),
+        (', tariff = "flat"', ""),
+        ('{ name = "gas"', '# { name = "gas"'),
+        ('actual = "load"', 'actual = "sun", scale = 3'),
+        ("imbalance_short_pct = 150", "imbalance_short_pct = 900"),
+    ],
+)
+def test_no_edit_changes_a_live_day(farm, edit, when):
+    if when == "after settlement":
+        farm.settle()
+    farm.edit_config(*edit)
+    assert money(farm.settle(LATER)) == MONEY
+    assert farm.rows("SELECT DISTINCT asset FROM asset_results WHERE mode = 'live' ORDER BY 1") == [
+        ("barn",),
+        ("gas",),
+        ("vans",),
+    ]
+    assert farm.value("SELECT count(*) FROM corrections WHERE previous_total_eur IS NOT NULL") == 0
+
+
+@pytest.mark.parametrize("hour", ["12:00", "23:00"])
+@pytest.mark.parametrize("rows", [[], [VAN.replace("van", "lorry")], [VAN.replace("T08", "T07")]])
+def test_a_stay_that_has_begun_outlasts_its_row(farm, rows, hour):
+    farm.book(HEADER, *rows)
+    assert money(farm.settle(DAY, hour).settle(LATER)) == MONEY
+
+
+def test_a_booking_that_has_not_begun_can_be_cancelled(farm):
+    farm.book(HEADER)
+    assert money(farm.settle(DAY, "06:00").settle(LATER)) == (840, 840 + 12 * 200, 0, 0)
+
+
+def test_new_data_is_billed_on_the_old_terms_and_shows_in_corrections(farm):
+    farm.settle().edit_config("buy_eur_mwh = 200", "buy_eur_mwh = 300")
+    farm.book(f"{HEADER},actual_arrival,actual_departure", f"{VAN},{DAY}T08:00+02,{DAY}T09:00+02")
+    farm.settle(LATER)
+    # The van left with 0.01 of its 0.05 MWh. The rest is sold back at half of 109 to 112.
+    assert farm.rows(
+        """SELECT cause, round(correction_eur, 2), operating_correction_eur, bills_correction_eur
+        FROM corrections WHERE previous_total_eur IS NOT NULL AND delivery_day = ?""",
+        DAY,
+    ) == [("data", -2.21, 0, -8)]
+
+
+def test_repricing_changes_the_chosen_day_and_says_so(farm):
+    farm.trade(NEXT).settle(LATER)
+    farm.edit_config("cost_eur_mwh = 70", "cost_eur_mwh = 95")
+    farm.edit_config('name = "gas"', 'name = "engine"')
+    farm.book(HEADER)
+    assert not farm.reprice(DAY).failures
+    assert money(farm.settle(LATER, "12:00")) == (1140, 1140 + 12.05 * 200, 0.05, 1)
+    farm.edit_config("buy_eur_mwh = 200", "buy_eur_mwh = 210")
+    assert not farm.reprice(DAY).failures
+    assert not farm.reprice(DAY).runs
+    assert farm.rows(
+        """SELECT delivery_day, cause, correction_eur, round(operating_correction_eur, 2),
+            bills_correction_eur
+        FROM corrections WHERE previous_total_eur IS NOT NULL ORDER BY version"""
+    ) == [(DAY, "repriced", 0, 300, 300), (DAY, "repriced", 0, 0, 120.5)]
+
+
+def test_a_bill_that_repricing_removes_is_a_correction_too(farm):
+    farm.settle().edit_config(', tariff = "flat"', "")
+    farm.reprice(DAY)
+    assert farm.rows("SELECT site, previous_bill_eur, bill_eur FROM bill_corrections") == [
+        ("farm", 3250, None)
+    ]
+    assert (
+        farm.value("SELECT bills_correction_eur FROM corrections WHERE cause = 'repriced'") == -3250
+    )
+
+
+STORE = (
+    f"{WIDE}assets = [{TOWN}, {{ name = 'old', kind = 'battery', max_power_mw = 1, "
+    f"capacity_mwh = 2, carry_over = true, meter = 'power' }}]"
+)
+
+
+def test_a_battery_renamed_before_delivery_settles_once_and_keeps_its_charge(desk):
+    table = market(hours(100))
+    table.loc[during(DAY, 2, 3), "power"] = 0.7
+    live = desk(STORE, table).trade()
+    live.edit_config("'old'", "'new'")
+    live.settle(EVE, "18:00").trade(NEXT).settle()
+    energies = (
+        "SELECT asset, round(sum(energy_mwh), "
+        "6) FROM asset_results WHERE delivery_day = ? GROUP BY 1 ORDER BY 1"
+    )
+    assert live.rows(energies, DAY) == [("old", 0.7), ("town", 24)]
+    assert live.delivered("new", NEXT, "stored_mwh")[0] == pytest.approx(0.7)
+
+
+def test_a_simulated_day_is_settled_again_on_its_own_terms(desk):
+    table = market()
+    simulated = desk(FARM, table, [HEADER, VAN]).simulate()
+    simulated.edit_config('name = "gas"', 'name = "engine"')
+    simulated.edit_config("cost_eur_mwh = 70", "cost_eur_mwh = 95")
+    table.loc[during(DAY, 0, 1), "load"] = 2.0
+    simulated.write_market(table)
+    assert money(simulated.settle(DAY + timedelta(30))) == (840, 3250 + 200, 0.05, 1)
+
+
+def test_a_lowered_limit_binds_the_next_set_point_and_not_the_past(desk):
+    live = desk(f"dispatch.enabled = true\n{FARM}").trade().dispatch(2)
+    live.edit_config("max_power_mw = 0.5", "max_power_mw = 0.2")
+    live.at(DAY, "02:00", DAY, "dispatch").settle(DAY, "03:00")
+    assert live.delivered("gas")[:3] == pytest.approx([-0.5, -0.5, -0.2])
