@@ -24,7 +24,7 @@ def voltages(report: Report) -> Section | None:
         when, voltage = clock.time(worst["period_start"]), number(worst["lowest_pu"], ".4f")
         lowest.append([str(name), worst["lowest_bus"], when, voltage])
     source = "the AC power flow" if rows["checked"].all() else "the linear model where AC is absent"
-    about = f"The lowest and the highest bus under each strategy's last plan, by {source}."
+    about = f"The lowest and the highest bus as delivered, or else as planned, by {source}."
     table = Table(["Strategy", "Bus", "Time", "Lowest, p.u."], lowest, text_columns=3)
     return Section("Voltages", about, [table], [figure(traces, clock.layout(), axis("p.u."))])
 

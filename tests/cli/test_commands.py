@@ -110,3 +110,21 @@ def test_sql_imports_neither_prefect_nor_pandas(traded, pytestconfig):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert f"{DAY}T21:45:00Z" in done.stdout
     assert imported & {"duckdb", "prefect", "pandas"} == {"duckdb"}
+
+
+def test_reprice_prints_what_changed(flexbid, traded, tmp_path):
+    space = traded.copy(tmp_path / "copy")
+    space.edit_config("[portfolio]", "[portfolio]\nretail_eur_mwh = 100")
+    code, out, err = flexbid(
+        "reprice", "--from", DAY, "--to", DAY, "-s", "passive", "-c", space.config
+    )
+    served_mwh = space.value(
+        """SELECT sum(energy_mwh) FROM asset_results JOIN terms USING (strategy, delivery_day)
+        WHERE asset = name AND strategy = 'passive' AND delivery_day = ?
+            AND regexp_matches(settings, '"kind":"(load|shiftable)"')""",
+        DAY,
+    )
+    assert (code, "1 settlements changed" in err) == (0, True)
+    *cells, retail_eur, _ = out.splitlines()[-1].split()
+    assert cells[:4] == [str(DAY), "passive", "simulated", "repriced"]
+    assert float(retail_eur) == pytest.approx(100 * served_mwh, abs=0.01)

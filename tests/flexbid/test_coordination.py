@@ -5,18 +5,21 @@ import re
 import threading
 from dataclasses import fields, is_dataclass, replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import get_args, get_type_hints
 
 import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from benchmarks.coordination import six_bus
 from flexbid.assets.base import Context
 from flexbid.assets.battery import Battery
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.generator import Generator
 from flexbid.grid import Grid
 from flexbid.network.admm import coordinator, executors, messages
+from flexbid.network.admm.agent import Answer
 from flexbid.network.admm.settings import CoordinationSettings
 from flexbid.network.feeder import Feeder
 from flexbid.network.layout import lay_out
@@ -211,3 +214,21 @@ def test_contradictory_settings_are_refused():
         Islanding(start=GRID.end, end=GRID.start)
     with pytest.raises(ValidationError, match="go together"):
         CoordinationSettings(engine="dask")
+
+
+def test_what_leaves_a_site_in_a_round_is_what_the_docs_list():
+    page = (Path(__file__).parents[2] / "docs" / "coordination.md").read_text()
+    (sent,) = re.findall(r"in each round (.*) \|", page)
+    words = {"power_mva": "MW and Mvar", "cost_eur": "total cost", "undecided": "integers are open"}
+    assert [field.name for field in fields(Answer)] == list(words)
+    assert all(phrase in sent for phrase in words.values())
+
+
+def test_on_other_loads_admm_ends_within_the_range_that_the_docs_give(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "coordination.md").read_text()
+    (most_pct,) = re.findall(r"\| Lost all day \| [\d.]+% to ([\d.]+)% \|", page)
+    problem = dict(six_bus(tmp_path, 1.1))["islanded"]
+    solver = SolverSettings(mip_gap=0.005)
+    admm_eur = Planner(CoordinationSettings(method="admm"))(problem, solver).report.objective_eur
+    above_pct = 100 * (admm_eur / optimise_day(problem, solver).report.objective_eur - 1)
+    assert -0.5 < above_pct <= float(most_pct)

@@ -3,13 +3,14 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
-from datetime import timedelta
+from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
 
 from flexbid.errors import DaysFailedError
 from tasks import bid as bid_task
+from tests.delivery.desk import TOWN, WIDE, Desk, during, hours, market
 from tests.rehearsal import STRATEGY, results, small_desk
 from tests.workspace import DAY, EVE
 
@@ -85,3 +86,14 @@ def test_a_failing_day_is_listed_and_does_not_stop_the_others(desk, alone, monke
     assert results(desk) == {v: [r for r in rows if r[2] != EVE] for v, rows in alone.items()}
     desk.backfill(FIRST, DAY, [STRATEGY], workers=1)
     assert results(desk) == alone
+
+
+def test_a_day_that_began_before_its_eve_was_known_to_go_wrong_is_decided_again(prefect, tmp_path):
+    """An outage on the last day of one batch leaves the battery empty for the first of the next."""
+    first, table = date(2026, 6, 8), market(hours(100, {0: 500}))
+    table.loc[during(first, 1), "ready"] = 0.0
+    store = "kind = 'battery', max_power_mw = 1, capacity_mwh = 1, initial_mwh = 1"
+    toml = f"{WIDE}assets = [{TOWN}, {{ name = 'store', {store}, availability = 'ready' }}]"
+    space = Desk.of(tmp_path / "work", None, toml, table, None, outages_known="D 01:00")
+    space.backfill(first - timedelta(3), first + timedelta(1), [STRATEGY], workers=2)
+    assert space.planned("store", first + timedelta(1), "stored_mwh - power_mw")[0] == 0
