@@ -155,3 +155,15 @@ def total_power_mw(plans: Mapping[str, Plan], periods: int) -> Floats:
 
 def extended(plans: Mapping[str, Plan], more: Mapping[str, Plan]) -> dict[str, Plan]:
     return {name: plans.get(name, Plan.empty()).then(plan) for name, plan in more.items()}
+
+
+def overlaid(
+    plans: Mapping[str, Plan], issued: Mapping[str, Plan], periods: int
+) -> dict[str, Plan]:
+    """What was issued for the first `periods`, and the plans from where that ends."""
+    firsts = {name: plan.cut(0, periods) for name, plan in issued.items() if periods > 0}
+    rests = {
+        name: plan.cut(firsts.get(name, Plan.empty()).size, plan.size)
+        for name, plan in plans.items()
+    }
+    return firsts | extended(firsts, rests)

@@ -49,6 +49,10 @@ class Portfolio:
     def fixed(self) -> tuple[FixedAsset, ...]:
         return tuple(asset for asset in self.assets if isinstance(asset, FixedAsset))
 
+    @cached_property
+    def series(self) -> set[str]:
+        return {series for asset in self.assets for series in asset.series().values()}
+
     def mw_per_unit(self, asset: FixedAsset) -> float:
         """The consumption that one unit of an asset's series stands for."""
         return asset.scale * (1 + self.settings.loss_factor if asset.kind == "load" else -1)

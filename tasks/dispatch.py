@@ -4,6 +4,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid import clock
+from flexbid.plan import overlaid
 from schemas.tables import REACTIVE_SETPOINTS, SETPOINTS
 from warehouse import rows, situations
 from warehouse.desk import Desk, Output
@@ -19,10 +20,8 @@ def dispatch(desk: Desk) -> None:
     last = grid.index(clock.now()) if desk.live else grid.size - 1
     if not plans or not count <= last < grid.size:
         return
-    world = situations.world(desk)
-    whole_day = situations.situation(
-        desk, desk.auctions[-1], world.known, cleared=True, before=dict(world.before)
-    )
+    known = desk.known_at(grid.part(last, 1).start)
+    whole_day = situations.situation(desk, desk.auctions[-1], known, cleared=True)
 
     def loop() -> Output:
         dispatcher = situations.dispatcher(desk)
@@ -35,7 +34,8 @@ def dispatch(desk: Desk) -> None:
             dispatcher.notes.append(
                 "some periods were not dispatched: taken as following the last auction's plan"
             )
-            dispatcher.issue({name: plan.cut(count, last) for name, plan in plans.items()}, last)
+            missed = {name: plan.cut(0, last) for name, plan in plans.items()}
+            dispatcher.issued = overlaid(missed, dispatcher.issued, count)
         dispatcher.run_to(last + 1)
         tables = rows.from_plans(dispatcher.issued, grid, table=SETPOINTS)
         tables[REACTIVE_SETPOINTS] = rows.from_reactive(dispatcher.reactive_mvar, grid)

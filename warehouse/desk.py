@@ -19,10 +19,10 @@ from flexbid.grid import Grid
 from flexbid.history import END_OF_TIME, History, Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import LATER_RESULTS_DAYS
-from flexbid.market.names import AUCTIONS
+from flexbid.market.names import AUCTIONS, DAY_AHEAD
 from flexbid.market.orders import Orders
 from flexbid.optimization.settings import SolveReport
-from flexbid.plan import Plan
+from flexbid.plan import Plan, overlaid
 from flexbid.strategy import Strategy
 from schemas.tables import (
     BIDS,
@@ -110,8 +110,16 @@ class Desk:
         return desk
 
     def on(self, day: date) -> "Desk":
-        """The same book on another day, to read from."""
-        return Desk(self.config, self._history, self.ledger.of_day(day), self.name, day, self.mode)
+        """The same book on another day, to read from. Live, the assets outlast their strategy."""
+        ledger, name = self.ledger.of_day(day), self.name
+        if self.live:
+            books = (
+                n
+                for n in (name, *(n for n, _ in ledger.traded(day)))
+                if ledger.current(StepKey("bid", day, DAY_AHEAD, n, LIVE))
+            )
+            name = next(books, name)
+        return Desk(self.config, self._history, ledger, name, day, self.mode)
 
     @cached_property
     def configured_terms(self) -> Terms:
@@ -166,22 +174,12 @@ class Desk:
 
     def seen(self, known: Known) -> str:
         """A checksum of all the data that a decision with this view can rest on."""
-        portfolio = self.terms.portfolio
-        series = tuple(
-            sorted(
-                {
-                    *self.config.used_series(),
-                    *(s for a in portfolio.assets for s in a.series().values()),
-                }
-            )
-        )
+        portfolio, market = self.terms.portfolio, self.config.market
+        series = tuple(sorted({*self.config.used_series(), *portfolio.series}))
         start, _ = history_span(self.config, self.day, self.day)
-        end = self.config.market.settlement_grid(
-            self.day + timedelta(portfolio.memory_days > 0)
-        ).end
-        return known.memo(
-            ("seen", series, start, end), lambda: fingerprint(known.digest(series, start, end))
-        )
+        end = market.settlement_grid(self.day + timedelta(portfolio.memory_days > 0)).end
+        key = ("seen", series, start, end)
+        return known.memo(key, lambda: fingerprint(known.digest(series, start, end)))
 
     def orders(self, auction: Auction) -> Orders | None:
         run = self.done("bid", auction)
@@ -204,14 +202,7 @@ class Desk:
         """The set-points issued by `time`, and for other periods the plans as they stood."""
         if self.terms.unmanaged:
             return {}
-        orders, count = self.all_plans(time), self.grid.index(time) + 1
-        for name, issued in self.setpoints().items():
-            if count > 0:
-                issued = issued.cut(0, count)
-                orders[name] = issued.then(
-                    orders.get(name, issued).cut(issued.size, self.grid.size)
-                )
-        return orders
+        return overlaid(self.all_plans(time), self.setpoints(), self.grid.index(time) + 1)
 
     def reactive_in_force(self) -> dict[str, Floats]:
         """An inverter that was told nothing gives no reactive power."""

@@ -9,7 +9,7 @@ from flexbid.decisions.situation import Situation
 from flexbid.delivery.physics import Delivery
 from flexbid.history import END_OF_TIME, Known
 from flexbid.market.calendar import Auction
-from flexbid.plan import Plan, extended
+from flexbid.plan import Plan, extended, overlaid
 from warehouse import format_1
 from warehouse.desk import Desk
 from warehouse.fingerprint import fingerprint
@@ -80,13 +80,10 @@ def world(desk: Desk) -> Delivery:
 def dispatcher(desk: Desk) -> Dispatcher:
     """A live day's goes on from what it has issued, and a simulated one's from its last call."""
     if desk.live or "dispatcher" not in desk.memo:
-        real = world(desk)
-
-        def situation_at(start: datetime) -> Situation:
-            return _dispatching(desk, desk.known_at(start), dict(real.before), start)
-
         desk.memo["dispatcher"] = Dispatcher(
-            real, situation_at, desk.setpoints() if desk.live else {}
+            desk.grid,
+            lambda start: _dispatching(desk, desk.known_at(start), None),
+            desk.setpoints() if desk.live else {},
         )
     found: Dispatcher = desk.memo["dispatcher"]
     return found
@@ -132,11 +129,16 @@ def _eve(desk: Desk) -> Desk | None:
 
 
 def _is_final(desk: Desk, known: Known) -> bool:
-    run, end = desk.done("deliver", None), desk.grid.end
-    if known.time < end or desk.lacks_terms:
-        return known.time >= end
-    is_current = run and (not desk.live or (run.finished_at >= end and known.time - end > _RECENT))
-    return bool(is_current and desk.done("reschedule", desk.auctions[0]))
+    """Whether the stored delivery is what this view would make of the day."""
+    run, grid = desk.done("deliver", None), desk.grid
+    if known.time < grid.end or desk.lacks_terms:
+        return known.time >= grid.end
+    if run is None or not desk.done("reschedule", desk.auctions[0]):
+        return False
+    if desk.live and (run.finished_at < grid.end or known.time - grid.end < _RECENT):
+        return False
+    day = desk.terms.portfolio.series, grid.start, grid.end
+    return known.digest(*day) == desk.outcome().digest(*day)
 
 
 def _recorded(desk: Desk) -> dict[str, Plan]:
@@ -170,16 +172,8 @@ def _in_force(
         return plans
     if not desk.live:
         dispatcher(desk).run_to(desk.grid.index(time) + 1)
-    issued = _issued_by(desk, time) if desk.live else dispatcher(desk).issued
-    size = min(
-        desk.grid.index(time) + 1,
-        *(plan.size for plan in issued.values()),
-        desk.grid.size * bool(issued),
-    )
-    orders = {
-        name: issued.get(name, plan).cut(0, size).then(plan.cut(size, plan.size))
-        for name, plan in plans.items()
-    }
+    issued = desk.setpoints() if desk.live else dispatcher(desk).issued
+    orders = overlaid(plans, issued, desk.grid.index(time) + 1)
     return _with_dispatch_ahead(desk, known.earlier(time), before, orders) if issued else orders
 
 
@@ -194,14 +188,15 @@ def _with_dispatch_ahead(
     period = desk.grid.index(known.time)
     if not orders or not 0 <= period < desk.grid.size:
         return orders
-    seen = _dispatching(desk, known, before, desk.grid.part(period, 1).start)
-    ahead = dispatch_ahead(seen, seen.carry_out(orders, period), period)
-    so_far = {name: plan.cut(0, period) for name, plan in orders.items() if plan.size >= period}
-    return extended(so_far, {name: plan for name, plan in ahead.items() if name in so_far})
+    seen = _dispatching(desk, known, before)
+    past = seen.carry_out(orders, period)
+    return extended(overlaid(past, orders, period), dispatch_ahead(seen, past, period))
 
 
-def _dispatching(desk: Desk, known: Known, before: dict[str, Plan], start: datetime) -> Situation:
+def _dispatching(desk: Desk, known: Known, before: dict[str, Plan] | None) -> Situation:
     """That of the last auction whose delivery has begun, with every order whose result is due."""
+    start = desk.grid.part(desk.grid.index(known.time), 1).start
+    before = days_before(desk, known) if before is None else before
     begun = [auction for auction in desk.auctions if auction.grid.start <= start]
     closed = [auction for auction in desk.auctions if auction.result_time <= start]
     key = ("dispatching", begun[-1].name, closed[-1].name)

@@ -12,13 +12,12 @@ from flexbid.decisions.beliefs import demand_scenarios, floored_spreads
 from flexbid.decisions.framing import Frame
 from flexbid.decisions.rescheduling import expected_position_mw
 from flexbid.decisions.situation import Situation
-from flexbid.delivery.physics import Delivery
 from flexbid.errors import SolveError
 from flexbid.forecasting.nowcast import nowcast
 from flexbid.grid import Grid
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.settings import SolveReport
-from flexbid.plan import Plan, extended
+from flexbid.plan import Plan, extended, overlaid
 from flexbid.planning.schedule import Schedule, plan_assets
 from flexbid.scenarios.sets import Scenarios
 
@@ -27,31 +26,29 @@ from flexbid.scenarios.sets import Scenarios
 class Dispatcher:
     """A day's loop: each period's set-points are decided on what the earlier ones did."""
 
-    world: Delivery
+    day_grid: Grid
     situation_at: Callable[[datetime], Situation]
     issued: dict[str, Plan] = field(default_factory=dict)
     reactive_mvar: dict[str, Floats] = field(default_factory=dict)
     """By period of the day; NaN where none was issued."""
     notes: list[str] = field(default_factory=list)
+    _reports: list[SolveReport] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self.count = max((plan.size for plan in self.issued.values()), default=0)
-        self._past = self.world.carry_out(self.issued, range(self.count))
-        self.issued, self._reports = self._past.issued, list[SolveReport]()
-
-    def issue(self, orders: Mapping[str, Plan], end: int) -> None:
-        self._past = self.world.carry_out(orders, range(self.count, end), self._past.done)
-        self.issued, self.count = extended(self.issued, self._past.issued), end
+    @property
+    def count(self) -> int:
+        return max((plan.size for plan in self.issued.values()), default=0)
 
     def run_to(self, end: int) -> None:
-        grid = self.world.day_grid
         for period in range(self.count, end):
-            schedule = dispatch_period(
-                self.situation_at(grid.part(period, 1).start), self._past.done, period
-            )
-            self.issue(schedule.plans, period + 1)
+            situation = self.situation_at(self.day_grid.part(period, 1).start)
+            # From midnight each time, as a reading may have come that changes the morning.
+            past = situation.carry_out(self.issued, period)
+            schedule = dispatch_period(situation, past, period)
+            self.issued = extended(overlaid(past, self.issued, period), schedule.plans)
             for name, mvar in schedule.reactive_mvar.items():
-                self.reactive_mvar.setdefault(name, np.full(grid.size, np.nan))[period] = mvar[0]
+                self.reactive_mvar.setdefault(name, np.full(self.day_grid.size, np.nan))[period] = (
+                    mvar[0]
+                )
             self.notes += schedule.fallbacks
             self._reports += [schedule.report] if schedule.report else []
 
@@ -78,7 +75,9 @@ def dispatch_period(situation: Situation, past: Mapping[str, Plan], period: int)
     try:
         schedule = _replan(situation, past, grid, _step_starts(situation, grid))
     except SolveError as error:
-        plans = {name: plan.cut(period, period + 1) for name, plan in situation.plans.items()}
+        plans = {
+            name: plan.cut(period, period + 1) for name, plan in situation.standing_plans.items()
+        }
         return Schedule(
             plans, fallbacks=(f"no dispatch was found ({error}): followed the last auction's plan",)
         )
@@ -91,7 +90,9 @@ def dispatch_ahead(situation: Situation, past: Mapping[str, Plan], period: int) 
     try:
         return _replan(situation, past, grid, np.arange(grid.size)).plans
     except SolveError:  # Dispatch then follows these too, and says so.
-        return {name: plan.cut(period, plan.size) for name, plan in situation.plans.items()}
+        return {
+            name: plan.cut(period, plan.size) for name, plan in situation.standing_plans.items()
+        }
 
 
 def _step_starts(situation: Situation, grid: Grid) -> Ints:

@@ -112,10 +112,10 @@ class Desk(Workspace):
         self._work(days, (strategy,))
         return self
 
-    def at(self, day, time, delivery_day=DAY, *issue):
+    def at(self, day, time, delivery_day=DAY, *issue, strategy=POINT):
         """A live run at this local time."""
         self.set_clock(local(day, time))
-        self._work((delivery_day,), (POINT,), simulate=False, trade_live=True, issue=issue)
+        self._work((delivery_day,), (strategy,), simulate=False, trade_live=True, issue=issue)
         return self
 
     def trade(self, day=DAY):

@@ -206,3 +206,33 @@ def test_a_charge_in_kwh_is_read_at_the_end_of_its_own_period(desk):
     )
     live.config.write_text(f"{live.config.read_text()}\n[[sources]]\n{source}\n")
     assert start_mwh(live.trade(), DAY)[0] == pytest.approx(1.5)
+
+
+@pytest.mark.parametrize("dispatch", ["true", "false"])
+def test_no_decision_learns_from_the_delivery_what_is_not_yet_published(desk, dispatch):
+    """A load that fills the connection keeps the battery empty, but is read three days late."""
+    decided = []
+    for load_mw in (1.0, 9.0):
+        table = market(SPREAD)
+        table.loc[during(EVE, 10), "load"] = load_mw
+        simulated = desk(battery(top=f"dispatch.enabled = {dispatch}"), table)
+        simulated.edit_config('known_at = "end"', 'known_at = "D+3 12:00"')
+        simulated.simulate(EVE, NEXT)
+        views = ("bids", "setpoints")
+        decided.append(
+            [simulated.rows(f"SELECT * EXCLUDE (run_id) FROM {v} ORDER BY ALL") for v in views]
+        )
+        assert simulated.delivered("store", EVE, "stored_mwh")[-1] == pytest.approx(
+            float(load_mw == 1)
+        )
+    assert decided[0] == decided[1]
+
+
+def test_a_live_battery_keeps_its_charge_through_a_skipped_day_and_another_strategy(desk):
+    table = market(hours(100))
+    table.loc[during(DAY, 2, 3), "power"] = 0.75
+    live = desk(battery(", carry_over = true, meter = 'power'"), table).trade()
+    later = NEXT + timedelta(1)
+    for time in ("11:30", "14:00"):
+        live.at(NEXT, time, later, "day_ahead", strategy="stochastic")
+    assert start_mwh(live, later)[0] == pytest.approx(1.75)
