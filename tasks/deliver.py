@@ -4,6 +4,7 @@ import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
+from flexbid import clock
 from flexbid.delivery.breaches import summarise
 from flexbid.delivery.record import record_day
 from flexbid.plan import Horizon
@@ -30,8 +31,17 @@ def deliver(desk: Desk) -> None:
     )
     if is_planned and (desk.done("dispatch", None) or format_1.repeats_delivery(world.portfolio)):
         tables[PLANS] = as_plans(record, grid)
+    issued = max((plan.size for plan in desk.setpoints().values()), default=0)
+    if (
+        is_planned
+        and desk.live
+        and (desk.terms.dispatched or issued)
+        and issued < min(grid.index(clock.now()), grid.size)
+    ):
+        since = Horizon.of(grid, world.zone).clock(issued)
+        notes += (f"no set-points from {since} on: taken as following the last auction's plan",)
     is_waiting = not notes and np.isnan(record.total_mw(grid.size)).any()
     output = Output(tables, notes, status="waiting" if is_waiting else None)
     desk.perform(
-        desk.key("deliver", None), checksum(list(tables.values())), lambda: output, grid.end
+        desk.key("deliver", None), checksum(list(tables.values()), notes), lambda: output, grid.end
     )

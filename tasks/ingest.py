@@ -172,15 +172,29 @@ def _settings(config: Config, source: Source) -> str:
 
 
 def _still_hold(config: Config, settings: str) -> bool:
-    """Whether some source reads the same way today, if perhaps more columns."""
-    old = json.loads(settings)
-    old_columns = old.pop("columns", {})
+    """Whether some source reads the same way today, if perhaps more columns.
+
+    A series that no source fills any more was not corrected, and past days may still read it.
+    """
+    old, filled = (
+        json.loads(settings),
+        {name for source in config.sources for name in source.series},
+    )
+    stored = old.pop("columns", {})
+    wanted = {
+        (column, name)
+        for column, names in stored.items()
+        for name in names
+        if name in filled or name.startswith(("price.", "matched."))
+    }
     for source in config.sources:
         new = json.loads(_settings(config, source))
-        new_columns = new.pop("columns", {})
-        if new == old and all(new_columns.get(name) == to for name, to in old_columns.items()):
+        read = {
+            (column, name) for column, names in new.pop("columns", {}).items() for name in names
+        }
+        if new == old and wanted <= read:
             return True
-    return False
+    return bool(stored) and not wanted
 
 
 def token_of(source: Source) -> str:

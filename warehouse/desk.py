@@ -10,6 +10,7 @@ import numpy as np
 
 from flexbid import clock
 from flexbid.arrays import Floats
+from flexbid.config import amendments
 from flexbid.config.model import Config
 from flexbid.config.terms import Terms
 from flexbid.decisions.setup import Setup
@@ -103,10 +104,8 @@ class Desk:
     def repriced(self) -> "Desk":
         """The same day on the configured terms."""
         desk = self.on(self.day)
-        desk.terms, desk.repricing = (
-            self.terms.replaced_by(self.configured_terms, clock.now()),
-            True,
-        )
+        desk.terms = amendments.repriced(self.terms, self.configured_terms, clock.now())
+        desk.repricing = True
         return desk
 
     def on(self, day: date) -> "Desk":
@@ -123,22 +122,32 @@ class Desk:
 
     @cached_property
     def configured_terms(self) -> Terms:
-        return Terms.of(self.config, self.grid, unmanaged=self.strategy.day_ahead == "passive")
+        return Terms.of(self.config, self.grid, self.strategy)
 
     @cached_property
     def terms(self) -> Terms:
-        run = self.done("terms", None)
+        run, current, now = self.done("terms", None), self.configured_terms, clock.now()
         if run is None or self.renews:
-            return self.configured_terms
-        stored = rows.to_terms(self.ledger.rows(TERMS, run))
-        return (
-            stored.with_news(self.configured_terms, self.grid, clock.now()) if self.live else stored
-        )
+            if self.live and (eve := self.on(self.day - timedelta(1))).done("terms", None):
+                return amendments.with_begun_stays(current, eve.terms, now).around(self.grid)
+            return current
+        kept = rows.to_terms(self.ledger.rows(TERMS, run))
+        if not self.live:
+            return kept
+        is_over, settlement = now >= self.grid.end, self.done("settle", None)
+        if not (is_over and settlement and settlement.status == "ok"):
+            provided = {series for source in self.config.sources for series in source.series}
+            kept = amendments.with_series(kept, current, provided, is_over=is_over)
+        return amendments.with_bookings(kept, current, now, only_reports=is_over)
 
     @cached_property
     def setup(self) -> Setup:
-        terms = self.terms.within(self.configured_terms) if self.live else self.terms
-        return replace(self.config.setup, portfolio=terms.portfolio, network=terms.network)
+        terms = self.terms
+        agreed = replace(self.config.setup, portfolio=terms.portfolio, network=terms.network)
+        if not self.live:
+            return agreed
+        lowered = amendments.within_lowered_limits(terms, self.configured_terms)
+        return replace(agreed, portfolio=lowered.portfolio, network=lowered.network, agreed=agreed)
 
     @property
     def lacks_terms(self) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
+from flexbid.config.amendments import counterparts
 from flexbid.decisions.dispatch import Dispatcher, dispatch_ahead
 from flexbid.decisions.situation import Situation
 from flexbid.delivery.physics import Delivery
@@ -102,9 +103,11 @@ def days_before(desk: Desk, known: Known) -> dict[str, Plan]:
     before: dict[str, Plan] = {}
     for eve, following in zip(earlier[:0:-1], earlier[-2::-1], strict=True):
         day = _recorded(eve) if _is_final(eve, known) else _replayed(eve, known, before)
-        names = (
-            {name: name for name in day} if eve.lacks_terms else eve.terms.names_in(following.terms)
-        )
+        names = {
+            name: asset.name for name, asset in counterparts(eve.terms, following.terms).items()
+        }
+        if eve.lacks_terms:
+            names = {name: name for name in day}
         before = {
             names[name]: plan for name, plan in extended(before, day).items() if name in names
         }

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -141,7 +141,15 @@ class Config:
 
     @property
     def setup(self) -> Setup:
-        return Setup(**{each.name: getattr(self, each.name) for each in fields(Setup)})
+        return Setup(
+            self.market,
+            self.portfolio,
+            self.network,
+            self.forecast,
+            self.solver,
+            self.dispatch,
+            self.coordination,
+        )
 
     def strategy(self, name: str) -> Strategy:
         if name not in self.strategies:

@@ -3,17 +3,17 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from flexbid.assets import AnyAsset
 from flexbid.assets.base import Asset
 from flexbid.assets.ev.fleet import EvFleet
-from flexbid.bookings import Session, updated
+from flexbid.bookings import Session
 from flexbid.config.model import Config
 from flexbid.grid import Grid
 from flexbid.members.settings import Membership, Tariff, enrol
@@ -21,9 +21,7 @@ from flexbid.network.feeder import Feeder
 from flexbid.network.layout import Connection, Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.portfolio import Portfolio, PortfolioSettings
-from flexbid.settings import Settings
-
-Limited = TypeVar("Limited", bound=Settings)
+from flexbid.strategy import Strategy
 
 _AHEAD = timedelta(hours=25)  # Plans look through the next day.
 _FORMS: dict[str, TypeAdapter[Any]] = {
@@ -51,24 +49,21 @@ class Terms:
     imbalance_shares: tuple[float, float] | None
     unmanaged: bool
     """Whether the strategy leaves the assets to themselves."""
+    dispatched: bool
 
     @classmethod
-    def of(cls, config: Config, day_grid: Grid, *, unmanaged: bool) -> "Terms":
+    def of(cls, config: Config, day_grid: Grid, strategy: Strategy) -> "Terms":
         network, members = config.network, config.members
-        span = day_grid.start, day_grid.end + _AHEAD
-        assets = tuple(
-            _booked(a, a.around(a.bookings, *span)) if isinstance(a, EvFleet) else a
-            for a in config.portfolio.assets
-        )
         connections = network.connections if network else ()
         return cls(
-            Portfolio(config.portfolio.settings, assets),
+            config.portfolio,
             tuple(each.site for each in connections if each.site.name in members.sites),
             network.feeder if network else None,
             {name: members.tariffs[name] for name in members.billed.values()},
             config.market.settings.imbalance_shares,
-            unmanaged,
-        )
+            unmanaged=strategy.day_ahead == "passive",
+            dispatched=config.dispatch.enabled and strategy.uses_forecasts,
+        ).around(day_grid)
 
     @classmethod
     def from_entries(cls, entries: Iterable[Entry]) -> "Terms":
@@ -78,7 +73,7 @@ class Terms:
         for kind, name, text in entries:
             found[kind].append((name, _parse(kind, text)))
         assets = tuple(
-            _booked(asset, (s for fleet, s in found["booking"] if fleet == name))
+            booked(asset, (s for fleet, s in found["booking"] if fleet == name))
             for name, asset in found["asset"]
         )
         rules = found["rules"][0][1]
@@ -89,6 +84,7 @@ class Terms:
             dict(found["tariff"]),
             rules["imbalance_shares"] and tuple(rules["imbalance_shares"]),
             rules["unmanaged"],
+            rules["dispatched"],
         )
 
     def entries(self) -> Iterator[Entry]:
@@ -104,7 +100,7 @@ class Terms:
             yield Entry(kind, name, _FORMS[kind].dump_json(value, exclude_defaults=True).decode())
         if self.feeder:
             yield Entry("feeder", settings.name, _feeder_text(self.feeder))
-        rules = {"imbalance_shares": self.imbalance_shares, "unmanaged": self.unmanaged}
+        rules = {key: getattr(self, key) for key in ("imbalance_shares", "unmanaged", "dispatched")}
         yield Entry("rules", settings.name, json.dumps(rules))
 
     @cached_property
@@ -120,79 +116,15 @@ class Terms:
         connections = self.network.connections if self.network else ()
         return [(each, each.site.tariff) for each in connections if each.site.tariff is not None]
 
-    def names_in(self, other: "Terms") -> dict[str, str]:
-        """What each asset is called there. A renamed one is known by its meter or by its limits."""
-        ours, theirs = ({a.name: a for a in terms.portfolio.assets} for terms in (self, other))
-        names = {n: n for n in ours if n in theirs and type(ours[n]) is type(theirs[n])}
-        for likeness in (_series, _limits):
-            for name in (name for name in ours if name not in names):
-                mark = likeness(ours[name])
-                free = (
-                    n
-                    for n in theirs
-                    if n not in names.values() and type(theirs[n]) is type(ours[name])
-                )
-                if match := next((n for n in free if mark and likeness(theirs[n]) == mark), None):
-                    names[name] = match
-        return names
-
-    def with_news(self, current: "Terms", day_grid: Grid, now: datetime) -> "Terms":
-        """With the bookings and reports that have come since. After the day, only reports count."""
-        return self._rebooked(current, now, only_reports=now >= day_grid.end)
-
-    def replaced_by(self, current: "Terms", now: datetime) -> "Terms":
-        """The current terms, with this day's names for assets, and the stays that have begun."""
-        names = current.names_in(self)
-        names = {new: old for new, old in names.items() if old not in names.keys() - {new}}
-        kept = {
-            a.name: a for a in self._rebooked(current, now, only_reports=False).portfolio.assets
-        }
-
-        def renamed(asset: Asset) -> Asset:
-            # An asset that turns another down names it.
-            named = {
-                key: names.get(text, text)
-                for key, text in asset
-                if key in ("name", "load", "plant")
-            }
-            asset = asset.model_copy(update=named)
-            old = kept.get(asset.name)
-            return _booked(asset, old.bookings) if isinstance(old, EvFleet) else asset
-
-        return current._with(map(renamed, current.portfolio.assets))
-
-    def within(self, current: "Terms") -> "Terms":
-        """With each `max_` limit that has been lowered since. No decision may go beyond those."""
-        names, assets = self.names_in(current), {a.name: a for a in current.portfolio.assets}
-        sites = {site.name: site for site in current.sites}
-        lowered = (_lowered(a, assets.get(names.get(a.name, ""))) for a in self.portfolio.assets)
-        return replace(
-            self,
-            portfolio=Portfolio(
-                _lowered(self.portfolio.settings, current.portfolio.settings), tuple(lowered)
-            ),
-            sites=tuple(_lowered(site, sites.get(site.name)) for site in self.sites),
+    def around(self, day_grid: Grid) -> "Terms":
+        """With only the bookings that the day's decisions can see."""
+        span = day_grid.start, day_grid.end + _AHEAD
+        return self.with_assets(
+            booked(a, a.around(a.bookings, *span)) if isinstance(a, EvFleet) else a
+            for a in self.portfolio.assets
         )
 
-    def _rebooked(self, current: "Terms", now: datetime, *, only_reports: bool) -> "Terms":
-        names, assets = self.names_in(current), {a.name: a for a in current.portfolio.assets}
-
-        def rebooked(asset: Asset) -> Asset:
-            latest = assets.get(names.get(asset.name, ""))
-            if (
-                isinstance(asset, EvFleet)
-                and asset.sessions
-                and isinstance(latest, EvFleet)
-                and latest.sessions
-            ):
-                return _booked(
-                    asset, updated(asset.bookings, latest.bookings, now, only_reports=only_reports)
-                )
-            return asset
-
-        return self._with(map(rebooked, self.portfolio.assets))
-
-    def _with(self, assets: Iterable[Asset]) -> "Terms":
+    def with_assets(self, assets: Iterable[Asset]) -> "Terms":
         return replace(self, portfolio=Portfolio(self.portfolio.settings, tuple(assets)))
 
 
@@ -201,41 +133,10 @@ def series_of(asset_settings: str) -> Iterable[str]:
     return asset.series().values()
 
 
-def _booked(asset: Asset, bookings: Iterable[Session]) -> Asset:
-    return (
-        asset.model_copy(update={"bookings": tuple(sorted(bookings, key=lambda s: s.key))})
-        if isinstance(asset, EvFleet)
-        else asset
-    )
-
-
-def _series(asset: Asset) -> object:
-    return {key: name for key, name in asset.series().items() if key != "availability"}
-
-
-def _limits(asset: Settings) -> dict[str, Any]:
-    return {
-        key: value
-        for key, value in asset
-        if key.endswith(("_mw", "_mwh", "_share")) and "eur" not in key
-    }
-
-
-def _lowered(kept: Limited, current: Limited | None) -> Limited:
-    lower = {
-        key: value
-        for key, value in current or ()
-        if key.startswith("max_")
-        and None not in (value, getattr(kept, key))
-        and value < getattr(kept, key)
-    }
-    lowered = kept.model_copy(update=lower)
-    try:
-        if lower:
-            type(kept).model_validate_json(lowered.model_dump_json())
-    except ValidationError:  # Its other limits were lowered along with these, and must be too.
-        return kept.model_copy(update={key: getattr(current, key) for key in _limits(kept)})
-    return lowered
+def booked(asset: Asset, bookings: Iterable[Session]) -> Asset:
+    if not isinstance(asset, EvFleet):
+        return asset
+    return asset.model_copy(update={"bookings": tuple(sorted(bookings, key=lambda s: s.key))})
 
 
 @lru_cache(maxsize=4096)

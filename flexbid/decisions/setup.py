@@ -20,3 +20,5 @@ class Setup:
     solver: SolverSettings = field(default_factory=SolverSettings)
     dispatch: DispatchSettings = field(default_factory=DispatchSettings)
     coordination: CoordinationSettings = field(default_factory=CoordinationSettings)
+    agreed: "Setup | None" = None
+    """The same before any limit was lowered. Orders that are already given go by that."""

@@ -125,7 +125,7 @@ class Situation:
     @cached_property
     def world(self) -> Delivery:
         """The day as this view shows it."""
-        setup = self.setup
+        setup = self.setup.agreed or self.setup
         return Delivery(
             setup.portfolio,
             setup.network,

@@ -160,3 +160,70 @@ def test_a_lowered_limit_binds_the_next_set_point_and_not_the_past(desk):
     live.edit_config("max_power_mw = 0.5", "max_power_mw = 0.2")
     live.at(DAY, "02:00", DAY, "dispatch").settle(DAY, "03:00")
     assert live.delivered("gas")[:3] == pytest.approx([-0.5, -0.5, -0.2])
+
+
+def test_a_lowered_limit_leaves_the_days_before_it_alone(desk):
+    toml = STORE.replace(", meter = 'power'", "")
+    live = desk(toml, market(hours(100, {0: 300, 23: 10}))).trade().trade(NEXT).settle(LATER)
+    paid = "SELECT delivery_day, total_eur FROM daily_results WHERE mode = 'live' ORDER BY 1"
+    before = live.rows(paid)
+    live.edit_config("max_power_mw = 1", "max_power_mw = 0.25")
+    assert live.settle(LATER, "10:00").rows(paid) == before
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        ("max_power_mw = 1", "max_power_mw = 1, max_charge_mw = 0.2"),
+        ("name = 'yard'", "name = 'yard', max_import_mw = 0.2"),
+    ],
+)
+def test_a_limit_that_is_added_binds_the_next_set_point(desk, edit):
+    toml = "dispatch.enabled = true\nsites = [{ name = 'yard' }]\n" + STORE.replace(
+        "meter = 'power'", "site = 'yard'"
+    )
+    live = desk(toml, market(hours(100, {1: 10, 20: 300}))).trade().dispatch(1)
+    live.edit_config(*edit)
+    live.at(DAY, "01:00", DAY, "dispatch")
+    assert live.column("setpoints", "power_mw", "old")[1] == pytest.approx(0.2)
+    assert "no set-points from 02:00 on" in live.settle().said("deliver")
+
+
+@pytest.mark.parametrize("when", ["before delivery", "after settlement"])
+def test_a_series_can_be_renamed(farm, when):
+    if when == "after settlement":
+        farm.settle()
+    farm.edit_config('actual = "load"', 'actual = "barn.load"')
+    farm.edit_config('load = "load"', 'load = "barn.load"')
+    assert money(farm.settle(LATER)) == MONEY
+
+
+def test_a_day_outlasts_an_asset_and_its_column(farm):
+    farm.settle().edit_config('{ name = "barn"', '# { name = "barn"')
+    farm.edit_config('load = "load", ', "")
+    assert money(farm.settle(LATER)) == MONEY
+
+
+@pytest.mark.parametrize("rows", [[], [stay("lorry", (DAY, 8), (NEXT, 20), 10, 50)]])
+def test_a_stay_that_has_begun_reaches_a_day_that_is_bid_later(desk, rows):
+    live = desk(FARM, sessions=[HEADER, stay("van", (DAY, 8), (NEXT, 20), 10, 50)]).trade()
+    live.book(HEADER, *rows)
+    live.settle(DAY, "09:00").trade(NEXT).settle(LATER)
+    assert live.rows("SELECT vehicle, round(departure_mwh, 6) FROM ev_sessions") == [("van", 0.05)]
+    assert live.delivered("vans").sum() + live.delivered("vans", NEXT).sum() == pytest.approx(0.04)
+
+
+def test_an_asset_that_takes_anothers_name_keeps_its_own_charge(desk):
+    def store(name, mwh):
+        keys = f"max_power_mw = 1, capacity_mwh = {mwh}, carry_over = true"
+        return f"{{ name = '{name}', kind = 'battery', {keys} }}"
+
+    toml = f"{WIDE}assets = [{store('first', 1)}, {store('second', 0.4)}]"
+    live = desk(toml, market(hours(100, {0: 300, 23: 10}))).trade()
+    live.edit_config("'first'", "'third'")
+    live.edit_config("'second'", "'first'")
+    live.trade(NEXT)
+    starts_mwh = [
+        live.planned(name, NEXT, "stored_mwh - power_mw")[0] for name in ("third", "first")
+    ]
+    assert starts_mwh == pytest.approx([1, 0.4])
