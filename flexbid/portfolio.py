@@ -82,6 +82,13 @@ class Portfolio:
         is_load = isinstance(asset, FixedAsset) and asset.kind == "load"
         return self.settings.loss_factor * (is_load or isinstance(asset, Interruptible))
 
+    def with_reductions(self, asset: Asset) -> list[Asset]:
+        """An asset, and those that turn it down."""
+        return [
+            asset,
+            *(a for a in self.flexible if isinstance(a, Reduction) and a.target == asset.name),
+        ]
+
     @staticmethod
     def spills(asset: Asset) -> bool:
         """Whether it can get rid of a surplus at once, unasked."""

@@ -42,7 +42,7 @@ def study(config: Config, days: Iterable[date]) -> Outcome:
 
 def reprice(config: Config, days: set[date], strategies: tuple[str, ...]) -> Outcome:
     outcome = _by_month(config, days, strategies, reprice=True, studies="never")
-    return _with_following(config, days, outcome)
+    return with_following(config, days, outcome, after_repricing=True)
 
 
 def _recent_days(config: Config) -> list[date]:
@@ -70,7 +70,7 @@ def _by_month(
     return outcome
 
 
-def _with_following(config: Config, days: set[date], outcome: Outcome) -> Outcome:
+def with_following(config: Config, days: set[date], outcome: Outcome, **options: Any) -> Outcome:
     """A day that was delivered otherwise may leave the next one another state, and so on."""
     latest = outcome
     while (
@@ -79,7 +79,7 @@ def _with_following(config: Config, days: set[date], outcome: Outcome) -> Outcom
         }
         - days
     ):
-        latest = _by_month(config, days, studies="never")
+        latest = _by_month(config, days, studies="never", **options)
         outcome += latest
     return outcome
 
@@ -89,7 +89,8 @@ def resettle(config: Config) -> Outcome:
     layout = Layout(config.warehouse)
     changes = unsettled_changes(layout)
     days = set(map(config.market.day_of, changes.period_starts))
-    outcome = _with_following(config, days, _by_month(config, days, studies="never"))
+    days |= {day + timedelta(1) for day in days}  # Another command may have done the first.
+    outcome = with_following(config, days, _by_month(config, days, studies="never"))
     if not outcome.failures:
         mark_settled(layout, changes)
     return outcome

@@ -50,6 +50,8 @@ class Batch:
     """Settle whatever has been traded on these days, and decide nothing."""
     reprice: bool = False
     """With `accounts_only`: on the configured terms, for the `strategies` if any are named."""
+    after_repricing: bool = False
+    """With `accounts_only`: whatever changes is the doing of an earlier day's new terms."""
     studies: Literal["after", "never", "only"] = "after"
     """Studies come after every day's accounts are stored, and never where a gate is waiting."""
 
@@ -162,7 +164,7 @@ def _books(batch: Batch, ledger: Ledger, day: date) -> Iterator[tuple[str, str]]
 
 def _attempt(desk: Desk, batch: Batch) -> str | None:
     """Return the cause of a failure, so that one day does not stop the others."""
-    started_at = clock.now()
+    started_at, desk.after_repricing = clock.now(), batch.after_repricing
     try:
         if batch.reprice:
             reprice_day(desk)

@@ -44,8 +44,8 @@ def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
 
 def account_day(desk: Desk) -> None:
     """Clear and settle a day again on the latest data, with its decisions as they are."""
-    if desk.strategy.day_ahead == "perfect":
-        if not desk.lacks_terms:
+    if desk.has_hindsight:
+        if desk.strategy.day_ahead == "perfect" and not desk.lacks_terms:
             _do(trade_with_hindsight, desk)
     elif desk.live:
         _trade_auctions(desk, ())
@@ -96,7 +96,7 @@ def _do(step: Task[..., None], *arguments: object) -> None:
 
 
 def _settle(desk: Desk) -> None:
-    hindsight = desk.strategy.day_ahead == "perfect"
+    hindsight = desk.has_hindsight
     if desk.done("reschedule" if hindsight else "clear", desk.auctions[0]):
         _do(deliver, desk)
         if hindsight:

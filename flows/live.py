@@ -117,7 +117,7 @@ def reprice_days(
         raise SourceError("\n".join(refused))
     config.check_provided(SeriesStore(Layout(config.warehouse)).names)
     days = {start + timedelta(offset) for offset in range((end - start).days + 1)}
-    outcome = reprice(config, days, tuple(strategies))
+    outcome = resettle(config) + reprice(config, days, tuple(strategies))
     publish.steps(config, outcome.runs)
     raise_if_any(outcome.failures)
     return [run.run_id for run in outcome.runs if run.key.step == "settle"]

@@ -14,6 +14,7 @@ from flexbid.errors import ConfigError, SourceError
 from flexbid.market.names import DAY_AHEAD
 from flexbid.strategy import DEFAULT_STRATEGY
 from flows import publish
+from flows.accounts import with_following
 from flows.batch import Batch, Outcome, raise_if_any, trade_batch
 from flows.look import BRIEF_LOOK, look_for_data
 from flows.progress import days_finished
@@ -64,6 +65,8 @@ def run_day(day: date, config_path: str = "flexbid.toml", strategies: Sequence[s
         batches.append(batch)
     for batch in (*batches, *(replace(each, studies="only") for each in batches)):
         outcome += trade_batch(batch)
+    if live:
+        outcome = with_following(config, {day}, outcome)
     publish.steps(config, [run for run in outcome.runs if run.key.mode == LIVE])
     raise_if_any(outcome.failures)
     if refused:

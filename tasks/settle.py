@@ -28,12 +28,13 @@ def settle(desk: Desk) -> None:
     }
     grid, terms = desk.grid, desk.terms
     record = Record(format_1.delivered(desk) if desk.lacks_terms else desk.delivered())
+    prices = imbalance_prices(desk.outcome(), terms.imbalance_shares, grid)
     paid = payments.settle(
         grid,
         trades.pop(DAY_AHEAD),
         trades.values(),
         record.total_mw(grid.size),
-        *imbalance_prices(desk.outcome(), terms.imbalance_shares, grid),
+        *(format_1.imbalance_prices(desk, *prices) if desk.lacks_terms else prices),
     )
     assets = [
         rows.periods(grid)
@@ -68,6 +69,10 @@ def _output(desk: Desk, paid: payments.Payments, assets: list[rows.Row]) -> Outp
     for name in ("operating_eur", "retail_eur"):
         columns[name] = sum((asset[name] for asset in assets), np.zeros(desk.grid.size))
     return Output(
-        {SETTLEMENT: [columns], ASSET_RESULTS: assets, REPRICINGS: [{}] * desk.repricing},
+        {
+            SETTLEMENT: [columns],
+            ASSET_RESULTS: assets,
+            REPRICINGS: [{}] * (desk.repricing or desk.after_repricing),
+        },
         status="waiting" if pending.any() else None,
     )

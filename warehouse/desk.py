@@ -79,10 +79,12 @@ class Desk:
         self.config, self.ledger, self._history = config, ledger, history
         # The accounts of a strategy outlive its place in the configuration.
         self.name, self.strategy = name, config.strategies.get(name, Strategy())
+        if mode == LIVE and self.strategy.day_ahead == "perfect":
+            self.strategy = Strategy()
         self.day, self.mode, self.renews = day, mode, renews
         """With `renews`, the day takes its terms from the configuration, as it is being decided."""
         self.memo: dict[object, Any] = {}
-        self.repricing = False
+        self.repricing = self.after_repricing = False
         self.grid = config.market.settlement_grid(day)
         auctions = config.market.auctions(day)
         self.auctions = auctions if self.strategy.trades_intraday else auctions[:1]
@@ -101,6 +103,17 @@ class Desk:
     def dispatches(self) -> bool:
         return self.config.dispatch.enabled and self.strategy.uses_forecasts
 
+    @property
+    def is_on_record(self) -> bool:
+        return bool(self.done("terms", None) or self.done("settle", None))
+
+    @property
+    def has_hindsight(self) -> bool:
+        """A day that is only accounted for goes by how it was traded."""
+        if self.renews or not self.done("reschedule", self.auctions[0]):
+            return self.strategy.day_ahead == "perfect"
+        return not self.done("bid", self.auctions[0])
+
     def repriced(self) -> "Desk":
         """The same day on the configured terms."""
         desk = self.on(self.day)
@@ -108,7 +121,7 @@ class Desk:
         desk.repricing = True
         return desk
 
-    def on(self, day: date) -> "Desk":
+    def on(self, day: date, mode: str | None = None) -> "Desk":
         """The same book on another day, to read from. Live, the assets outlast their strategy."""
         ledger, name = self.ledger.of_day(day), self.name
         if self.live:
@@ -118,7 +131,7 @@ class Desk:
                 if ledger.current(StepKey("bid", day, DAY_AHEAD, n, LIVE))
             )
             name = next(books, name)
-        return Desk(self.config, self._history, ledger, name, day, self.mode)
+        return Desk(self.config, self._history, ledger, name, day, mode or self.mode)
 
     @cached_property
     def configured_terms(self) -> Terms:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flexbid.arrays import Floats
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.reduction import Reduction
@@ -13,7 +14,7 @@ from flexbid.members.bills import cents
 from flexbid.members.rates import Rates
 from flexbid.plan import Horizon, Plan
 from flexbid.portfolio import Portfolio
-from schemas.tables import MEMBER_BILLS, METERS, PLANS
+from schemas.tables import MEMBER_BILLS, METERS, PLANS, SETTLEMENT
 from warehouse import rows
 from warehouse.desk import Desk
 from warehouse.ledger import Run
@@ -59,6 +60,20 @@ def delivered(desk: Desk) -> dict[str, Delivered]:
             meter.retail_eur_mwh,
         )
     return found
+
+
+def imbalance_prices(desk: Desk, long: Floats, short: Floats) -> tuple[Floats, Floats]:
+    """The percentages were not stored, so a price that may have come from them stays as it was."""
+    if (run := desk.done("settle", None)) is None:
+        return long, short
+    stored = desk.ledger.rows(SETTLEMENT, run)
+    price, imbalance_mwh = (
+        rows.floats(stored, name) for name in ("imbalance_price_eur_mwh", "imbalance_mwh")
+    )
+    kept = ~np.isnan(price) & (np.isnan(long + short) | (desk.terms.imbalance_shares is not None))
+    return np.where(kept & (imbalance_mwh >= 0), price, long), np.where(
+        kept & (imbalance_mwh < 0), price, short
+    )
 
 
 def billed_again(desk: Desk, earlier: Run) -> tuple[list[rows.Row], float, list[str]]:

@@ -7,12 +7,13 @@ from functools import partial
 from flexbid.config.amendments import counterparts
 from flexbid.decisions.dispatch import Dispatcher, dispatch_ahead
 from flexbid.decisions.situation import Situation
+from flexbid.delivery.compliance import unmetered
 from flexbid.delivery.physics import Delivery
 from flexbid.history import END_OF_TIME, Known
 from flexbid.market.calendar import Auction
 from flexbid.plan import Plan, extended, overlaid
 from warehouse import format_1
-from warehouse.desk import Desk
+from warehouse.desk import LIVE, SIMULATED, Desk
 from warehouse.fingerprint import fingerprint
 
 # Live readings may be newer than the last record of delivery, so recent days are worked out anew.
@@ -117,16 +118,15 @@ def days_before(desk: Desk, known: Known) -> dict[str, Plan]:
 def _eve(desk: Desk) -> Desk | None:
     """The day before, if it is on record. A live day that was not traded is bridged."""
     if "eve" not in desk.memo:
-        days = (
-            desk.on(desk.day - timedelta(back + 1))
-            for back in range(_LONGEST_LIVE_GAP_DAYS if desk.live else 1)
-        )
-        traded = next(
-            (each for each in days if each.done("terms", None) or each.done("settle", None)), None
-        )
-        desk.memo["eve"] = traded and (
-            traded if desk.day - traded.day == timedelta(1) else desk.on(desk.day - timedelta(1))
-        )
+        eve_day = desk.day - timedelta(1)
+        if desk.live:
+            gap = (eve_day - timedelta(back) for back in range(_LONGEST_LIVE_GAP_DAYS))
+            books = [desk.on(eve_day)] if any(desk.on(day).is_on_record for day in gap) else []
+        else:  # A missed day is simulated from where the live ones left off.
+            books = [
+                each for mode in (SIMULATED, LIVE) if (each := desk.on(eve_day, mode)).is_on_record
+            ]
+        desk.memo["eve"] = books[0] if books else None
     eve: Desk | None = desk.memo["eve"]
     return eve
 
@@ -146,12 +146,18 @@ def _is_final(desk: Desk, known: Known) -> bool:
 
 def _recorded(desk: Desk) -> dict[str, Plan]:
     if "recorded" not in desk.memo:
-        flexible = {asset.name for asset in desk.terms.portfolio.flexible}
-        desk.memo["recorded"] = (
-            format_1.final_plans(desk)
-            if desk.lacks_terms
-            else {name: each.plan for name, each in desk.delivered().items() if name in flexible}
-        )
+        flexible = desk.terms.portfolio.flexible
+        if desk.lacks_terms:
+            plans = format_1.final_plans(desk)
+            # Format 1 went by the meters only where it recorded a delivery.
+            measured = {a.name for a in flexible if a.name in plans and unmetered(a) != a}
+            if measured and desk.live and not desk.done("deliver", None):
+                replayed = _replayed(desk, desk.outcome(), {})
+                plans |= {name: replayed[name] for name in measured}
+        else:
+            delivered = desk.delivered()
+            plans = {asset.name: delivered[asset.name].plan for asset in flexible}
+        desk.memo["recorded"] = plans
     return dict(desk.memo["recorded"])
 
 

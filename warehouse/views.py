@@ -248,7 +248,11 @@ VIEWS = (
         )
         SELECT * EXCLUDE (since, run_id, operating_eur, retail_eur), CASE
             WHEN d.run_id IN (SELECT run_id FROM {repricings}) THEN 'repriced'
-            WHEN EXISTS (
+            WHEN d.mode = 'simulated' AND EXISTS (  -- Nothing was ingested in between.
+                SELECT 1 FROM runs r JOIN runs own USING (step, strategy, mode, delivery_day)
+                WHERE own.run_id = d.run_id AND r.version = d.version - 1
+                    AND r.ingests_seen = own.ingests_seen
+            ) OR EXISTS (
                 SELECT 1 FROM runs r
                 WHERE r.step IN ('bid', 'terms') AND r.version > 1 AND r.mode = 'simulated'
                     AND (r.strategy, r.mode, r.delivery_day) = (d.strategy, d.mode, d.delivery_day)

@@ -57,10 +57,11 @@ class Context:
         return self.day_grid.start + timedelta(minutes=self.day_grid.minutes * self.past.size)
 
     def readings(self, series: str | None, size: int) -> Floats:
-        """Over the horizon's first periods; NaN where there are none."""
+        """Over the horizon's first periods, with any network losses; NaN where there are none."""
         if series is None or self.measurements is None:
             return np.full(size, np.nan)
-        return self.measurements.values(series, self.day_grid.part(self.past.size, size))
+        read_mw = self.measurements.values(series, self.day_grid.part(self.past.size, size))
+        return read_mw * (1 + self.loss_factor)
 
 
 @dataclass(frozen=True)

@@ -233,7 +233,9 @@ class Battery(FlexibleAsset[Charge]):
         """It stops when full or empty. A measured charge is believed, whatever the limits."""
         state, share = self.state(outcome), shares(outcome.available, plan.size).tolist()
         meter_mw = outcome.readings(self.meter, plan.size).tolist()
-        read_mwh = self._read_mwh(outcome, outcome.day_grid.part(outcome.past.size, plan.size))
+        levels_mwh = self._read_mwh(
+            outcome, outcome.day_grid.part(outcome.past.size - 1, plan.size + 1)
+        ).tolist()
         (down_mw, up_mw), hours = self._gain_limits_mw, outcome.day_grid.hours
         charge_mwh, left_mwh = state.stored_mwh, self._releasable_mwh(state.released_mwh)
         power_mw, stored_mwh, keeps = [], [], self._kept(hours)
@@ -249,6 +251,7 @@ class Battery(FlexibleAsset[Charge]):
                     in_mwh / self.charge_efficiency / hours,
                 )
                 mw = possible_mw + 0.0 if abs(possible_mw - mw) > 1e-7 else mw
+                mw = self._shown_mw(mw, levels_mwh[t + 1] - levels_mwh[t] * keeps, hours)
             else:
                 mw = meter_mw[t]
             gain_mwh = (
@@ -256,7 +259,7 @@ class Battery(FlexibleAsset[Charge]):
             )
             # A meter's small errors add up, and only a full or an empty battery corrects them.
             charge_mwh = min(max(kept_mwh + gain_mwh, 0.0), max(self.capacity_mwh, kept_mwh))
-            charge_mwh = charge_mwh if isnan(read_mwh[t]) else float(read_mwh[t])
+            charge_mwh = charge_mwh if isnan(levels_mwh[t + 1]) else levels_mwh[t + 1]
             left_mwh += min(gain_mwh, 0)
             power_mw.append(mw)
             stored_mwh.append(charge_mwh)
@@ -267,6 +270,14 @@ class Battery(FlexibleAsset[Charge]):
         slack_mwh = _MEASURING_ERROR * self.capacity_mwh if measured else TOLERANCE
         horizon = Horizon.of(outcome.day_grid, outcome.zone)
         return self.violations(delivered, horizon, self.state(outcome), slack_mwh)
+
+    def _shown_mw(self, ordered_mw: float, gain_mwh: float, hours: float) -> float:
+        """The power that two readings of the charge show, where they contradict the order."""
+        factor = 1 / self.charge_efficiency if gain_mwh > 0 else self.discharge_efficiency
+        shown_mw = gain_mwh * factor / hours
+        if not abs(shown_mw - ordered_mw) * hours > _MEASURING_ERROR * self.capacity_mwh:
+            return ordered_mw
+        return min(max(shown_mw, -self._discharge_mw), self._charge_mw)
 
     def _midnight_mwh(self, context: Context) -> float:
         if context.before.size:

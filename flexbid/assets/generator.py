@@ -199,8 +199,9 @@ class Generator(ConvexCost, FlexibleAsset[Running]):
         most_mw = self._most_mw(state, plan.size)
         outside_mw = np.abs(output_mw - output_mw.clip(self.min_power_mw, most_mw) * on[1:])
         yield from broken(~(outside_mw <= TOLERANCE), "is outside its power range")
-        switches, change_mw = on[1:] != on[:-1], np.diff(output_mw, prepend=state.output_mw)
-        forced = output_mw - change_mw > most_mw + TOLERANCE  # An outage overrides ramps and times.
+        levels_mw = np.append(state.output_mw, output_mw).clip(0, self.max_power_mw)
+        switches, change_mw = on[1:] != on[:-1], np.diff(levels_mw)
+        forced = levels_mw[:-1] > most_mw + TOLERANCE  # An outage overrides ramps and times.
         up_mw, down_mw = np.maximum(self._ramps_mw(horizon), self.min_power_mw * switches)
         yield from broken(change_mw > up_mw + TOLERANCE, "ramps up too fast")
         yield from broken((-change_mw > down_mw + TOLERANCE) & ~forced, "ramps down too fast")

@@ -16,6 +16,7 @@ from flexbid.settings import Settings
 
 Limited = TypeVar("Limited", bound=Settings)
 
+_CHARGES = ("state_of_charge", "stored_meter")
 # The keys that stand in for a limit which is left out. Any other is then unlimited.
 _STAND_INS = {
     "max_charge_mw": ("max_power_mw",),
@@ -71,7 +72,7 @@ def with_begun_stays(current: Terms, earlier: Terms, now: datetime) -> Terms:
 
 
 def with_series(kept: Terms, current: Terms, provided: Collection[str], *, is_over: bool) -> Terms:
-    """With each series that has been renamed, and until the day is over, a new list of outages."""
+    """With series that were renamed, and until the day is over, new outages and charges."""
     latest = counterparts(kept, current)
 
     def followed(asset: Asset) -> Asset:
@@ -80,7 +81,9 @@ def with_series(kept: Terms, current: Terms, provided: Collection[str], *, is_ov
         if getattr(asset, "scale", 1) != getattr(latest.get(asset.name, asset), "scale", 1):
             return asset
         keys = [key for key in new if key in old and old[key] not in provided]
-        keys += ["availability"] * ("availability" in new and not is_over)
+        if not is_over:
+            added = _CHARGES if old.keys().isdisjoint(_CHARGES) else ()
+            keys += [key for key in ("availability", *added) if key in new]
         return asset.model_copy(update={key: new[key] for key in keys}) if keys else asset
 
     return kept.with_assets(map(followed, kept.portfolio.assets))
@@ -110,6 +113,7 @@ def repriced(kept: Terms, current: Terms, now: datetime) -> Terms:
             update={key: names[text] for key, text in asset if key in ("name", "load", "plant")}
         )
 
+    current = replace(current, unmanaged=kept.unmanaged, dispatched=kept.dispatched)
     return current.with_assets(map(renamed, with_begun_stays(current, kept, now).portfolio.assets))
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import Asset, FlexibleAsset
+from flexbid.assets.base import Asset
 from flexbid.network.layout import Network
 from flexbid.portfolio import Portfolio
 
@@ -53,8 +53,10 @@ def limits_of(
     limits, settings = [], portfolio.settings
     for connection in network.connections if network else ():
         for asset in connection.assets:
-            if isinstance(asset, FlexibleAsset) and (mva := asset.inverter_mva):
-                limits.append(limit("inverter", asset.name, (-mva, mva), [asset]))
+            if mva := asset.inverter_mva:
+                limits.append(
+                    limit("inverter", asset.name, (-mva, mva), portfolio.with_reductions(asset))
+                )
         if np.isfinite(connection.site.limits_mw).any():
             limits.append(
                 limit("site", connection.site.name, connection.site.limits_mw, connection.assets)

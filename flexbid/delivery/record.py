@@ -92,18 +92,23 @@ def record_day(
             costs_eur[name],
             portfolio.retail_eur_mwh(asset),
         )
-        _review(world, asset, record, issued[name] if name in orders else None)
+        _review(world, asset, record, issued[name], managed=name in orders)
     powers_mw = {name: each.power_mw for name, each in record.assets.items()}
     record.findings.extend(overloads(world.limits, powers_mw))
     return _with_feeder(world, record, reactive_mvar)
 
 
-def _review(world: Delivery, asset: FlexibleAsset[Any], record: Record, order: Plan | None) -> None:
+def _review(
+    world: Delivery, asset: FlexibleAsset[Any], record: Record, order: Plan, *, managed: bool
+) -> None:
     """Only what is known counts: a missing reading neither meets a target nor misses one."""
     delivered, grid = record.assets[asset.name], world.day_grid
-    found = list(asset.review(delivered.plan, world.context(asset)))
-    if order:
-        found += broken(compliance(world, asset, order).strayed, "does not follow its set-points")
+    seen, plan = compliance(world, asset, order), delivered.plan
+    # A reading within a meter's error of the order is no evidence that the order was not kept.
+    as_told = np.abs(seen.read_mw - seen.possible_mw) <= seen.error_mw
+    plan = replace(plan, power_mw=np.where(as_told, seen.possible_mw, plan.power_mw))
+    found = list(asset.review(plan, world.context(asset)))
+    found += broken(seen.strayed & managed, "does not follow its set-points")
     known, ends_s = delivered.is_known, grid.starts_s + 60 * grid.minutes
     for each in found:
         if isinstance(each, Breach):

@@ -1,12 +1,14 @@
 """What a site did in a day, and what it would have done alone in the same world."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from flexbid.arrays import Bools, Floats
-from flexbid.assets.base import Context, FlexibleAsset
+from flexbid.assets.base import Context, FlexibleAsset, shares
 from flexbid.delivery.compliance import compliance, unmetered
 from flexbid.delivery.physics import Delivery
 from flexbid.delivery.record import Delivered
@@ -29,6 +31,8 @@ class SiteDay:
 
     world: Delivery
     connection: Connection
+    abilities: Mapping[str, Floats] = field(default_factory=dict)
+    """The share of its power that an asset turned out to have, by period."""
 
     @cached_property
     def flexible(self) -> list[FlexibleAsset[Any]]:
@@ -49,7 +53,7 @@ class SiteDay:
         done = {
             asset.name: self._at_site(asset, record[asset.name].plan) for asset in self.flexible
         }
-        possible, stuck = dict(done), {}
+        possible, stuck, abilities = dict(done), {}, {}
         for asset in self.flexible:
             if self.world.live and (working := unmetered(asset)) != asset:
                 possible[asset.name] = working.deliver(done[asset.name], self._context(asset))
@@ -57,8 +61,9 @@ class SiteDay:
                 order = order.then(
                     self._habits[asset.name].cut(order.size, self.world.day_grid.size)
                 )
-                stuck[asset.name] = compliance(self.world, asset, order).stuck
-        alone = self._alone(possible, stuck, rates, solver)
+                seen = compliance(self.world, asset, order)
+                stuck[asset.name], abilities[asset.name] = seen.wilful, seen.ability
+        alone = replace(self, abilities=abilities)._alone(possible, stuck, rates, solver)
         for name, plan in alone.items():  # What its description cannot explain happens either way.
             alone[name] = replace(
                 plan, power_mw=plan.power_mw + done[name].power_mw - possible[name].power_mw
@@ -107,7 +112,11 @@ class SiteDay:
     def _context(self, asset: FlexibleAsset[Any]) -> Context:
         """The aggregator's retail revenue and its network losses are nothing to the owner."""
         seen = self.world.context(asset)
-        gross = 1 + seen.loss_factor
+        gross, size = 1 + seen.loss_factor, self.world.day_grid.size
+        if (ability := self.abilities.get(asset.name, np.ones(1))).min() < 1:
+            seen = replace(
+                seen, available=tuple(np.minimum(shares(seen.available, size), ability).tolist())
+            )
         return replace(
             seen,
             retail_eur_mwh=0.0,

@@ -118,3 +118,31 @@ def test_going_alone_knows_nothing_of_the_retail_price(desk, retail):
         site(TOWN, shedding(0.2), buy=300, portfolio=retail), market(hours(100, {20: 400}))
     ).simulate()
     assert simulated.value("SELECT alone_eur FROM member_bills") == 24 * (0.8 * 300 + 0.2 * 200)
+
+
+def test_a_weak_battery_is_compared_with_itself(desk):
+    """It does 90% of its orders. Alone it would take 0.9 MWh off the evening's 300, at 100."""
+    table = market(hours(60, {4: 20, 8: 400}))
+    table.loc[during(DAY), "power"] = hours(0, {4: 0.9, 8: -0.9})
+    store = (
+        "{ name = 'store', kind = 'battery', max_power_mw = 1, capacity_mwh = 1, meter = 'power' }"
+    )
+    bands = 'kind = "time_of_use", bands = [{ window = "20:00-21:00", buy_eur_mwh = 300 }]'
+    live = desk(site(TOWN, store, buy=100).replace('kind = "fixed"', bands), table).trade().settle()
+    assert live.value("SELECT alone_eur FROM member_bills") == pytest.approx(2600 - 0.9 * 200)
+
+
+def test_a_battery_whose_charge_never_moves_earns_nothing(desk):
+    toml = site(TOWN, STORE.replace("meter = 'power'", "state_of_charge = 'charge'"))
+    live = desk(toml, market(PEAK).assign(charge=0.0)).trade().settle()
+    assert bill(live) == (4800, 0, 0, 4800, 4800)
+    assert "store does not follow its set-points" in live.said("deliver")
+
+
+def test_an_interruptions_meter_is_at_its_site(desk):
+    table = market(hours(100, {20: 400}))
+    table.loc[during(DAY, 20, 21), "power"] = -1.0
+    toml = site(TOWN, shedding("1, meter = 'power'"), buy=130, portfolio=", loss_factor = 0.1")
+    live = desk(toml, table).trade().settle()
+    assert bill(live) == (23 * 130, -200, 100, 23 * 130 - 300, 24 * 130)
+    assert live.said("deliver") == ""

@@ -236,3 +236,34 @@ def test_a_live_battery_keeps_its_charge_through_a_skipped_day_and_another_strat
     for time in ("11:30", "14:00"):
         live.at(NEXT, time, later, "day_ahead", strategy="stochastic")
     assert start_mwh(live, later)[0] == pytest.approx(1.75)
+
+
+@pytest.mark.parametrize(
+    ("factor", "note"), [(1.005, ""), (1.03, "gas is outside its power range at 20:00")]
+)
+def test_a_meters_own_error_is_no_breach(desk, factor, note):
+    table = market(hours(50, {20: 200}))
+    table.loc[during(DAY), "power"] = hours(0.001, {20: -factor})
+    gas = "kind = 'generator', max_power_mw = 1, cost_eur_mwh = 70, meter = 'power'"
+    live = desk(f"{WIDE}assets = [{TOWN}, {{ name = 'gas', {gas} }}]", table).trade().settle()
+    assert live.said("deliver") == note
+
+
+def test_a_charge_that_is_measured_from_today_on_reaches_the_next_bid(desk):
+    live = desk(battery(", carry_over = true"), market(hours(100)).assign(charge=10.0)).trade()
+    live.edit_config("carry_over = true", "carry_over = true, state_of_charge = 'charge'")
+    assert start_mwh(live.trade(NEXT), NEXT)[0] == pytest.approx(0.2)
+
+
+def test_a_missed_day_is_simulated_from_where_the_live_one_ended(desk):
+    table = market(hours(100))
+    table.loc[during(DAY, 2, 3), "power"] = 0.75
+    live = (
+        desk(battery(", carry_over = true, meter = 'power'"), table)
+        .trade()
+        .settle(NEXT + timedelta(1))
+    )
+    assert live.rows("SELECT DISTINCT mode FROM plans WHERE delivery_day = ?", NEXT) == [
+        ("simulated",)
+    ]
+    assert start_mwh(live, NEXT)[0] == pytest.approx(1.75)

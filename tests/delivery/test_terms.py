@@ -227,3 +227,48 @@ def test_an_asset_that_takes_anothers_name_keeps_its_own_charge(desk):
         live.planned(name, NEXT, "stored_mwh - power_mw")[0] for name in ("third", "first")
     ]
     assert starts_mwh == pytest.approx([1, 0.4])
+
+
+@pytest.mark.parametrize("method", ["passive", "perfect"])
+def test_a_day_keeps_its_orders_when_its_strategy_is_redefined(farm, method):
+    farm.settle().edit_config(
+        'strategy = "deterministic" }',
+        f'strategy = "stochastic" }}\nstrategies.deterministic.day_ahead = "{method}"',
+    )
+    assert not farm.reprice(DAY).failures
+    assert money(farm) == MONEY
+    assert (
+        farm.value(
+            "SELECT max(version) FROM runs WHERE step = 'reschedule' AND delivery_day = ?", DAY
+        )
+        == 1
+    )
+
+
+def carrying(desk):
+    """It buys 1 MWh at 10 in the last hour of each day, and sells it at 300 in the first."""
+    toml = STORE.replace("meter = 'power'", "availability = 'ready'").replace("mwh = 2", "mwh = 1")
+    return desk(toml, market(hours(100, {0: 300, 23: 10}))).trade().trade(NEXT).settle(LATER)
+
+
+def knock_on(live):
+    return live.rows(
+        "SELECT cause, round(correction_eur) FROM corrections WHERE delivery_day = ? AND correction_eur <> 0",
+        NEXT,
+    )
+
+
+def test_late_news_of_a_day_reaches_the_next_whichever_command_finds_it(desk):
+    live, table = carrying(desk), market(hours(100, {0: 300, 23: 10}))
+    table.loc[during(DAY, 23), "ready"] = 0.0
+    live.write_market(table)
+    late = DAY + timedelta(12)
+    live.at(late, "08:00").settle(late)
+    assert knock_on(live) == [("data", 450)]  # What it could not sell is short at 150% of 300.
+
+
+def test_a_repricing_is_the_cause_of_what_it_does_to_the_next_day(desk):
+    live = carrying(desk)
+    live.edit_config("max_power_mw = 1", "max_power_mw = 1, max_charge_mw = 0.5")
+    live.reprice(DAY)
+    assert knock_on(live) == [("repriced", 225)]

@@ -83,6 +83,7 @@ def test_its_finished_days_keep_their_money_through_an_upgrade_and_edits(
 ):
     released.edit_config("cost_eur_mwh = 70", "cost_eur_mwh = 95")
     released.edit_config("buy_eur_mwh = 150", "buy_eur_mwh = 250")
+    released.edit_config("[market]", "[market]\nimbalance_long_pct = 10\nimbalance_short_pct = 300")
     released.edit_config('name = "battery"', 'name = "store"')
     set_clock(local(CLEARED, "12:00"))
     live.settle_days(str(released.config))

@@ -8,12 +8,12 @@ from math import ceil
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import Breach, Context, SessionResult, broken, shares
+from flexbid.assets.base import TOLERANCE, Breach, Context, SessionResult, broken, shares
 from flexbid.assets.ev.checks import missed_targets
 from flexbid.assets.ev.settings import SMALL_MWH, FleetSettings
 from flexbid.plan import Plan
 
-_MEASURING_ERROR = 0.05  # Of one charger's power.
+_MEASURING_ERROR = 0.05  # Of its peak, or of one charger's power.
 
 
 def deliver(fleet: FleetSettings, plan: Plan, outcome: Context) -> Plan:
@@ -88,8 +88,17 @@ def review(fleet: FleetSettings, done: Plan, outcome: Context) -> Iterator[Breac
     grid, short = outcome.day_grid, []
     period = timedelta(minutes=grid.minutes)
     unexplained_mw = done.power_mw - fleet.plan_of(done.hours, dict(done.parts)).power_mw
-    beyond = np.abs(unexplained_mw) > _MEASURING_ERROR * fleet.max_charge_mw
+    beyond = np.abs(unexplained_mw) > _MEASURING_ERROR * max(
+        fleet.max_charge_mw, np.abs(done.power_mw).max()
+    )
     yield from broken(beyond, "meters power that its vehicles cannot account for")
+    most_mw = fleet.max_charge_mw, fleet.max_discharge_mw or fleet.max_charge_mw
+    for key, gains_mwh in done.parts.items():
+        power_mw = fleet.plan_of(done.hours, {key: gains_mwh}).power_mw
+        ready_mw = np.where(power_mw > 0, *most_mw) * shares(outcome.available, done.size)
+        yield from broken(
+            np.abs(power_mw) > ready_mw + TOLERANCE, f"exceeds the available power of {key}"
+        )
     # A stay that began before the record did was not this fleet's to manage.
     since = grid.start - timedelta(hours=float(outcome.before.hours.sum()))
     for session, stay in fleet.stays(outcome):
