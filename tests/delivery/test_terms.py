@@ -253,7 +253,8 @@ def carrying(desk):
 
 def knock_on(live):
     return live.rows(
-        "SELECT cause, round(correction_eur) FROM corrections WHERE delivery_day = ? AND correction_eur <> 0",
+        "SELECT cause, round(correction_eur) FROM corrections WHERE delivery_day = ? "
+        "AND correction_eur <> 0",
         NEXT,
     )
 
