@@ -1,0 +1,13 @@
+"""Checks a warehouse's rows against the inputs by plain arithmetic, with no product code."""
+
+from tests.audit.auditor import bills, energy, limits, money, relief
+from tests.audit.auditor.books import Books
+
+
+def audit(case, rows):
+    """Return a `Finding` for each disagreement."""
+    books = Books(case, rows)
+    if missing := list(energy.completeness(books)):
+        return missing
+    parts = (energy, limits, relief, money, bills)
+    return [finding for part in parts for finding in part.check(books)]

@@ -1,0 +1,125 @@
+"""Every limit is held or reported, and what is reported is real."""
+
+import numpy as np
+import pandas as pd
+
+from tests.audit.auditor import battery, fleet, generator, network
+from tests.audit.auditor.books import Finding, compare, forbid
+
+TOLERANCE = 1e-4
+
+# How the view `breaches` words each limit of an asset.
+_WORDS = {
+    "power": "power|max_share|avail",
+    "min power": "min_power",
+    "charge range": "charge|capacity|min_mwh",
+    "energy balance": "energy balance",
+    "midnight": "ends the day",
+    "cycles": "max_daily_cycles",
+    "ramp": "ramp",
+    "min time": "min_up|min_down",
+    "fuel": "fuel",
+    "daily energy": "serves",
+    "window": "window",
+    "target": "short",
+    "unaccounted": "cannot account",
+    "on or off": "on_off",
+    "one block": "block",
+}
+_DAILY = {"midnight", "cycles", "fuel", "daily energy", "target"}
+
+
+def check(books):
+    for asset in books.assets.values():
+        if "actual" not in asset:
+            yield from _promises(books, asset)
+    yield from _overloads(books)
+    yield from _status(books)
+
+
+def _shiftable(books, asset):
+    power = books.delivered(asset)
+    yield "power", np.maximum(power - asset["max_power_mw"] * books.available(asset), -power)
+    yield "daily energy", (books.daily(power * books.hours) - asset["daily_energy_mwh"]).abs()
+    if "window" in asset:
+        yield "window", power.where(~books.within(asset["window"]))
+
+
+def _reduction(books, asset):
+    whole = books.delivered(books.assets[asset.get("load") or asset["plant"]]).abs()
+    cut = books.delivered(asset) * (1 if "plant" in asset else -1)
+    yield "power", np.maximum(cut - whole * asset.get("max_share", 1) * books.available(asset), -cut)
+
+
+_EXCESSES = {
+    "battery": battery.excesses,
+    "generator": generator.excesses,
+    "ev_fleet": fleet.excesses,
+    "shiftable": _shiftable,
+    "interruptible": _reduction,
+    "curtailment": _reduction,
+}
+
+
+def _promises(books, asset):
+    reported = books.view("breaches", scope="asset", subject=asset["name"])
+    for limit, excess in _EXCESSES[asset["kind"]](books, asset):
+        times = reported.loc[reported["breach"].str.contains(_WORDS[limit]), "period_start"]
+        told = excess.index.isin(times)
+        if limit in _DAILY:
+            told = books.day[excess.index].isin(books.day[times])
+        subject = f"{asset['name']} by up to {excess.max():.5f}"
+        yield from forbid(f"unreported {limit}", subject, (excess > TOLERANCE) & ~told)
+
+
+def _loadings(books):
+    """Each limit of the network, its wording, and the excess over it."""
+    for gate in network.gates(books):
+        yield gate.scope, gate.subject, "imports" if gate.sign > 0 else "exports", gate.excess()
+    if feeder := books.case.config.get("feeder"):
+        volts, flows = network.sweep(books)
+        for bus, volt in volts.items():
+            outside = np.maximum(feeder["min_voltage_pu"] - volt, volt - feeder["max_voltage_pu"])
+            yield "bus", bus, "voltage", outside
+        for line in books.case.lines:
+            yield "line", line["to_bus"], "rating", flows[line["to_bus"]] - line["rating_mva"]
+
+
+def _overloads(books):
+    unmatched = books.rows["breaches"].query("scope != 'asset'")
+    for scope, name, word, excess in _loadings(books):
+        rows = books.view("breaches", scope=scope, subject=name)
+        rows, subject = rows[rows["breach"].str.contains(word)], f"{scope} {name} {word}"
+        unmatched = unmatched.drop(rows.index)
+        told = pd.Series(rows["excess"].to_numpy(), pd.DatetimeIndex(rows["period_start"]))
+        untold = (excess > TOLERANCE) & ~excess.index.isin(told.index)
+        yield from forbid("unreported overload", f"{subject} by up to {excess.max():.5f}", untold)
+        real = excess[told.index].where(lambda each: each > 0)
+        yield from compare("false overload", subject, told, real, TOLERANCE)
+    for row in unmatched.itertuples():
+        yield Finding("false overload", f"{row.scope} {row.subject} has no such limit")
+    if books.case.lines:
+        yield from _feeder(books)
+
+
+def _feeder(books):
+    for bus, volt in network.sweep(books)[0].items():
+        stored = books.by_period("bus_deliveries", bus=bus)["ac_voltage_pu"]
+        yield from compare("voltage", bus, stored, volt)
+    for gate in network.gates(books):
+        if gate.scope == "inverter" and gate.sign > 0:
+            asset, power = books.assets[gate.subject], sum(gate.powers.values())
+            spare = np.sqrt((gate.limit**2 - power**2).clip(lower=0))
+            beyond = books.delivered(asset, "reactive_mvar").abs() - spare
+            yield from forbid("inverter", f"{gate.subject} lacks the Mvar", beyond > TOLERANCE)
+    for asset in books.of_kind("load"):
+        due = books.on_site(asset) * np.tan(np.arccos(asset["power_factor"]))
+        yield from compare("reactive", asset["name"], books.delivered(asset, "reactive_mvar"), due)
+
+
+def _status(books):
+    for day in books.case.days:
+        runs = books.view("current_runs", step="deliver", delivery_day=day)
+        statuses = list(runs["status"])
+        if len(books.view("breaches", delivery_day=day)) and statuses != ["degraded"]:
+            yield Finding("status", f"{day} has breaches, and its delivery is {statuses}")

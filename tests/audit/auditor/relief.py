@@ -1,0 +1,30 @@
+"""A simulation leaves no overload that its flexible assets cause and could have spared."""
+
+import numpy as np
+
+from tests.audit.auditor import generator, network
+from tests.audit.auditor.books import forbid
+from tests.audit.auditor.limits import TOLERANCE
+
+
+def check(books):
+    if books.case.live:
+        return
+    gates = list(network.gates(books))
+    for gate in gates:
+        excess, subject = gate.excess(), f"{gate.scope} {gate.subject}"
+        flexible = [name for name in gate.powers if "actual" not in books.assets[name]]
+        bound = books.zero
+        for name in flexible:
+            asset, adds = books.assets[name], (gate.sign * gate.powers[name]).clip(lower=0)
+            if asset["kind"] == "generator":
+                floor = np.minimum(generator.floor(books, asset), adds)
+                adds, bound = adds - floor, bound + floor
+            for other in gates:
+                if other.scope == "site" and other.sign != gate.sign and name in other.powers:
+                    adds = np.minimum(adds, -other.excess())
+            avoidable = np.minimum(excess, adds) > TOLERANCE
+            yield from forbid("avoidable overload", f"{subject}, by {name}", avoidable)
+        added = gate.sign * books.total(gate.powers[name] for name in flexible)
+        worse = np.minimum(excess, added - bound) > TOLERANCE
+        yield from forbid("worse than idle", subject, worse)
