@@ -58,7 +58,7 @@ def draw(seed):
     used = {asset.get("site") for asset in assets}
     case.config["sites"] = [site for site in sites if site["name"] in used]
     case.config["portfolio"] = {
-        "max_import_mw": rng.choice([9, 9, 1.5, 2.0, 2.5]),
+        "max_import_mw": rng.choice([9, 9, 1.0, 1.3, 2.0]),
         "max_export_mw": rng.choice([9, 9, 0.0, 0.3, 0.8]),
         "loss_factor": rng.choice([0, 0, 0.06]),
         "retail_eur_mwh": rng.choice([0, 110]),

@@ -25,7 +25,7 @@ def draw_assets(rng, sites):
         asset["name"] = f"{asset['kind']}{number}"
         if asset["kind"] == "ev_fleet":
             asset["sessions"] = f"{asset['name']}.csv"
-        if rng.random() < 0.3:
+        if rng.random() < 0.4:
             asset["availability"] = f"{asset['name']}_share"
     return fixed + flexible
 

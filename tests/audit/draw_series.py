@@ -55,6 +55,8 @@ def readings(case, asset, planned):
     fault, size = case.meter_faults[asset["name"]], len(planned)
     noise = np.random.default_rng([case.seed, planned.index[0].day, *asset["name"].encode()])
     power = planned["power_mw"] * {"dead": 0, "derated": 0.6}.get(fault, 1)
+    if asset["kind"] == "interruptible":  # Plans include the losses saved, which no meter sees.
+        power /= 1 + case.config["portfolio"]["loss_factor"]
     if fault == "noisy":
         power = power * noise.uniform(0.7, 1.4, size)
     columns = {}

@@ -49,7 +49,9 @@ def excesses(books, asset):
     yield "charge range", np.maximum(charge - capacity, least - charge)
     yield "energy balance", (summed - charge).abs() - _METER_DOUBT * capacity
     if not asset.get("carry_over"):
-        yield "midnight", (charge[books.day_ends] - asset.get("final_mwh", asset["initial_mwh"])).abs()
+        measured = books.case.live and asset.keys() & {"meter", "state_of_charge"}
+        missed = (charge[books.day_ends] - asset.get("final_mwh", asset["initial_mwh"])).abs()
+        yield "midnight", missed - (_METER_DOUBT * capacity if measured else 0)
     if "max_daily_cycles" in asset:
         allowed = asset["max_daily_cycles"] * (capacity - least)
         yield "cycles", books.daily(_released(books, asset, power)) - allowed

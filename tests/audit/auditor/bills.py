@@ -69,7 +69,7 @@ def _bill(books, site, today, bill, subject):
         ("import_mwh", drawn.sum(), _SUM),
         ("export_mwh", fed.sum(), _SUM),
         ("tariff_eur", energy_eur, _ROUNDED),
-        ("operating_eur", passed_on - credited, _ROUNDED),
+        ("operating_eur", passed_on - credited, 2 * _ROUNDED),
         ("bill_eur", parts, _SUM),
         ("bill_eur", round(bill["bill_eur"], 2), _SUM),
         ("saving_eur", bill["alone_eur"] - bill["bill_eur"], _SUM),

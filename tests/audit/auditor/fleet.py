@@ -5,7 +5,10 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
+from tests.audit.auditor import network
 from tests.audit.auditor.books import EXACT, Finding, compare, forbid
+
+_METER_DOUBT = 0.05  # Of one charger's power.
 
 
 def stays(books, asset):
@@ -41,7 +44,8 @@ def balance(books, asset):
         vehicle, arrived = f"{name} {session['vehicle']}", session["actual_arrival_mwh"]
         yield from forbid("absent vehicle", vehicle, (gain.abs() > EXACT) & (there == 0))
         rows = books.view("ev_sessions", asset=name, vehicle=session["vehicle"])
-        if len(rows) != _has_left(books, session):
+        is_read = books.delivered(asset)[there > 0].notna().all()
+        if len(rows) != (is_read and _has_left(books, session)):
             yield Finding("session", f"{vehicle} has {len(rows)} rows")
         elif len(rows):
             most = (there == 1).sum() * books.hours * asset["max_charge_mw"]
@@ -60,22 +64,33 @@ def excesses(books, asset):
     feeds = asset["charging"] == "bidirectional"
     most_out = feeds * asset.get("max_discharge_mw", asset["max_charge_mw"]) * books.available(asset)
     if books.is_metered(asset):
-        yield "unaccounted", _unaccounted(books, asset)
+        yield "unaccounted", _unaccounted(books, asset) - _METER_DOUBT * asset["max_charge_mw"]
     for session, gain, there in stays(books, asset):
         power, charge = _power(books, asset, gain), session["actual_arrival_mwh"] + gain.cumsum()
+        charge = charge.where(books.delivered(asset).notna())
         yield "power", np.maximum(power - most_in * there, -power - most_out * there)
         yield "charge range", charge - asset["capacity_mwh"]
         yield "charge range", (asset.get("min_mwh", 0) - charge).where(gain < -EXACT)
         if _has_left(books, session):
             yield "target", (session["target_mwh"] - charge)[there > 0].tail(1)
-        if asset["charging"] in ("on_off", "block"):
-            # The last period may be cut short, as the vehicle has enough.
-            wanting = charge < session["target_mwh"] - EXACT
-            yield "on or off", np.minimum(power, most_in * there - power).where(wanting)
-        if asset["charging"] == "block":
-            on = power > EXACT
-            starts = on & ~on.shift(fill_value=False)
-            yield "one block", power.where(starts & (starts.cumsum() > 1))
+        # One meter does not show how each vehicle charged.
+        if asset["charging"] in ("on_off", "block") and not books.is_metered(asset):
+            yield from _modes(books, asset, power, most_in * there, charge)
+
+
+def _modes(books, asset, power, full, charge):
+    """Only a full battery, an outage or a full connection may cut charging short."""
+    held = books.zero > 0
+    for gate in network.gates(books):
+        if gate.sign > 0 and asset["name"] in gate.powers:
+            held |= ~(gate.excess() < -EXACT)
+    free = ~held & (charge < asset["capacity_mwh"] - EXACT)
+    yield "on or off", np.minimum(power, full - power).where(free)
+    if asset["charging"] == "block":
+        on = power > EXACT
+        paused = ~on & on.cummax() & on[::-1].cummax()[::-1]
+        excused = (held | (books.available(asset) < 1)) & (on | paused)
+        yield "one block", full.where(paused & ~excused.cummax())
 
 
 def wear_eur(books, asset):

@@ -26,11 +26,14 @@ def excesses(books, asset):
     output, before = outputs(books, asset)
     least, on, was_on = asset.get("min_power_mw", 0), output > EXACT, before > EXACT
     up, down = _ramp(books, asset, "up"), _ramp(books, asset, "down")
-    yield "power", np.maximum(output - asset["max_power_mw"] * books.available(asset), -output)
+    most = asset["max_power_mw"] * books.available(asset)
+    most = most.where(most >= least, 0)
+    tripped = (books.available(asset) < 1) & (before > most + EXACT)  # Overrides ramps and times.
+    yield "power", np.maximum(output - most, -output)
     yield "min power", (least - output).where(on)
     yield "ramp", output - before - np.where(was_on, up, max(up, least))
-    yield "ramp", before - output - np.where(on, down, max(down, least))
-    yield "min time", _too_soon(books, asset).where(output.notna())
+    yield "ramp", (before - output - np.where(on, down, max(down, least))).mask(tripped)
+    yield "min time", _too_soon(books, asset).where(output.notna() & ~tripped)
     if "daily_fuel_mwh" in asset:
         fuel = books.daily(output * books.hours / asset.get("fuel_efficiency", 1))
         yield "fuel", fuel - asset["daily_fuel_mwh"]

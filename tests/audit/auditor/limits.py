@@ -10,21 +10,21 @@ TOLERANCE = 1e-4
 
 # How the view `breaches` words each limit of an asset.
 _WORDS = {
-    "power": "power|max_share|avail",
-    "min power": "min_power",
-    "charge range": "charge|capacity|min_mwh",
+    "power": "max_power_mw|power range|max_share|power up|avail|charger",
+    "min power": "power range",
+    "charge range": "capacity_mwh|min_mwh|battery's range",
     "energy balance": "energy balance",
     "midnight": "ends the day",
     "cycles": "max_daily_cycles",
     "ramp": "ramp",
-    "min time": "min_up|min_down",
+    "min time": "minimum time",
     "fuel": "fuel",
     "daily energy": "serves",
     "window": "window",
     "target": "short",
     "unaccounted": "cannot account",
-    "on or off": "on_off",
-    "one block": "block",
+    "on or off": "modulates",
+    "one block": "restarts",
 }
 _DAILY = {"midnight", "cycles", "fuel", "daily energy", "target"}
 
@@ -63,13 +63,18 @@ _EXCESSES = {
 
 def _promises(books, asset):
     reported = books.view("breaches", scope="asset", subject=asset["name"])
+    days, founded = reported["delivery_day"].dt.date, []
     for limit, excess in _EXCESSES[asset["kind"]](books, asset):
-        times = reported.loc[reported["breach"].str.contains(_WORDS[limit]), "period_start"]
-        told = excess.index.isin(times)
+        named = reported["breach"].str.contains(_WORDS[limit])
+        told = excess.index.isin(reported.loc[named, "period_start"])
         if limit in _DAILY:
-            told = books.day[excess.index].isin(books.day[times])
+            told = books.day[excess.index].isin(days[named])
         subject = f"{asset['name']} by up to {excess.max():.5f}"
         yield from forbid(f"unreported {limit}", subject, (excess > TOLERANCE) & ~told)
+        founded += list(reported.index[named & days.isin(books.day[excess.index[excess > 0]])])
+    if not books.is_metered(asset):  # A meter can stray from its orders, or have gaps.
+        for row in reported.drop(founded).itertuples():
+            yield Finding("false breach", f"{row.subject} {row.breach} at {row.period_start}")
 
 
 def _loadings(books):
@@ -121,5 +126,7 @@ def _status(books):
     for day in books.case.days:
         runs = books.view("current_runs", step="deliver", delivery_day=day)
         statuses = list(runs["status"])
-        if len(books.view("breaches", delivery_day=day)) and statuses != ["degraded"]:
-            yield Finding("status", f"{day} has breaches, and its delivery is {statuses}")
+        breaches = len(books.view("breaches", delivery_day=day))
+        unread = books.view("deliveries", delivery_day=day)["power_mw"].isna().any()
+        if statuses != ["degraded" if breaches else "waiting" if unread else "ok"]:
+            yield Finding("status", f"{day} has {breaches} breaches, and its delivery is {statuses}")

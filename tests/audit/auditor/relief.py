@@ -20,6 +20,10 @@ def check(books):
             if asset["kind"] == "generator":
                 floor = np.minimum(generator.floor(books, asset), adds)
                 adds, bound = adds - floor, bound + floor
+            if asset["kind"] == "curtailment" and gate.sign < 0:
+                plant = -books.delivered(books.assets[asset["plant"]])
+                most = plant * asset.get("max_share", 1) * books.available(asset)
+                adds = most - gate.powers[name]
             for other in gates:
                 if other.scope == "site" and other.sign != gate.sign and name in other.powers:
                     adds = np.minimum(adds, -other.excess())
