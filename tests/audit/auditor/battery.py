@@ -40,7 +40,7 @@ def balance(books, asset):
 
 
 def excesses(books, asset):
-    power, share = books.delivered(asset), books.available(asset)
+    power, share = books.judged(asset), books.available(asset)
     summed, charge = (each.where(power.notna()) for each in _charges(books, asset))
     capacity, least = asset["capacity_mwh"], asset.get("min_mwh", 0)
     rating = asset.get("max_power_mw")

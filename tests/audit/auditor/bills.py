@@ -24,7 +24,9 @@ def check(books):
                 yield Finding("bill status", f"{day} is billed without its readings")
         else:
             for site in members:
-                yield from _bill(books, site, today, bills.loc[site["name"]], f"{site['name']} {day}")
+                yield from _bill(
+                    books, site, today, bills.loc[site["name"]], f"{site['name']} {day}"
+                )
             billed = [asset for site in members for asset in books.at_site(site["name"])]
             credited = _cost(books, [each for each in billed if each["kind"] in REDUCTIONS], today)
             operating, paid = _cost(books, books.assets.values(), today), bills["bill_eur"].sum()
@@ -35,7 +37,9 @@ def check(books):
                 "net_margin_eur": paid - total - (operating - credited),
             }
             stored = margins.iloc[0][list(due)]
-            yield from compare("margin", day, stored, list(due.values()), _ROUNDED * (len(bills) + 2))
+            yield from compare(
+                "margin", day, stored, list(due.values()), _ROUNDED * (len(bills) + 2)
+            )
             left = stored["bills_eur"] - stored["margin_eur"]
             yield from compare("margin", day, left, total, _ROUNDED)
 

@@ -48,6 +48,18 @@ class Books:
         """A state has to cross a gap in the readings somehow."""
         return self.delivered(asset).fillna(self.delivered(asset, "expected_mw"))
 
+    def meter_error(self, asset):
+        """1% of its rating, or of the day's peak."""
+        power, order = self.delivered(asset), self.delivered(asset, "issued_mw")
+        ratings = [asset.get(f"max_{way}_mw", 0) for way in ("power", "charge", "discharge")]
+        peak = np.fmax(power.abs(), order.abs()).groupby(self.day).transform("max")
+        return 0.01 * peak.clip(lower=max(ratings)) * self.is_metered(asset)
+
+    def judged(self, asset):
+        """The power to hold against its limits: a reading that near its order counts as that."""
+        power, order = self.delivered(asset), self.delivered(asset, "issued_mw")
+        return power.mask((power - order).abs() <= self.meter_error(asset), order)
+
     def of_kind(self, *kinds):
         return [asset for asset in self.assets.values() if asset["kind"] in kinds]
 

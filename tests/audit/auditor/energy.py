@@ -41,7 +41,9 @@ def _readings(books, asset):
     else:
         basis = "assumed" if books.case.live else "simulated"
         # What it could do may hang on a reading that is missing, but on nothing else.
-        read = [each for each in books.assets.values() if "actual" in each or books.is_metered(each)]
+        read = [
+            each for each in books.assets.values() if "actual" in each or books.is_metered(each)
+        ]
         all_read = books.total(map(books.delivered, read)).notna()
         yield from forbid("reading", f"{name} has no power", power.isna() & all_read)
     due = pd.Series(basis, books.times).mask(power.isna(), "pending")

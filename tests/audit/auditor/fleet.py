@@ -8,7 +8,7 @@ import pandas as pd
 from tests.audit.auditor import network
 from tests.audit.auditor.books import EXACT, Finding, compare, forbid
 
-_METER_DOUBT = 0.05  # Of one charger's power.
+_METER_DOUBT = 0.05  # Of the day's peak, or of one charger's power.
 
 
 def stays(books, asset):
@@ -62,9 +62,13 @@ def balance(books, asset):
 def excesses(books, asset):
     most_in = asset["max_charge_mw"] * books.available(asset)
     feeds = asset["charging"] == "bidirectional"
-    most_out = feeds * asset.get("max_discharge_mw", asset["max_charge_mw"]) * books.available(asset)
+    most_out = (
+        feeds * asset.get("max_discharge_mw", asset["max_charge_mw"]) * books.available(asset)
+    )
     if books.is_metered(asset):
-        yield "unaccounted", _unaccounted(books, asset) - _METER_DOUBT * asset["max_charge_mw"]
+        peak = books.presumed(asset).abs().groupby(books.day).transform("max")
+        doubt = _METER_DOUBT * peak.clip(lower=asset["max_charge_mw"])
+        yield "unaccounted", _unaccounted(books, asset) - doubt
     for session, gain, there in stays(books, asset):
         power, charge = _power(books, asset, gain), session["actual_arrival_mwh"] + gain.cumsum()
         charge = charge.where(books.delivered(asset).notna())

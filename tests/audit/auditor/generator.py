@@ -23,7 +23,8 @@ def floor(books, asset):
 
 
 def excesses(books, asset):
-    output, before = outputs(books, asset)
+    output = -books.judged(asset)
+    before = output.shift().fillna(outputs(books, asset)[1])
     least, on, was_on = asset.get("min_power_mw", 0), output > EXACT, before > EXACT
     up, down = _ramp(books, asset, "up"), _ramp(books, asset, "down")
     most = asset["max_power_mw"] * books.available(asset)
@@ -31,8 +32,10 @@ def excesses(books, asset):
     tripped = (books.available(asset) < 1) & (before > most + EXACT)  # Overrides ramps and times.
     yield "power", np.maximum(output - most, -output)
     yield "min power", (least - output).where(on)
-    yield "ramp", output - before - np.where(was_on, up, max(up, least))
-    yield "ramp", (before - output - np.where(on, down, max(down, least))).mask(tripped)
+    # What lies above its rating is a breach of that, and not of a ramp as well.
+    rise = output.clip(upper=asset["max_power_mw"]) - before.clip(upper=asset["max_power_mw"])
+    yield "ramp", rise - np.where(was_on, up, max(up, least))
+    yield "ramp", (-rise - np.where(on, down, max(down, least))).mask(tripped)
     yield "min time", _too_soon(books, asset).where(output.notna() & ~tripped)
     if "daily_fuel_mwh" in asset:
         fuel = books.daily(output * books.hours / asset.get("fuel_efficiency", 1))

@@ -38,7 +38,7 @@ def check(books):
 
 
 def _shiftable(books, asset):
-    power = books.delivered(asset)
+    power = books.judged(asset)
     yield "power", np.maximum(power - asset["max_power_mw"] * books.available(asset), -power)
     yield "daily energy", (books.daily(power * books.hours) - asset["daily_energy_mwh"]).abs()
     if "window" in asset:
@@ -47,8 +47,11 @@ def _shiftable(books, asset):
 
 def _reduction(books, asset):
     whole = books.delivered(books.assets[asset.get("load") or asset["plant"]]).abs()
-    cut = books.delivered(asset) * (1 if "plant" in asset else -1)
-    yield "power", np.maximum(cut - whole * asset.get("max_share", 1) * books.available(asset), -cut)
+    cut = books.judged(asset) * (1 if "plant" in asset else -1)
+    yield (
+        "power",
+        np.maximum(cut - whole * asset.get("max_share", 1) * books.available(asset), -cut),
+    )
 
 
 _EXCESSES = {
@@ -65,6 +68,8 @@ def _promises(books, asset):
     reported = books.view("breaches", scope="asset", subject=asset["name"])
     days, founded = reported["delivery_day"].dt.date, []
     for limit, excess in _EXCESSES[asset["kind"]](books, asset):
+        if limit == "power":  # An order beyond the limit is cut to it, and then read inexactly.
+            excess = excess - books.meter_error(asset)
         named = reported["breach"].str.contains(_WORDS[limit])
         told = excess.index.isin(reported.loc[named, "period_start"])
         if limit in _DAILY:
@@ -128,5 +133,10 @@ def _status(books):
         statuses = list(runs["status"])
         breaches = len(books.view("breaches", delivery_day=day))
         unread = books.view("deliveries", delivery_day=day)["power_mw"].isna().any()
-        if statuses != ["degraded" if breaches else "waiting" if unread else "ok"]:
-            yield Finding("status", f"{day} has {breaches} breaches, and its delivery is {statuses}")
+        # Live dispatch runs for only some hours, which may degrade a day by itself.
+        missed = books.case.live and books.case.config["dispatch"]["enabled"]
+        due = "degraded" if breaches else "waiting" if unread else "ok"
+        if statuses != [due] and not (missed and statuses == ["degraded"]):
+            yield Finding(
+                "status", f"{day} has {breaches} breaches, and its delivery is {statuses}"
+            )

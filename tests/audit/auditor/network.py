@@ -46,7 +46,9 @@ def sweep(books):
     """Each bus's voltage in p.u. and the MVA into the line that feeds it, by an AC sweep."""
     feeder, lines = books.case.config["feeder"], books.case.lines
     shape = np.array(feeder["load_shape"])[books.clock // 60] * feeder["load_scale"]
-    loads = {bus["bus"]: complex(bus["load_mw"], bus["load_mvar"]) * shape for bus in books.case.buses}
+    loads = {
+        bus["bus"]: complex(bus["load_mw"], bus["load_mvar"]) * shape for bus in books.case.buses
+    }
     for asset in books.assets.values():
         power = books.on_site(asset) + 1j * books.delivered(asset, "reactive_mvar")
         loads[bus_of(books, asset)] += power.to_numpy()
