@@ -56,14 +56,10 @@ def _zero_for_null(values):
     return values.fillna(0)
 
 
-def _an_hour_late(times):
-    return times + pd.Timedelta(hours=1)
-
-
 _BILLED = {"site tariff", "all read"}
 
 PLANTS = [
-    ("periods", {"load"}, change("deliveries", "period_start", _an_hour_late)),
+    ("periods", {"load"}, add("deliveries", "period_start", pd.Timedelta(hours=1))),
     ("reading", {"pv"}, add("deliveries", "power_mw")),
     ("reading", {"noisy meter"}, add("deliveries", "power_mw")),
     ("reading", {"gaps meter"}, change("deliveries", "power_mw", _zero_for_null)),
@@ -74,7 +70,7 @@ PLANTS = [
     ("imbalance", set(), change("settlement", "imbalance_mwh", np.negative)),
     ("charge", {"battery"}, add("deliveries", "stored_mwh", 0.001)),
     ("vehicle sum", {"ev_fleet", "simulated"}, add("plan_parts", "gain_mwh")),
-    ("absent vehicle", {"ev_fleet"}, change("plan_parts", "part", lambda parts: parts.iloc[0])),
+    ("absent vehicle", {"ev_fleet"}, add("plan_parts", "period_start", pd.Timedelta(hours=14))),
     ("session", {"ev_fleet", "simulated"}, add("ev_sessions", "departure_mwh")),
     ("session", {"ev_fleet", "simulated"}, empty("ev_sessions")),
     ("unreported power", {"battery"}, powers(1.1, -1.1)),

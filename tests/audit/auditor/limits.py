@@ -77,7 +77,13 @@ def _promises(books, asset):
         subject = f"{asset['name']} by up to {excess.max():.5f}"
         yield from forbid(f"unreported {limit}", subject, (excess > TOLERANCE) & ~told)
         founded += list(reported.index[named & days.isin(books.day[excess.index[excess > 0]])])
-    if not books.is_metered(asset):  # A meter can stray from its orders, or have gaps.
+    strays = books.times[(books.delivered(asset) - books.delivered(asset, "issued_mw")).abs() > 0]
+    founded += list(
+        reported.index[
+            reported["breach"].str.contains("set-points") & reported["period_start"].isin(strays)
+        ]
+    )
+    if not books.is_metered(asset):  # A meter's error and its gaps leave room for doubt.
         for row in reported.drop(founded).itertuples():
             yield Finding("false breach", f"{row.subject} {row.breach} at {row.period_start}")
 
