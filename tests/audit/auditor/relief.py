@@ -30,5 +30,10 @@ def check(books):
             avoidable = np.minimum(excess, adds) > TOLERANCE
             yield from forbid("avoidable overload", f"{subject}, by {name}", avoidable)
         added = gate.sign * books.total(gate.powers[name] for name in flexible)
+        for other in gates:  # A site curtails for its own limit, whatever the connection takes.
+            if gate.sign > 0 > other.sign and other.scope != "connection":
+                spills = [n for n in other.powers if books.assets[n]["kind"] == "curtailment"]
+                spilt = books.total(gate.powers[name] for name in spills if name in gate.powers)
+                bound = bound + spilt.where(other.excess() > -TOLERANCE, 0)
         worse = np.minimum(excess, added - bound) > TOLERANCE
         yield from forbid("worse than idle", subject, worse)
