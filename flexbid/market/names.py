@@ -16,3 +16,8 @@ def price_series(auction: str) -> str:
 def matched_series(auction: str) -> str:
     """What the exchange really matched, in MW; positive is bought."""
     return f"matched.{auction}"
+
+
+def capped_series(actual: str) -> str:
+    """Above zero where a live plant was capped, so that its meter shows less than it had."""
+    return f"capped.{actual}"
