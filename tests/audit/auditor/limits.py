@@ -68,7 +68,7 @@ def _promises(books, asset):
     reported = books.view("breaches", scope="asset", subject=asset["name"])
     days, founded = reported["delivery_day"].dt.date, []
     for limit, excess in _EXCESSES[asset["kind"]](books, asset):
-        if limit == "power":  # An order beyond the limit is cut to it, and then read inexactly.
+        if limit in ("power", "ramp"):  # An order is cut to these, and then read inexactly.
             excess = excess - books.meter_error(asset)
         named = reported["breach"].str.contains(_WORDS[limit])
         told = excess.index.isin(reported.loc[named, "period_start"])
