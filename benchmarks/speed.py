@@ -9,8 +9,9 @@ from time import perf_counter
 from benchmarks.harness import backfill, flexbid, report, scratch
 from benchmarks.paper_milp import solve_paper_milp
 from flexbid.config.model import load_config
-from flexbid.decisions.beliefs import demand_scenarios, imbalance_model, price_scenarios
+from flexbid.decisions.beliefs import demand_scenarios, price_scenarios
 from flexbid.decisions.bidding import bid_on
+from flexbid.decisions.position import imbalance_model
 from flexbid.decisions.situation import Situation
 from flexbid.optimization.blocks import compile_unit
 from warehouse.desk import history_span

@@ -30,6 +30,10 @@ class PortfolioSettings(Settings):
     """The most that the portfolio may draw, and buy."""
     max_export_mw: float = Field(ge=0)
     """The most that it may feed in, and sell."""
+    max_buy_eur_mwh: float | None = None
+    """The highest price on a purchase order, which bounds the guarantee. Else the market's cap."""
+    min_sell_eur_mwh: float | None = None
+    """The lowest price on a sale order. Else the market's floor."""
     loss_factor: float = Field(0.0, ge=0, lt=1)
     """Network losses, as a share added to the metered power of `load` assets."""
     retail_eur_mwh: float = 0.0

@@ -1,5 +1,9 @@
 """Work out what an auction's orders traded."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
@@ -7,6 +11,7 @@ from flexbid.decisions.hindsight import perfect_trades
 from flexbid.delivery.record import Record
 from flexbid.market import clearing
 from flexbid.market.calendar import Auction
+from flexbid.market.orders import Orders
 from schemas.tables import TRADES
 from warehouse import format_1, rows
 from warehouse.desk import Desk, Output
@@ -17,7 +22,23 @@ from warehouse.fingerprint import checksum
 def clear(desk: Desk, auction: Auction) -> None:
     orders = desk.orders(auction)
     if orders is not None:
-        store_trades(desk, auction, clearing.clear(desk.outcome(), auction, orders, live=desk.live))
+        trades = clearing.clear(desk.outcome(), auction, orders, live=desk.live)
+        notes = (*trades.fallbacks, *_missed(desk, orders, trades))
+        store_trades(desk, auction, replace(trades, fallbacks=notes))
+
+
+def _missed(desk: Desk, orders: Orders, trades: clearing.Trades) -> Iterator[str]:
+    limits = desk.terms.portfolio.settings
+    missed_mw = orders.missed_mw(
+        trades.prices_eur_mwh, limits.max_buy_eur_mwh, limits.min_sell_eur_mwh
+    )
+    for sign, verb, key in ((1, "bought", "max_buy_eur_mwh"), (-1, "sold", "min_sell_eur_mwh")):
+        if (own_mw := (sign * missed_mw).clip(min=0)).any():
+            yield (
+                f"{own_mw.sum() * orders.grid.hours:g} MWh was not {verb}, in "
+                f"{np.count_nonzero(own_mw)} of {own_mw.size} periods, as the price passed "
+                f"{key} = {getattr(limits, key):g}"
+            )
 
 
 @task(cache_policy=NO_CACHE, task_run_name="clear {desk.day} with hindsight {desk.name}")

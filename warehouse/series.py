@@ -15,6 +15,7 @@ from flexbid.history import History
 from schemas.tables import INGESTS, SERIES
 from schemas.validation import arrow_schema
 from warehouse import files
+from warehouse.caps import Caps, capped_rows
 from warehouse.layout import Layout
 from warehouse.watch import Span, watched
 
@@ -89,7 +90,9 @@ class SeriesStore:
         """The number of ingests so far."""
         return len(files.read(self._layout, INGESTS, ALL))
 
-    def history(self, series: tuple[str, ...], start: datetime, end: datetime) -> History:
+    def history(
+        self, series: tuple[str, ...], start: datetime, end: datetime, caps: Caps = ()
+    ) -> History:
         """Every version from `start` to `end`. Shared, with its caches, until the next ingest."""
         try:
             state = self._layout.file(INGESTS, ALL).stat()
@@ -98,7 +101,7 @@ class SeriesStore:
             stamp = (0, 0, 0)
         first, last = (np.datetime64(int(t.timestamp()), "s").astype("M8[M]") for t in (start, end))
         months = tuple(np.arange(first, last + 1).astype(str).tolist())
-        return _load_history(self._layout, series, months, stamp)
+        return _load_history(self._layout, series, months, stamp, caps)
 
     def names(self, wanted: set[str]) -> set[str]:
         """The names of the stored series: all of them, unless `wanted` turn up first."""
@@ -225,7 +228,11 @@ def _valid_ids(ingests: pa.Table) -> pa.Array:
 
 @lru_cache(maxsize=1)
 def _load_history(
-    layout: Layout, series: tuple[str, ...], months: tuple[str, ...], stamp: tuple[int, ...]
+    layout: Layout,
+    series: tuple[str, ...],
+    months: tuple[str, ...],
+    stamp: tuple[int, ...],
+    caps: Caps,
 ) -> History:
     valid, wanted = _valid_ids(files.read(layout, INGESTS, ALL)), pa.array(series, pa.string())
     columns = ["series", "period_start", "period_minutes", "value", "published_at", "known_at"]
@@ -233,4 +240,5 @@ def _load_history(
     for month in months:
         rows = files.only_runs(files.read(layout, SERIES, month), valid).select(columns)
         parts.append(rows.filter(pc.is_in(rows["series"], wanted)))
+        parts += [each.cast(rows.schema) for each in capped_rows(layout, month, caps)]
     return History(pa.concat_tables(parts).to_pandas(strings_to_categorical=True))

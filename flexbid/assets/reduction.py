@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
@@ -13,12 +13,18 @@ from flexbid.assets.costs import ConvexCost
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon, Plan
 
+EXPECTED, WITHHELD, _OVER_CAP = "expected", "withheld", "over cap"
+"""The parts of a curtailment's order, and of its delivery on a live day."""
+_CAP_SLACK = 0.05  # Of the expected output.
+
 
 class Available(NamedTuple):
     most_mw: tuple[float, ...]
     forgone_eur_mwh: float
     """Retail revenue that a reduction loses."""
     loss_factor: float = 0.0
+    power_mw: tuple[float, ...] = ()
+    """All that its target is expected to draw or produce."""
 
 
 class Reduction(ConvexCost, FlexibleAsset[Available]):
@@ -37,9 +43,9 @@ class Reduction(ConvexCost, FlexibleAsset[Available]):
     def state(self, context: Context) -> Available:
         # With no reading, hindsight has nothing that it could turn down.
         most_mw = tuple(np.nan_to_num(self._most_mw(context)).tolist())
-        return Available(
-            most_mw, context.retail_eur_mwh * self.serves_customers, context.loss_factor
-        )
+        forgone_eur_mwh = context.retail_eur_mwh * self.serves_customers
+        power_mw = tuple(np.nan_to_num(context.power_mw(self.target)).clip(min=0).tolist())
+        return Available(most_mw, forgone_eur_mwh, context.loss_factor, power_mw)
 
     def add_to(self, block: Block, horizon: Horizon, state: Available) -> None:
         gross = 1 + state.loss_factor  # The owner is paid for what its own meter saves.
@@ -97,7 +103,9 @@ class Interruptible(Reduction):
 class Curtailment(Reduction):
     kind: Literal["curtailment"]
     plant: str
-    """The `pv` or `wind` asset. Its series must be the power available before any curtailment."""
+    """The `pv` or `wind` asset whose output it caps."""
+    plant_reads_available: bool = False
+    """Whether the plant's series is the power before the cap, even live. A `meter` implies it."""
 
     sign: ClassVar[int] = 1
     applies_to: ClassVar[tuple[str, ...]] = ("pv", "wind")
@@ -105,3 +113,44 @@ class Curtailment(Reduction):
     @property
     def target(self) -> str:
         return self.plant
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_meter(cls, keys: object) -> object:
+        """A meter of what was withheld only makes sense beside a series of what there was."""
+        if isinstance(keys, dict) and keys.get("meter"):
+            return keys | {"plant_reads_available": True}
+        return keys
+
+    def add_to(self, block: Block, horizon: Horizon, state: Available) -> None:
+        super().add_to(block, horizon, state)
+        output_mwh = zip(horizon.today, state.power_mw, horizon.hours, strict=False)
+        block.parts = {EXPECTED: {t: mw * hours for t, mw, hours in output_mwh if mw > 0}}
+
+    def costs_eur(self, plan: Plan, before: Plan) -> Floats:
+        power_mw = plan.power_mw + plan.part(WITHHELD) / plan.hours
+        return super().costs_eur(replace(plan, power_mw=power_mw), before)
+
+    def deliver(self, plan: Plan, outcome: Context) -> Plan:
+        """An order caps the output at what it expected, less the reduction that it planned."""
+        expected_mw, output_mw = plan.part(EXPECTED) / plan.hours, outcome.power_mw(self.plant)
+        capped = (plan.power_mw > TOLERANCE) & (expected_mw > 0)
+        cap_mw, output_mw = (expected_mw - plan.power_mw).clip(min=0), output_mw[: plan.size]
+        read = ~np.isnan(output_mw)
+        if not outcome.live or self.plant_reads_available:
+            reduced_mw = np.where(capped & read, (output_mw - cap_mw).clip(min=0), plan.power_mw)
+            return super().deliver(replace(plan, power_mw=reduced_mw, parts={}), outcome)
+        # The plant's meter shows what was left. Only the forecast can say what there was.
+        slack_mw = _CAP_SLACK * expected_mw
+        at_cap = capped & (output_mw >= cap_mw - slack_mw)
+        over = capped & (output_mw > cap_mw + slack_mw)
+        parts = {
+            WITHHELD: np.where(at_cap, (expected_mw - output_mw).clip(min=0), 0) * plan.hours,
+            _OVER_CAP: np.where(over, output_mw - cap_mw, 0) * plan.hours,
+        }
+        parts = {name: mwh + plan.part(name) for name, mwh in parts.items()}  # If asked again.
+        return replace(plan, power_mw=np.where(read, 0.0, plan.power_mw), parts=parts)
+
+    def review(self, delivered: Plan, outcome: Context) -> Iterator[Breach]:
+        yield from super().review(delivered, outcome)
+        yield from broken(delivered.part(_OVER_CAP) > 0, "does not hold its plant to the cap")

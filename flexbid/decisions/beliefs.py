@@ -10,7 +10,6 @@ from flexbid.decisions.situation import Situation
 from flexbid.forecasting.paths import net_demand_paths, price_paths
 from flexbid.grid import Grid
 from flexbid.optimization.blocks import Unit
-from flexbid.optimization.imbalance import Imbalance
 from flexbid.scenarios.matching import match_marginals
 from flexbid.scenarios.reduction import merge_scenarios, reduce_scenarios
 from flexbid.scenarios.sets import Scenarios
@@ -63,25 +62,32 @@ def price_scenarios(situation: Situation, method: str) -> Scenarios | None:
 
 def demand_scenarios(situation: Situation, method: str, grid: Grid) -> Demand:
     outlook, strategy = situation.outlook, situation.strategy
-    if method != "scenarios":
-        return Demand.certain(grid, outlook.grid.convert(outlook.net_demand_mw, grid))
     tails = (1 - (strategy.position_band or _CONNECTION_BAND)) / 2, demand_risk(situation)
+    if method != "scenarios":
+        demand = Demand.certain(grid, point_mw(situation, grid))
+        if strategy.position_band is None:
+            return demand
+        # It plans on one forecast, but is held to the same band.
+        (band_mw,) = _ranges_mw(net_demand_paths(outlook, strategy.paths), grid, tails[:1])
+        return replace(demand, band_mw=band_mw)
 
     def draw() -> dict[int, Demand]:
         paths = net_demand_paths(outlook, strategy.paths)
         kept = _reduce(paths, strategy.demand_scenarios, strategy)
         by_minutes = {}
         for target in {outlook.grid, situation.auction.grid}:
-            ordered_mw = np.sort(paths.grid.convert(paths.values, target), axis=0)
-            ranks = [round((paths.size - 1) * tail) for tail in tails]
             by_minutes[target.minutes] = Demand(
                 Scenarios(target, kept.grid.convert(kept.values, target), kept.probabilities),
-                *((ordered_mw[rank].copy(), ordered_mw[-1 - rank].copy()) for rank in ranks),
+                *_ranges_mw(paths, target, tails),
             )
         return by_minutes
 
     key = ("demand scenarios", _key(situation), strategy.demand_scenarios, tails)
     return situation.at_decision.memo(key, draw)[grid.minutes]
+
+
+def point_mw(situation: Situation, grid: Grid) -> Floats:
+    return situation.outlook.grid.convert(situation.outlook.net_demand_mw, grid)
 
 
 def demand_risk(situation: Situation) -> float:
@@ -112,27 +118,12 @@ def floored_spreads(situation: Situation, grid: Grid, prices_eur_mwh: Floats) ->
     )
 
 
-def imbalance_model(
-    situation: Situation, demand: Demand, prices_eur_mwh: Floats, *, bidding: bool
-) -> Imbalance:
-    """The cost of a position that departs from consumption, at `prices_eur_mwh[scenario]`."""
-    strategy, grid = situation.strategy, demand.scenarios.grid
-    long, short = floored_spreads(situation, grid, prices_eur_mwh)
-    guarded = np.full(grid.size, strategy.position_band is not None and demand.scenarios.size > 1)
-    if not bidding:
-        remains = situation.auction_remains(grid)
-        long = np.where(remains, strategy.intraday_spread_eur_mwh, long)
-        short = np.where(remains, strategy.intraday_spread_eur_mwh, short)
-        # Forcing the plan onto a position that no trade could mend only wastes energy.
-        trades = situation.trades.get(situation.auction)
-        bid = trades is not None and situation.orders[situation.auction].periods.size > 0
-        traded = trades.grid.convert(trades.prices_eur_mwh, grid) if trades and bid else np.nan
-        guarded &= ~remains & np.isfinite(traded)
-    band_mw = (
-        np.where(guarded, demand.band_mw[0], -np.inf),
-        np.where(guarded, demand.band_mw[1], np.inf),
-    )
-    return Imbalance(demand.scenarios, long, short, band_mw if guarded.any() else None)
+def _ranges_mw(
+    paths: Scenarios, grid: Grid, tails: tuple[float, ...]
+) -> list[tuple[Floats, Floats]]:
+    ordered_mw = np.sort(paths.grid.convert(paths.values, grid), axis=0)
+    ranks = [round((paths.size - 1) * tail) for tail in tails]
+    return [(ordered_mw[rank].copy(), ordered_mw[-1 - rank].copy()) for rank in ranks]
 
 
 def _reduce(paths: Scenarios, keep: int, strategy: Strategy) -> Scenarios:

@@ -8,11 +8,12 @@ from flexbid.arrays import Floats
 from flexbid.decisions.beliefs import (
     Demand,
     demand_scenarios,
-    imbalance_model,
     plan_scenarios,
     price_scenarios,
 )
 from flexbid.decisions.framing import Frame
+from flexbid.decisions.position import imbalance_model, is_firm
+from flexbid.decisions.selling import Plants
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.forecasting.power import supplied_power
@@ -22,7 +23,7 @@ from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import total_power_mw
-from flexbid.planning.model import optimise_curves
+from flexbid.planning.model import optimise_offer
 from flexbid.planning.schedule import around_faults
 from flexbid.scenarios.sets import Scenarios
 
@@ -37,6 +38,12 @@ class Bid:
 
 
 def decide_bid(situation: Situation) -> Bid:
+    bid, desk = _unlimited_bid(situation), situation.setup.portfolio.settings
+    orders = bid.orders.within(desk.max_buy_eur_mwh, desk.min_sell_eur_mwh, situation.auction.rules)
+    return replace(bid, orders=orders)
+
+
+def _unlimited_bid(situation: Situation) -> Bid:
     if situation.method == "passive":
         return _passive_bid(situation)
     if outstanding := [
@@ -70,7 +77,7 @@ def _best_bid(situation: Situation) -> Bid:
 
 def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     """Build the model on these scenarios, solve it, and turn its curves into orders."""
-    grid, rules, strategy = prices.grid, situation.auction.rules, situation.strategy
+    grid, strategy, solver = prices.grid, situation.strategy, situation.setup.solver
     scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
     if situation.replans:
         frame = Frame.of(situation, grid)
@@ -80,10 +87,14 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
             setup, portfolio=replace(setup.portfolio, assets=setup.portfolio.fixed), network=None
         )
         frame = Frame.of(replace(situation, setup=fixed, in_force=None), grid)
-    planned, plan_of = plan_scenarios(situation, prices, frame.units)
-    imbalance = imbalance_model(situation, demand, planned.values, bidding=True)
+    plants, units = Plants.of(frame.situation, grid), frame.units
+    rules = plants.rules_for_plans(situation.auction.rules)
+    demand = plants.capped(demand, plants.stopped(np.full(grid.size, np.inf)))
+    planned, plan_of = plan_scenarios(situation, prices, units)
+    imbalance = imbalance_model(situation, demand, planned.values, bidding=True, units=units)
     held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), _limits_mw(situation)
     problem = frame.problem(planned, demand, held_mw, imbalance)
+    problem = replace(problem, units=plants.for_limits_only(units, planned))
     if strategy.cvar_weight:
         values = np.hstack([prices.values, problem.prices.values[plan_of, grid.size :]])
         outcomes = Scenarios(problem.prices.grid, values, prices.probabilities)
@@ -92,20 +103,37 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
             problem,
             risk=Risk(strategy.cvar_weight, strategy.cvar_level, outcomes, plan_of, unbought_mw),
         )
-    steps, solver = (
-        assign_steps(planned.values, planned.probabilities, rules),
-        situation.setup.solver,
-    )
-    (curves, report), notes = around_faults(
+    steps = assign_steps(planned.values, planned.probabilities, rules)
+    firm = is_firm(situation, demand, units) if imbalance.band_mw else None
+    offer, notes = around_faults(
         *(problem, frame.states, frame.steps.horizon, solver),
-        lambda posed, _: optimise_curves(posed, steps, (lowest_mw, highest_mw), solver),
+        lambda posed, _: optimise_offer(posed, steps, (lowest_mw, highest_mw), solver, firm),
     )
+    curves, at_points = offer.curves, imbalance
     if demand.scenarios.size > 1:
         points = step_prices(prices, assign_steps(prices.values, prices.probabilities, rules))
-        at_points = imbalance_model(situation, demand, points, bidding=True)
+        at_points = imbalance_model(situation, demand, points, bidding=True, units=units)
         lots_mw = best_lots(curves, imbalance, points, at_points, rules.quantity_tick_mw)
-        curves = Curves(grid, points, lots_mw.clip(lowest_mw - held_mw, highest_mw - held_mw))
-    return Bid(legal_orders(curves, rules), scenarios, report, (*notes, *report.fallbacks))
+        curves = Curves(grid, points, lots_mw)
+    curves = plants.offered(curves, at_points.best_cover_mw(), planned.values, offer.powers_mw)
+    quantities_mw = curves.quantities_mw.clip(lowest_mw - held_mw, highest_mw - held_mw)
+    orders = legal_orders(replace(curves, quantities_mw=quantities_mw), rules)
+    reach_mw = sum(unit.most_mw[: grid.size] for unit in units if not unit.integers.size)
+    notes += _too_small(situation, orders, np.abs(demand.scenarios.mean) + reach_mw)
+    return Bid(orders, scenarios, offer.report, (*notes, *offer.report.fallbacks))
+
+
+def _too_small(situation: Situation, orders: Orders, power_mw: Floats) -> list[str]:
+    """`power_mw` is what the portfolio would have traded, or could."""
+    auction, tick_mw = situation.auction, situation.auction.rules.quantity_tick_mw
+    peak_mw = float(np.abs(power_mw).max())
+    if orders.periods.size or not auction.is_day_ahead or not 0 < peak_mw < tick_mw:
+        return []
+    return [
+        f"placed no orders, as the portfolio's {peak_mw:.3g} MW is under the exchange's tick of "
+        f"{tick_mw:g} MW, so all that it meters is imbalance: pool more assets, or lower "
+        "quantity_tick_mw if a supplier takes smaller orders"
+    ]
 
 
 def _passive_bid(situation: Situation) -> Bid:
@@ -125,7 +153,7 @@ def _inflexible_bid(situation: Situation, demand_mw: Floats, notes: list[str]) -
     need_mw = situation.day_grid.since(grid.start).convert(demand_mw, grid) + _planned_mw(situation)
     trade_mw = need_mw.clip(*_limits_mw(situation)) - situation.position_mw(grid)
     orders = legal_orders(Curves.at_any_price(grid, trade_mw), situation.auction.rules)
-    return Bid(orders, fallbacks=tuple(notes))
+    return Bid(orders, fallbacks=(*notes, *_too_small(situation, orders, need_mw)))
 
 
 def _planned_mw(situation: Situation) -> Floats:

@@ -8,9 +8,10 @@ from datetime import datetime
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.decisions.beliefs import demand_scenarios, floored_spreads
+from flexbid.decisions.beliefs import demand_scenarios
 from flexbid.decisions.framing import Frame
-from flexbid.decisions.rescheduling import expected_position_mw
+from flexbid.decisions.position import imbalance_model
+from flexbid.decisions.rescheduling import expected_position_mw, with_unsold_stopped
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.forecasting.nowcast import nowcast
@@ -109,23 +110,30 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
     latest_mw = sum(
         (e.mw_per_unit * latest[e.profile.actual] for e in setup.portfolio.exposures), 0.0
     )
-    demand = demand_scenarios(situation, situation.method, outlook.grid)
-    demand = demand.plus(latest_mw - outlook.net_demand_mw).during(grid)
+    traded = demand_scenarios(situation, situation.method, outlook.grid).during(grid)
+    news_mw = outlook.grid.convert(latest_mw - outlook.net_demand_mw, grid)
     prices = situation.latest_prices_eur_mwh(grid)
     if np.isnan(prices).any():
         raise SolveError("there are no prices to plan on")
-    spreads = floored_spreads(situation, grid, prices[None])
-    spreads = np.where(
-        situation.auction_remains(grid), situation.strategy.intraday_spread_eur_mwh, spreads
+    position_mw = expected_position_mw(situation, grid, prices)
+    frame, demand = with_unsold_stopped(
+        Frame(situation, steps, past, latest), traded.plus(news_mw), prices, position_mw
     )
-    today, frame = grid.part(0, firsts.size), Frame(situation, steps, past, latest)
-    scenarios = Scenarios(
-        today, steps.mean(demand.scenarios.values), demand.scenarios.probabilities
+    model = imbalance_model(situation, demand, prices[None], bidding=False, units=frame.units)
+    today = grid.part(0, firsts.size)
+    imbalance = Imbalance(
+        Scenarios(today, steps.mean(model.demand.values), model.demand.probabilities),
+        steps.mean(model.long_spread_eur_mwh),
+        steps.mean(model.short_spread_eur_mwh),
+        # A forecast that has moved since is made up for only as far as that pays.
+        model.band_mw
+        and (
+            steps.mean(model.band_mw[0] - news_mw.clip(min=0)),
+            steps.mean(model.band_mw[1] - news_mw.clip(max=0)),
+        ),
+        model.tick_mw,
     )
     problem = frame.problem(
-        Scenarios.certain(today, steps.mean(prices)),
-        demand,
-        steps.mean(expected_position_mw(situation, grid, prices)),
-        Imbalance(scenarios, *steps.mean(spreads)),
+        Scenarios.certain(today, steps.mean(prices)), demand, steps.mean(position_mw), imbalance
     )
     return plan_assets(problem, frame.states, steps.horizon, setup.solver, report_periods=1)

@@ -1,7 +1,7 @@
 """The problem that bids, plans and dispatch share: today's steps, and then tomorrow's."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
 
@@ -33,6 +33,8 @@ class Frame:
     """From midnight to the first step."""
     latest: Mapping[str, Floats] | None = None
     """Each series up to midnight, where there is news since the auction."""
+    running: Mapping[str, Floats] = field(default_factory=dict)
+    """By period up to midnight, the share of a plant's series that has not been stopped."""
 
     @classmethod
     def of(cls, situation: Situation, grid: Grid) -> "Frame":
@@ -156,6 +158,7 @@ class Frame:
                 self.steps.most(
                     np.append(
                         outlook.grid.convert(side, self._today)
+                        * self.running.get(series, 1.0)
                         * (self.situation.method == "scenarios"),
                         ahead * side.sum(),
                     )

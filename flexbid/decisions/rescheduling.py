@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.decisions.beliefs import demand_scenarios, imbalance_model
+from flexbid.decisions.beliefs import Demand, demand_scenarios
 from flexbid.decisions.framing import Frame
+from flexbid.decisions.position import imbalance_model
+from flexbid.decisions.selling import Plants
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
 from flexbid.grid import Grid
@@ -40,11 +42,29 @@ def reschedule(situation: Situation) -> Schedule:
 
 def planning_problem(frame: Frame, grid: Grid, prices_eur_mwh: Floats) -> Problem:
     situation, imbalance = frame.situation, None
-    demand = demand_scenarios(situation, situation.method, grid)
-    if situation.strategy.rescheduling == "position_aware":
-        imbalance = imbalance_model(situation, demand, prices_eur_mwh[None], bidding=False)
     position_mw = expected_position_mw(situation, grid, prices_eur_mwh)
+    demand = demand_scenarios(situation, situation.method, grid)
+    frame, demand = with_unsold_stopped(frame, demand, prices_eur_mwh, position_mw)
+    if situation.strategy.rescheduling == "position_aware":
+        imbalance = imbalance_model(
+            situation, demand, prices_eur_mwh[None], bidding=False, units=frame.units
+        )
     return frame.problem(Scenarios.certain(grid, prices_eur_mwh), demand, position_mw, imbalance)
+
+
+def with_unsold_stopped(
+    frame: Frame, demand: Demand, prices_eur_mwh: Floats, position_mw: Floats
+) -> tuple[Frame, Demand]:
+    """Arrays are by period up to midnight."""
+    situation, grid = frame.situation, demand.scenarios.grid
+    plants = Plants.of(situation, grid, frame.latest)
+    if not plants.each:
+        return frame, demand
+    names = {plant.name for plant in plants.each}
+    others_mw = sum(unit.most_mw.max() for unit in frame.units if unit.name not in names)
+    others_mw = np.where(situation.auction_remains(grid), np.inf, others_mw)
+    stopped = plants.unsold(prices_eur_mwh, position_mw, demand, others_mw)
+    return replace(frame, running=plants.running(stopped)), plants.capped(demand, stopped)
 
 
 def _coordinate(frame: Frame, problem: Problem) -> Schedule:

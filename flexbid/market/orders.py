@@ -44,6 +44,40 @@ class Orders:
             self.grid, self.periods[kept], self.prices_eur_mwh[kept], self.quantities_mw[kept]
         )
 
+    def within(
+        self, max_buy_eur_mwh: float | None, min_sell_eur_mwh: float | None, rules: AuctionRules
+    ) -> "Orders":
+        """No purchase above the one price and no sale below the other. Equal orders are joined."""
+        if max_buy_eur_mwh is None and min_sell_eur_mwh is None:
+            return self
+        tick, buys = rules.price_tick_eur_mwh, self.quantities_mw > 0
+        highest, lowest = _desk_limits(max_buy_eur_mwh, min_sell_eur_mwh)
+        ticks = np.rint(self.prices_eur_mwh / tick)
+        ticks = np.where(
+            buys,
+            np.minimum(ticks, np.floor(np.round(highest / tick, 6))),
+            np.maximum(ticks, np.ceil(np.round(lowest / tick, 6))),
+        )
+        keys, order = np.unique(np.c_[self.periods, ~buys, ticks], axis=0, return_inverse=True)
+        return Orders(
+            self.grid,
+            keys[:, 0].astype(np.int64),
+            (keys[:, 2] * tick).round(_DECIMALS),
+            np.bincount(order, self.quantities_mw, len(keys)).astype(float).round(_DECIMALS),
+        )
+
+    def missed_mw(
+        self, prices_eur_mwh: Floats, max_buy_eur_mwh: float | None, min_sell_eur_mwh: float | None
+    ) -> Floats:
+        """The net power of the outermost orders, where the price passed the desk's own limit."""
+        highest, lowest = _desk_limits(max_buy_eur_mwh, min_sell_eur_mwh)
+        price, buys = prices_eur_mwh[self.periods], self.quantities_mw > 0
+        # A limit off the ticks was rounded inwards, by less than one euro.
+        bought = buys & (price > self.prices_eur_mwh) & (self.prices_eur_mwh > highest - 1)
+        sold = ~buys & (price < self.prices_eur_mwh) & (self.prices_eur_mwh < lowest + 1)
+        missed_mw = np.bincount(self.periods, (bought | sold) * self.quantities_mw, self.grid.size)
+        return missed_mw.astype(float)
+
     def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:
         """The net power that executes; NaN in a period that has orders and no price."""
         price = prices_eur_mwh[self.periods].round(_DECIMALS)
@@ -95,6 +129,10 @@ def legal_orders(curves: Curves, rules: AuctionRules) -> Orders:
         (all_ticks[placed] * rules.price_tick_eur_mwh).round(_DECIMALS),
         (all_lots[placed] * rules.quantity_tick_mw).round(_DECIMALS),
     )
+
+
+def _desk_limits(highest: float | None, lowest: float | None) -> tuple[float, float]:
+    return np.inf if highest is None else highest, -np.inf if lowest is None else lowest
 
 
 def _limit_ticks(rules: AuctionRules) -> tuple[int, int]:

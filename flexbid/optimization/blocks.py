@@ -1,7 +1,7 @@
 """Compiling an asset's Pyomo block, and placing copies of it in a program."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Protocol
 
@@ -63,6 +63,16 @@ class Unit:
             parts=Linear.fixed(np.array(list(plan.parts.values()), float)),
             part_cells=tuple((part, t) for part in plan.parts for t in horizon.periods),
         )
+
+    def dearer(self, eur_mwh: float) -> "Unit":
+        """With a further cost on each MWh that it takes."""
+        extra_eur = self.outputs["power_mw"] * (eur_mwh * np.array(self.horizon.hours))
+        cost_eur = self.outputs.get("cost_eur", extra_eur * 0) + extra_eur
+        return replace(self, outputs=self.outputs | {"cost_eur": cost_eur})
+
+    @property
+    def most_mw(self) -> Floats:
+        return self.outputs["power_mw"].bounds(self.lower, self.upper)[1]
 
     def place(self, program: Program, probabilities: Floats, *, promised: bool = True) -> "Placed":
         """Add one independent copy of the asset for each scenario, held to its promises or not."""

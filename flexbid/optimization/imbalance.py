@@ -19,6 +19,8 @@ class Imbalance:
     short_spread_eur_mwh: Floats
     band_mw: tuple[Floats, Floats] | None = None
     """The range that the cover must stay in; infinite in periods that have none."""
+    tick_mw: float = 0.0
+    """What rounding can leave outside it."""
 
     def cost_eur_per_h(self, cover_mw: Floats) -> Floats:
         """The expected cost of each `cover_mw[..., period]`."""
@@ -60,7 +62,9 @@ class Imbalance:
         lowest_mw = np.broadcast_to(kinks_mw[0], shape)
         filled_mw = segments.sum_by(element, cover_mw.size)
         program.require(cover_mw - filled_mw - above + below, lowest_mw, lowest_mw)
-        guard = BAND_PENALTY_EUR_MWH * np.isfinite(self.band_mw[0]) if self.band_mw else 0.0
+        guarded = np.broadcast_to(np.isfinite(self.band_mw[0]) if self.band_mw else False, shape)
+        guard = BAND_PENALTY_EUR_MWH * guarded
+        program.departures += [each.select(guarded).columns for each in (below, above)]
         return (
             Linear.fixed(self.cost_eur_per_h(lowest_mw))
             + (segments * slopes[used]).sum_by(element, cover_mw.size)

@@ -18,6 +18,12 @@ def step_prices(prices: Scenarios, steps: Ints) -> Floats:
     return means
 
 
+def nearest(wanted_eur_mwh: Floats, prices_eur_mwh: Floats, values: Floats) -> Floats:
+    """At each wanted price, the value of the nearest point. All are by point and period."""
+    points = np.abs(wanted_eur_mwh[:, None] - prices_eur_mwh).argmin(axis=1)
+    return np.take_along_axis(np.broadcast_to(values, prices_eur_mwh.shape), points, axis=0)
+
+
 def best_lots(
     planned: Curves,
     planned_imbalance: Imbalance,
@@ -31,8 +37,7 @@ def best_lots(
     and is chosen anew: the dearer the price, the less a deficit costs against a surplus.
     """
     flexible_mw = planned.quantities_mw - planned_imbalance.best_cover_mw()
-    distances = np.abs(prices_eur_mwh[:, None] - planned.prices_eur_mwh)
-    flexible_mw = np.take_along_axis(flexible_mw, distances.argmin(axis=1), axis=0)
+    flexible_mw = nearest(prices_eur_mwh, planned.prices_eur_mwh, flexible_mw)
     below_mw = np.floor((flexible_mw + imbalance.best_cover_mw()) / tick_mw + 1e-6) * tick_mw
     candidates_mw = np.stack([below_mw, below_mw + tick_mw])
     cover_mw = candidates_mw - flexible_mw

@@ -136,6 +136,8 @@ class Program:
     costs: list[Linear] = field(default_factory=list)
     slacks: list[Ints] = field(default_factory=list)
     """The variables by which limits give way."""
+    departures: list[Ints] = field(default_factory=list)
+    """Those by which a plan leaves the band around its position."""
     size: int = 0
     scale_eur: float = 0.0
     """What the gap is relative to when the objective is smaller, as costs and gains can cancel."""

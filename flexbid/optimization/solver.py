@@ -26,15 +26,23 @@ class Solution:
     report: SolveReport
 
 
-def solve(program: Program, settings: SolverSettings, *, exact: bool = True) -> Solution:
-    """The best solution within the gap.
+def solve(
+    program: Program, settings: SolverSettings, *, exact: bool = True, lots: Ints | None = None
+) -> Solution:
+    """The best solution within the gap, and then a good one near it with `lots` whole.
 
     Without `exact`, overlapping exclusive pairs are only repaired, by switching off the smaller
     of each. That is enough for the scenario plans behind a bid, which are never carried out.
     """
     run = _Run(program, settings)
-    if program.size == 0:
-        return run.solution("optimal")
+    status = _search(run, exact) if program.size else "optimal"
+    if lots is not None and lots.size:
+        run.round_in_order(lots)
+        status = status if run.gap <= settings.mip_gap else "repaired"
+    return run.solution(status)
+
+
+def _search(run: "_Run", exact: bool) -> str:
     run.bound = run.optimise()
     run.set_penalties_aside()
     if exact and run.overlaps().any():
@@ -43,14 +51,16 @@ def solve(program: Program, settings: SolverSettings, *, exact: bool = True) -> 
     if run.integers.size:
         run.settle_integers()
     if not run.overlaps().any():
-        return run.solution("optimal")
+        return "optimal"
+    departure = run.departure
     repaired = run.repair(at_once=not exact)
-    if repaired and (run.gap <= settings.mip_gap or run.timed_out):
-        return run.solution("optimal")
-    if repaired and not exact:
-        return run.solution("repaired")
+    if repaired and (run.gap <= run.settings.mip_gap or run.timed_out):
+        return "optimal"
+    # The overlap was burning energy to fit a position. A search would only find other ways to.
+    if repaired and (not exact or run.departure > departure + _ZERO):
+        return "repaired"
     run.branch_on_pairs(start=repaired)
-    return run.solution("optimal")
+    return "optimal"
 
 
 class _Run:
@@ -65,9 +75,8 @@ class _Run:
         self.values: Floats = np.empty(0)
         self.objective = self.bound = model.offset
         self.timed_out, self.offset, self.penalties_eur = False, model.offset, 0.0
-        self.slacks = np.unique(
-            np.concatenate([model.integers[:0], *map(np.ravel, program.slacks)])
-        )
+        self.departures = np.concatenate([model.integers[:0], *program.departures])
+        self.slacks = np.unique(np.concatenate([self.departures, *map(np.ravel, program.slacks)]))
         self.slack_costs = model.costs[self.slacks]
         self.highs = highspy.Highs()
         self.highs.silent()
@@ -93,6 +102,10 @@ class _Run:
             if excess <= _NEGLIGIBLE_EUR
             else excess / max(abs(self.objective), self.scale_eur, _NEGLIGIBLE_EUR)
         )
+
+    @property
+    def departure(self) -> float:
+        return float(self.values[self.departures].sum())
 
     def optimise(self, integers: Ints | None = None, start: Floats | None = None) -> float:
         """Solve the model as it stands, with these columns whole. Return its bound."""
@@ -191,6 +204,24 @@ class _Run:
         self.bound = max(self.bound, self.optimise(integers, values if start else None))
         self._fix(integers, self.values[integers].round())
         self.optimise()
+
+    def round_in_order(self, lots: Ints) -> None:
+        """Round each up or down, whichever costs less once the later ones have adapted."""
+        smaller = self.pairs[np.arange(len(self.pairs)), self.values[self.pairs].argmin(axis=1)]
+        self._fix(smaller, np.zeros(smaller.size))  # Or an overlap would burn the remainder.
+        for column in lots[:, None]:
+            value = self.values[column]
+            if abs(value - value.round())[0] < 1e-6:
+                self._fix(column, value.round())
+                continue
+            costs = []
+            for whole in (np.floor(value), np.ceil(value)):
+                self._fix(column, whole)
+                self.optimise()
+                costs.append(self.objective)
+            if costs[0] <= costs[1]:
+                self._fix(column, np.floor(value))
+                self.optimise()
 
     def solution(self, status: str) -> Solution:
         report = SolveReport(

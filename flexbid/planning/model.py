@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexbid.arrays import Floats, Ints
+from flexbid.arrays import Bools, Floats, Ints
 from flexbid.market.orders import Curves
 from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
@@ -50,31 +50,55 @@ class Problem:
         return np.full(grid.size, grid.hours) if self.step_hours is None else self.step_hours
 
 
-def optimise_curves(
+@dataclass(frozen=True)
+class Offer:
+    curves: Curves
+    powers_mw: dict[str, Floats]
+    """Each asset's, by plan and period."""
+    report: SolveReport
+
+
+def optimise_offer(
     problem: Problem,
     steps: Ints,
     limits_mw: tuple[float, float],
     solver: SolverSettings,
-) -> tuple[Curves, SolveReport]:
+    firm: Bools | None = None,
+) -> Offer:
     """The quantity to trade at each scenario's price.
 
     `steps[scenario, period]` numbers the curve's steps from the cheapest; scenarios on one step
     share its quantity, and only these periods are traded. `limits_mw` bounds the position.
+    In `firm` periods, a single plan trades whole ticks that the assets can deliver.
     """
-    model = _Model(problem)
-    lowest_mw, highest_mw = limits_mw
-    counts = steps.max(axis=0) + 1
+    model, counts = _Model(problem), steps.max(axis=0) + 1
     period = np.repeat(np.arange(counts.size), counts)
-    held_mw = problem.position_mw[period]
-    quantities = model.program.variables(period.size, lowest_mw - held_mw, highest_mw - held_mw)
+    rounds = firm is not None and firm.any() and len(steps) == 1
+    unit_mw = problem.imbalance.tick_mw if rounds and problem.imbalance else 1.0
+    bounds = ((limit_mw - problem.position_mw[period]) / unit_mw for limit_mw in limits_mw)
+    quantities = model.program.variables(period.size, *bounds)
     _never_rising(model.program, quantities, period)
     chosen = quantities[np.cumsum(counts) - counts + steps]
     traded = np.indices(model.shape)[1] < counts.size
-    model.minimise_cost(Linear.of(chosen).sum_by(np.flatnonzero(traded), traded.size))
-    solution = solve(model.program, solver, exact=False)
+    model.minimise_cost((Linear.of(chosen) * unit_mw).sum_by(np.flatnonzero(traded), traded.size))
+    solution = solve(model.program, solver, exact=rounds, lots=quantities[firm] if rounds else None)
     grid, prices = problem.prices.grid.part(0, counts.size), problem.prices.values[:, : counts.size]
-    curves = Curves(grid, prices, solution.values[chosen])
-    return curves, solution.report
+    powers_mw = {
+        each.unit.name: each.output("power_mw").at(solution.values).reshape(model.shape)
+        for each in model.placed
+    }
+    return Offer(
+        Curves(grid, prices, solution.values[chosen] * unit_mw),
+        {name: power_mw[:, : counts.size] for name, power_mw in powers_mw.items()},
+        solution.report,
+    )
+
+
+def optimise_curves(
+    problem: Problem, steps: Ints, limits_mw: tuple[float, float], solver: SolverSettings
+) -> tuple[Curves, SolveReport]:
+    offer = optimise_offer(problem, steps, limits_mw, solver)
+    return offer.curves, offer.report
 
 
 @dataclass(frozen=True)

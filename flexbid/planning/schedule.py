@@ -112,6 +112,7 @@ def plan_assets(
         *report.fallbacks,
         *breaches,
         *_overloads(problem, plans, horizon, periods),
+        *_departures(problem, plans, horizon, periods),
     ]
     reactive_mvar = network.problem.reactive_mvar(network.state, plans) if network else {}
     return Schedule(
@@ -161,6 +162,19 @@ def _overloads(
         when = horizon.clock(int(exposed.argmax()))
         return [f"the connection has too little room for forecast errors at {when}"]
     return []
+
+
+def _departures(
+    problem: Problem, plans: Mapping[str, Plan], horizon: Horizon, periods: int
+) -> list[str]:
+    if problem.imbalance is None or (band_mw := problem.imbalance.band_mw) is None:
+        return []
+    cover_mw = (problem.position_mw - total_power_mw(plans, len(horizon.hours)))[: band_mw[0].size]
+    beyond_mw = np.abs(cover_mw - cover_mw.clip(*band_mw))[:periods]
+    if beyond_mw.max() <= problem.imbalance.tick_mw + TOLERANCE:
+        return []
+    when = horizon.clock(int(beyond_mw.argmax()))
+    return [f"no plan fits the position: {beyond_mw.max():.3f} MW outside its band at {when}"]
 
 
 def within_ac_limits(

@@ -1,0 +1,81 @@
+"""How far a plan may stray from what was traded: the forecast's uncertainty, and the rounding."""
+
+import numpy as np
+
+from flexbid.arrays import Bools, Floats
+from flexbid.decisions.beliefs import Demand, floored_spreads, point_mw
+from flexbid.decisions.situation import Situation
+from flexbid.grid import Grid
+from flexbid.optimization.blocks import Unit
+from flexbid.optimization.imbalance import Imbalance
+from flexbid.optimization.limits import Room
+from flexbid.plan import total_power_mw
+
+_CERTAIN_TICKS = 0.01  # Less than this is noise, as in the forecast of PV at night.
+
+
+def imbalance_model(
+    situation: Situation,
+    demand: Demand,
+    prices_eur_mwh: Floats,
+    *,
+    bidding: bool,
+    units: tuple[Unit, ...] = (),
+) -> Imbalance:
+    """The cost of a position that departs from consumption, at `prices_eur_mwh[scenario]`."""
+    strategy, grid = situation.strategy, demand.scenarios.grid
+    long, short = floored_spreads(situation, grid, prices_eur_mwh)
+    remains = np.zeros(grid.size, bool) if bidding else situation.auction_remains(grid)
+    long, short = (
+        np.where(remains, strategy.intraday_spread_eur_mwh, each) for each in (long, short)
+    )
+    if strategy.position_band is None or remains.all():
+        return Imbalance(demand.scenarios, long, short)
+    low_mw, high_mw = _band_mw(situation, demand, units)
+    if not bidding:
+        low_mw = low_mw - _unbought_mw(situation, grid)
+    band_mw = np.where(remains, -np.inf, low_mw), np.where(remains, np.inf, high_mw)
+    tick_mw = situation.auction.rules.quantity_tick_mw
+    return Imbalance(demand.scenarios, long, short, band_mw, tick_mw)
+
+
+def is_firm(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> Bools:
+    """The periods with nothing uncertain, in which the assets can meet a whole lot exactly."""
+    (low_mw, high_mw), tick_mw = demand.band_mw, situation.auction.rules.quantity_tick_mw
+    lot_mw = np.rint(low_mw / tick_mw) * tick_mw
+    certain = np.maximum(high_mw, lot_mw) - np.minimum(low_mw, lot_mw) < _CERTAIN_TICKS * tick_mw
+    # Units that only switch cannot, and a solver would take minutes to prove it.
+    firm: Bools = certain & (not any(unit.integers.size for unit in units))
+    return firm
+
+
+def _band_mw(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> Room:
+    grid, auction = demand.scenarios.grid, situation.auction
+    (low_mw, high_mw), tick_mw = demand.band_mw, auction.rules.quantity_tick_mw
+    firm, middle_mw = is_firm(situation, demand, units), demand.scenarios.mean
+    middle_mw = np.where(firm, np.rint(middle_mw / tick_mw) * tick_mw, middle_mw)
+    rounding_mw = np.where(firm, 0.0, tick_mw / 2)
+    # An hourly product cannot follow the quarter-hours within it.
+    traded_mw = auction.grid.convert(point_mw(situation, auction.grid), grid)
+    shape_mw = traded_mw - point_mw(situation, grid)
+    return (
+        np.minimum(low_mw, middle_mw - rounding_mw) + shape_mw.clip(max=0),
+        np.maximum(high_mw, middle_mw + rounding_mw) + shape_mw.clip(min=0),
+    )
+
+
+def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
+    """Demand that no order covered. Customers are not cut off to make up for it."""
+    if not any(auction.is_day_ahead for auction in situation.orders):
+        day_grid = situation.day_grid
+        flexible_mw = total_power_mw(situation.carry_out({}), day_grid.size)
+        need_mw = point_mw(situation, grid) + day_grid.convert(flexible_mw, grid)
+        unbought_mw: Floats = (need_mw - np.nan_to_num(situation.position_mw(grid))).clip(min=0)
+        return unbought_mw
+    limit_eur_mwh = situation.setup.portfolio.settings.max_buy_eur_mwh
+    unbought_mw = np.zeros(grid.size)
+    for auction, trades in situation.trades.items():
+        missed_mw = situation.orders[auction].missed_mw(trades.prices_eur_mwh, limit_eur_mwh, None)
+        held = np.isfinite(auction.grid.convert(trades.prices_eur_mwh, grid))
+        unbought_mw = np.where(held, auction.grid.convert(missed_mw, grid), unbought_mw)
+    return unbought_mw
