@@ -173,15 +173,20 @@ class Portfolio:
     def _exposure(self, assets: list[FixedAsset]) -> Exposure:
         first = assets[0]
         for other in assets[1:]:
-            if (other.kind, other.forecast) != (first.kind, first.forecast):
+            if (other.kind, other.forecast, set(other.drivers)) != (
+                first.kind,
+                first.forecast,
+                set(first.drivers),
+            ):
                 raise ConfigError(
                     f"Assets {first.name!r} and {other.name!r} both read {first.actual!r} but "
-                    "differ in kind or forecast. Make those equal, or give each its own series."
+                    "differ in kind or forecast, or in drivers. Make those equal, or give each its "
+                    "own series."
                 )
         scale = sum(asset.scale for asset in assets)
         capacities_mw = [asset.capacity_mw for asset in assets if asset.capacity_mw]
         capacity = sum(capacities_mw) / scale if len(capacities_mw) == len(assets) else None
         return Exposure(
-            Profile(first.kind, first.actual, first.forecast, capacity),
+            Profile(first.kind, first.actual, first.forecast, capacity, first.drivers),
             sum(map(self.mw_per_unit, assets)),
         )

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, field_validator, model_validator
 from flexbid.assets import AnyAsset
 from flexbid.assets.base import Asset
 from flexbid.assets.ev.fleet import EvFleet
+from flexbid.assets.fixed import FixedAsset
 from flexbid.config.file import DEFAULT_FILE, DEFAULT_WAREHOUSE, read_toml, warehouse_folder
 from flexbid.config.messages import explain
 from flexbid.decisions.setup import Setup
@@ -22,6 +23,7 @@ from flexbid.market.names import (
     DAY_AHEAD_PRICE,
     LONG_PRICE,
     SHORT_PRICE,
+    capped_series,
     matched_series,
     price_series,
 )
@@ -107,7 +109,8 @@ class ConfigFile(Settings):
         """A charge that is read as energy for each period would become a power."""
         units = [(name, source) for source in self.sources for name in source.series]
         for asset in self.assets:
-            for key, series in asset.series().items():
+            named = asset.power_series() if isinstance(asset, FixedAsset) else asset.series()
+            for key, series in named.items():
                 wanted, spelled = _LEVELS.get(key, (None, "a power or an energy"))
                 for source in (source for name, source in units if name == series):
                     unit = base_unit(source.unit or POWER_UNIT)
@@ -177,6 +180,7 @@ class Config:
                     *required,
                     *map(price_series, AUCTIONS),
                     *map(matched_series, AUCTIONS),
+                    *(capped_series(a.actual) for a in self.portfolio.fixed if a.kind != "load"),
                     LONG_PRICE,
                     SHORT_PRICE,
                 }

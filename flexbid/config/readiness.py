@@ -27,7 +27,9 @@ class Gap:
 def overdue_inputs(config: Config, known: Known, auction: Auction) -> list[str]:
     """The forecasts and results that a bid is entitled to by now, but lacks."""
     market, due_by, late = config.market, min(known.time, auction.decision_time), []
-    wanted = [exposure.profile.forecast for exposure in config.portfolio.exposures]
+    wanted: list[str | None] = [
+        series for exposure in config.portfolio.exposures for series in exposure.profile.inputs
+    ]
     if auction.is_day_ahead:
         wanted += [*config.forecast.price_drivers, config.forecast.day_ahead_price]
     for series in dict.fromkeys(filter(None, wanted)):

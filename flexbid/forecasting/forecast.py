@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from flexbid.arrays import Floats
+from flexbid.forecasting.public_holidays import AUTO, check_region
 from flexbid.grid import Grid
 from flexbid.settings import Settings
 
@@ -21,6 +22,14 @@ class ForecastSettings(Settings):
     """A series with your own day-ahead price forecast, used instead of the built-in one."""
     error_days: int = Field(42, ge=7, le=120)
     """How many past days of out-of-sample errors the AR(1) models are fitted on."""
+    holidays: str = AUTO
+    """Whose public holidays count: a code such as `DK` or `DE-BY`, `none`, or `auto` for the
+    country of the market's zone or time zone."""
+
+    @field_validator("holidays")
+    @classmethod
+    def _check_holidays(cls, region: str) -> str:
+        return check_region(region)
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,12 @@ class Profile:
     actual: str
     forecast: str | None
     capacity: float | None
+    drivers: tuple[str, ...] = ()
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The forecast series that it rests on."""
+        return tuple(dict.fromkeys(filter(None, (self.forecast, *self.drivers))))
 
 
 @dataclass(frozen=True)

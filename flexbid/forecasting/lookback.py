@@ -115,6 +115,15 @@ def column_means(table: Floats, weights: Floats) -> Floats:
     return means
 
 
+def group_means(values: Floats, weights: Floats, groups: Ints) -> Floats:
+    """For each value, the weighted mean of the known values in its group; NaN if there are none."""
+    known = np.isfinite(values)
+    total = np.bincount(groups, weights * known)
+    sums = np.bincount(groups, weights * np.where(known, values, 0))
+    means: Floats = (sums / np.where(total > 0, total, np.nan))[groups]
+    return means
+
+
 def capped(errors: Floats, multiple: float) -> Floats:
     """Errors no larger than `multiple` times the ninth decile of their non-zero sizes."""
     sizes = np.abs(errors)

@@ -3,7 +3,9 @@
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.forecasting.forecast import Profile
 from flexbid.forecasting.outlook import Outlook
+from flexbid.forecasting.readings import readings
 from flexbid.history import Known
 
 _HOURLY_PHI = 0.8  # For a series that has no error model.
@@ -14,10 +16,12 @@ def nowcast(outlook: Outlook, then: Known, now: Known) -> dict[str, Floats]:
     grid, updated = outlook.grid, {}
     for exposure, estimate in outlook.powers:
         profile, values = exposure.profile, estimate.forecast.values
-        if profile.forecast:
+        if profile.drivers:
+            values = values + _driver_news(outlook, profile, then, now)
+        elif profile.forecast:
             news = now.values(profile.forecast, grid) - then.values(profile.forecast, grid)
             values = values + np.where(np.isnan(news), 0.0, news)
-        errors = now.values(profile.actual, grid) - values
+        errors = readings(now, profile, grid, sudden=True) - values
         if (read := np.flatnonzero(~np.isnan(errors))).size:
             model, last = estimate.errors, read[-1]
             phi = model.phi if model else _HOURLY_PHI**grid.hours
@@ -27,3 +31,13 @@ def nowcast(outlook: Outlook, then: Known, now: Known) -> dict[str, Floats]:
             values = values + np.concatenate([np.zeros(last), errors[last] * decay])
         updated[profile.actual] = values.clip(*estimate.limits)
     return updated
+
+
+def _driver_news(outlook: Outlook, profile: Profile, then: Known, now: Known) -> Floats:
+    """What newer vintages of the inputs change, by the curves that were learned at the auction."""
+    grid = outlook.grid
+    newer = {name: now.values(name, grid) for name in profile.inputs}
+    unchanged = (np.array_equal(newer[n], then.values(n, grid), equal_nan=True) for n in newer)
+    if all(unchanged) or outlook.revise is None:
+        return np.zeros(grid.size)
+    return outlook.revise(profile, newer)

@@ -1,8 +1,9 @@
 """All that is expected of prices and powers at one auction, and how wrong it may be."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -17,14 +18,17 @@ from flexbid.forecasting.error_model import (
 from flexbid.forecasting.forecast import Exposure, Forecast, ForecastSettings, Profile
 from flexbid.forecasting.intraday_price import forecast_intraday_price
 from flexbid.forecasting.lookback import Lookback
+from flexbid.forecasting.outliers import spikes
 from flexbid.forecasting.power import (
     NoHistoryError,
     forecast_power,
     power_grid,
     power_limits,
     power_lookback,
+    revision,
 )
 from flexbid.forecasting.price import forecast_day_ahead_price
+from flexbid.forecasting.readings import readings
 from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
@@ -59,6 +63,8 @@ class Outlook:
     """On the auction's own grid; None when there is nothing to go on."""
     powers: tuple[tuple[Exposure, Estimate], ...]
     """On `grid`, each in its series' own unit."""
+    revise: Callable[[Profile, Mapping[str, Floats]], Floats] | None = None
+    """How far a power forecast would move, had these values of its inputs been known."""
 
     @property
     def net_demand_mw(self) -> Floats:
@@ -86,7 +92,8 @@ def build_outlook(
             (exposure, _estimate_power(known, market, auction, exposure.profile, settings))
             for exposure in exposures
         )
-        return Outlook(auction, power_grid(market, auction), price, powers)
+        revise = partial(revision, known, market, auction, settings.holidays)
+        return Outlook(auction, power_grid(market, auction), price, powers, revise)
 
     return known.memo(("outlook", market, auction.name, auction.day, exposures, settings), build)
 
@@ -104,7 +111,9 @@ def _estimate_price(
     if forecast is None:
         return None
     lookback = Lookback.of(auction.grid, settings.error_days, market.timezone, by_sun=False)
-    errors = _past_errors(known, market, auction, auction.price_series, forecaster, lookback)
+    prices = known.values(auction.price_series, lookback.window)
+    prices = np.where(spikes(prices, lookback.periods_per_hour), np.nan, prices)
+    errors = prices - _past_forecasts(known, market, auction, forecaster, lookback)
     model = fit_error_model(errors, lookback) or _prior(
         forecast,
         PRIOR_SHARE["day-ahead" if auction.is_day_ahead else "intraday"],
@@ -119,8 +128,10 @@ def _estimate_power(
     known: Known, market: Market, auction: Auction, profile: Profile, settings: ForecastSettings
 ) -> Estimate:
     def forecaster(view: Known, held: Auction) -> Forecast:
-        key = ("power forecast", market, held.name, held.day, profile)
-        return view.memo(key, lambda: forecast_power(view, market, held, profile))
+        key = ("power forecast", market, held.name, held.day, profile, settings.holidays)
+        return view.memo(
+            key, lambda: forecast_power(view, market, held, profile, settings.holidays)
+        )
 
     def past_forecaster(view: Known, held: Auction) -> Forecast | None:
         try:
@@ -130,20 +141,20 @@ def _estimate_power(
 
     forecast = forecaster(known, auction)
     lookback = power_lookback(market, auction, profile, settings.error_days)
-    errors = _past_errors(known, market, auction, profile.actual, past_forecaster, lookback)
+    actual = readings(known, profile, lookback.window)
+    errors = actual - _past_forecasts(known, market, auction, past_forecaster, lookback)
     model = fit_error_model(errors, lookback) or _prior(forecast, PRIOR_SHARE[profile.kind])
     return Estimate(forecast, model, power_limits(profile))
 
 
-def _past_errors(
+def _past_forecasts(
     known: Known,
     market: Market,
     auction: Auction,
-    series: str,
     forecaster: Forecaster,
     lookback: Lookback,
 ) -> Floats:
-    """On the window, actual less what was forecast at each past day's auction of the same name."""
+    """On the window, what was forecast at each past day's auction of the same name."""
     window = lookback.window
     forecasts = np.full(window.size, np.nan)
     for age in range(lookback.days, 0, -1):
@@ -156,8 +167,7 @@ def _past_errors(
                 values = grid.convert(values, grid.with_minutes(window.minutes))
             first = window.index(grid.start)
             forecasts[first : first + values.size] = values
-    errors: Floats = known.values(series, window) - forecasts
-    return errors
+    return forecasts
 
 
 def _prior(forecast: Forecast, share: float, least: float = 0.0) -> ErrorModel:

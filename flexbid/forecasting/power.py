@@ -1,19 +1,28 @@
 """Point forecasts of load, PV and wind, in the series' own unit."""
 
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from itertools import compress
 from math import inf
 
 import numpy as np
 
-from flexbid.arrays import Floats, Ints
+from flexbid.arrays import Bools, Floats, Ints
 from flexbid.errors import FlexbidError
 from flexbid.forecasting.correction import correct
+from flexbid.forecasting.drivers import learn
 from flexbid.forecasting.forecast import Forecast, Profile
-from flexbid.forecasting.lookback import Lookback, smooth
+from flexbid.forecasting.lookback import Lookback, group_means, smooth
+from flexbid.forecasting.outliers import without_outliers
+from flexbid.forecasting.public_holidays import AUTO, weekdays
+from flexbid.forecasting.readings import readings
+from flexbid.forecasting.region import market_region
 from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
 
 TRAINING_DAYS = 84
+MIN_DRIVER_DAYS = 2
 # The sun's path and people's habits drift within weeks; the wind's climate needs many more.
 CLIMATE_HALF_LIFE_DAYS = {"load": 14, "pv": 7, "wind": 56}
 # What is assumed before the first reading, as a share of capacity. For PV it is the noon peak.
@@ -40,38 +49,156 @@ def power_lookback(market: Market, auction: Auction, profile: Profile, days: int
     return Lookback.of(grid, days, market.timezone, by_sun=profile.kind != "load")
 
 
-def forecast_power(known: Known, market: Market, auction: Auction, profile: Profile) -> Forecast:
-    """The supplied forecast corrected for its recent errors, or else the built-in one."""
-    lookback = power_lookback(market, auction, profile, TRAINING_DAYS)
-    values = np.full(lookback.target.size, np.nan)
-    if profile.forecast is not None:
-        supplied = lookback.at_same_lead(known, profile.forecast)
-        values = correct(supplied, known.values(profile.actual, lookback.window), lookback)
-    return _completed(values, "supplied, corrected", known, lookback, profile)
-
-
-def supplied_power(known: Known, market: Market, auction: Auction, profile: Profile) -> Forecast:
-    """The supplied forecast as it stands, or else the built-in one."""
-    lookback = power_lookback(market, auction, profile, TRAINING_DAYS)
-    values = np.full(lookback.target.size, np.nan)
-    if profile.forecast is not None:
-        values = known.values(profile.forecast, lookback.target)
-    return _completed(values, "supplied", known, lookback, profile)
-
-
-def _completed(
-    values: Floats, method: str, known: Known, lookback: Lookback, profile: Profile
+def forecast_power(
+    known: Known, market: Market, auction: Auction, profile: Profile, holidays: str = AUTO
 ) -> Forecast:
+    """Learned from the drivers, or else the supplied forecast corrected, or else built in."""
+    return _best(_Evidence(known, market, auction, profile, holidays))
+
+
+def supplied_power(
+    known: Known, market: Market, auction: Auction, profile: Profile, holidays: str = AUTO
+) -> Forecast:
+    """The supplied forecast as it stands, or else one learned from drivers, or else built in."""
+    evidence = _Evidence(known, market, auction, profile, holidays)
+    return _completed([("supplied", evidence.supplied), ("drivers", evidence.driven)], evidence)
+
+
+def revision(
+    known: Known,
+    market: Market,
+    auction: Auction,
+    holidays: str,
+    profile: Profile,
+    newer: Mapping[str, Floats],
+) -> Floats:
+    """How far `forecast_power` moves if its inputs take these values on the auction's span."""
+
+    def forecast(inputs: Mapping[str, Floats]) -> Floats:
+        key = ("revised power", market, auction.name, auction.day, profile, holidays)
+        evidence = _Evidence(known, market, auction, profile, holidays, inputs)
+        stated = tuple((name, values.tobytes()) for name, values in inputs.items())
+        return known.memo((key, stated), lambda: _best(evidence).values)
+
+    return forecast(newer) - forecast({})
+
+
+class _Evidence:
+    """What is known of one series. Each method gives the target's values, NaN where it cannot."""
+
+    def __init__(
+        self,
+        known: Known,
+        market: Market,
+        auction: Auction,
+        profile: Profile,
+        holidays: str,
+        newer: Mapping[str, Floats] | None = None,
+    ) -> None:
+        self.known, self.market, self.profile, self.holidays = known, market, profile, holidays
+        self.day, self.newer = auction.day, newer or {}
+        self.lookback = power_lookback(market, auction, profile, TRAINING_DAYS)
+        self.nothing = np.full(self.lookback.target.size, np.nan)
+        self.notes: list[str] = []
+
+    @cached_property
+    def actual(self) -> Floats:
+        return readings(self.known, self.profile, self.lookback.window)
+
+    @cached_property
+    def day_types(self) -> Ints:
+        """On the window: 0 for a working day, 1 for a Saturday, 2 for a Sunday or a holiday."""
+        days = self.lookback.slots // self.lookback.periods_per_day
+        region = market_region(self.market, self.holidays) if self.profile.kind == "load" else None
+        types = np.maximum(weekdays(region, self.day, np.arange(days[-1], -1, -1)) - 4, 0)
+        return types[days]
+
+    def supplied(self) -> Floats:
+        if self.profile.forecast is None:
+            return self.nothing
+        return self.known.values(self.profile.forecast, self.lookback.target)
+
+    def corrected(self) -> Floats:
+        if self.profile.forecast is None:
+            return self.nothing
+        return correct(self._stated(self.profile.forecast), self.actual, self.lookback)
+
+    def driven(self) -> Floats:
+        """Each period from all the inputs that it has, if a driver is among them."""
+        if not self.profile.drivers:
+            return self.nothing
+        lookback, values = self.lookback, self.nothing.copy()
+        inputs = self._usable_inputs()
+        has = np.isfinite([series[lookback.cells[-1]] for series in inputs.values()])
+        for chosen in np.unique(has, axis=1).T if inputs else ():
+            names = list(compress(inputs, chosen))
+            if set(names) - {self.profile.forecast}:
+                drivers = [inputs[name] for name in names]
+                fitted, actual = learn(
+                    self.profile.kind, drivers, self.actual, self.day_types, lookback
+                )
+                periods = (chosen == has.T).all(axis=1)
+                values[periods] = correct(fitted, actual, lookback)[periods]
+        return values
+
+    def built_in(self) -> Floats:
+        """Climatology, corrected like any forecast, so that the latest departure from it decays."""
+        usual = _climatology(self.actual, self.day_types, self.lookback, self.profile)
+        return correct(usual, self.actual, self.lookback)
+
+    def _stated(self, name: str) -> Floats:
+        """An input on the window, with each past day as it stood at the same lead."""
+        values, target = self.lookback.at_same_lead(self.known, name), self.lookback.cells[-1]
+        if name in self.newer:
+            values[target] = np.where(np.isnan(self.newer[name]), values[target], self.newer[name])
+        return values
+
+    def _usable_inputs(self) -> dict[str, Floats]:
+        """On the window, the inputs that have enough readings beside them to learn from."""
+        lookback, inputs, shared = self.lookback, {}, np.isfinite(self.actual)
+        target = lookback.cells[-1]
+        for name in self.profile.inputs:
+            stated = self._stated(name)
+            series = without_outliers(stated, lookback.periods_per_hour)
+            series[target] = stated[target]  # It may be a storm; the curve limits what it can do.
+            both, missing = shared & np.isfinite(series), np.isnan(series[target])
+            omits = f"the forecast of {self.profile.actual} does without it"
+            if missing.any() and name != self.profile.forecast:
+                self.notes.append(f"{_missing(name, missing)}: {omits}")
+            if missing.all():
+                continue
+            if both.sum() < MIN_DRIVER_DAYS * lookback.periods_per_day:
+                self.notes.append(
+                    f"{name} has under {MIN_DRIVER_DAYS} days of readings to learn from: {omits}"
+                )
+            else:
+                inputs[name], shared = series, both
+        return inputs
+
+
+def _best(evidence: _Evidence) -> Forecast:
+    methods = [("drivers", evidence.driven), ("supplied, corrected", evidence.corrected)]
+    return _completed(methods, evidence)
+
+
+def _missing(series: str, missing: Bools) -> str:
+    return f"{series} is missing for {missing.sum()} of {missing.size} periods"
+
+
+def _completed(methods: list[tuple[str, Callable[[], Floats]]], evidence: _Evidence) -> Forecast:
     """Fill what is missing by ever simpler methods, and say so."""
-    grid, fallbacks = lookback.target, []
-    if (missing := np.isnan(values)).any():
-        values = np.where(missing, _built_in(known, lookback, profile), values)
-        method = "built-in" if missing.all() else method
-        if profile.forecast is not None:
-            fallbacks.append(
-                f"{profile.forecast} is missing for {missing.sum()} of {grid.size} periods: "
-                "used the built-in forecaster"
-            )
+    lookback, profile = evidence.lookback, evidence.profile
+    grid, values, used = lookback.target, evidence.nothing, []
+    for name, forecaster in [*methods, ("built-in", evidence.built_in)]:
+        if (missing := np.isnan(values)).any():
+            values = np.where(missing, forecaster(), values)
+            used += [name] if np.isfinite(values[missing]).any() else []
+    method, fallbacks = used[0] if used else "built-in", evidence.notes
+    if profile.forecast is not None and (missing := np.isnan(evidence.supplied())).any():
+        instead = (
+            "drivers" if "drivers" in used and "built-in" not in used else "built-in forecaster"
+        )
+        fallbacks.append(f"{_missing(profile.forecast, missing)}: used the {instead}")
     if (missing := np.isnan(values)).any():
         values = np.where(missing, _typical(lookback, profile), values)
         method = "typical share" if missing.all() else method
@@ -84,35 +211,18 @@ def _completed(
     return Forecast(profile.actual, grid, values, method, tuple(fallbacks))
 
 
-def _built_in(known: Known, lookback: Lookback, profile: Profile) -> Floats:
-    """Climatology, corrected like any forecast, which makes the latest departure from it decay."""
-    actual = known.values(profile.actual, lookback.window)
-    return correct(_climatology(actual, lookback, profile), actual, lookback)
-
-
-def _climatology(actual: Floats, lookback: Lookback, profile: Profile) -> Floats:
+def _climatology(actual: Floats, day_types: Ints, lookback: Lookback, profile: Profile) -> Floats:
     """On the window, the recent mean at each time of day and, for load, on each type of day."""
     window, per_day = lookback.window, lookback.periods_per_day
     day, slot = np.divmod(lookback.slots, per_day)
     weights = np.exp2(day / CLIMATE_HALF_LIFE_DAYS[profile.kind])
     if profile.kind != "load":
-        means = _group_means(actual, weights, np.arange(window.size) % per_day)
+        means = group_means(actual, weights, np.arange(window.size) % per_day)
         if profile.kind == "pv":
             return means
         return smooth(means, per_day // 4)
-    weekday = (window.start.astimezone(lookback.zone).weekday() + day) % 7
-    day_type = np.maximum(weekday - 4, 0)  # working day, Saturday, Sunday
-    means = _group_means(actual, weights, day_type * per_day + slot)
-    return np.where(np.isnan(means), _group_means(actual, weights, slot), means)
-
-
-def _group_means(values: Floats, weights: Floats, groups: Ints) -> Floats:
-    """For each value, the weighted mean of the known values in its group; NaN if there are none."""
-    known = np.isfinite(values)
-    total = np.bincount(groups, weights * known)
-    sums = np.bincount(groups, weights * np.where(known, values, 0))
-    means: Floats = (sums / np.where(total > 0, total, np.nan))[groups]
-    return means
+    means = group_means(actual, weights, day_types * per_day + slot)
+    return np.where(np.isnan(means), group_means(actual, weights, slot), means)
 
 
 def _typical(lookback: Lookback, profile: Profile) -> Floats:

@@ -9,6 +9,7 @@ from flexbid.arrays import Bools, Floats, Ints
 from flexbid.forecasting.daily import hourly_mean, ramp, whole_days
 from flexbid.forecasting.forecast import MEMORY_DAYS, Forecast, ForecastSettings
 from flexbid.forecasting.lookback import Lookback
+from flexbid.forecasting.outliers import levelled
 from flexbid.forecasting.price_model import (
     MONDAY,
     SATURDAY,
@@ -16,6 +17,8 @@ from flexbid.forecasting.price_model import (
     hourly_prices,
     within_hour_shape,
 )
+from flexbid.forecasting.public_holidays import weekdays
+from flexbid.forecasting.region import market_region
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
 from flexbid.market.names import DAY_AHEAD, DAY_AHEAD_PRICE
@@ -34,7 +37,7 @@ def forecast_day_ahead_price(
 ) -> Forecast | None:
     """The supplied forecast, or else the built-in one; None if no price at all is known."""
     if settings.day_ahead_price is None:
-        return _built_in(known, market, auction, settings.price_drivers)
+        return _built_in(known, market, auction, settings)
 
     supplied = known.values(settings.day_ahead_price, auction.grid)
     gaps = ~np.isfinite(supplied)
@@ -42,7 +45,7 @@ def forecast_day_ahead_price(
         return _forecast(auction, supplied, "supplied")
 
     note = f"{settings.day_ahead_price} lacks {gaps.sum()} of {gaps.size} periods"
-    built_in = _built_in(known, market, auction, settings.price_drivers)
+    built_in = _built_in(known, market, auction, settings)
     if built_in is not None:
         notes = (f"{note}; the built-in forecast fills them.", *built_in.fallbacks)
         method = built_in.method if gaps.all() else "supplied"
@@ -56,6 +59,10 @@ def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Fore
     """The field's yardstick: yesterday's prices; last week's on Saturday, Sunday and Monday."""
     lookback = Lookback.of(auction.grid, MEMORY_DAYS, market.timezone, by_sun=False)
     prices = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))[:-1]
+    return _repeated(prices, lookback, auction)
+
+
+def _repeated(prices: Floats, lookback: Lookback, auction: Auction) -> Forecast | None:
     lag_days = _WEEK_DAYS if auction.day.weekday() in (SATURDAY, SUNDAY, MONDAY) else 1
     if whole_days(prices)[-lag_days]:
         return _forecast(auction, prices[-lag_days, lookback.columns], "naive")
@@ -70,17 +77,18 @@ def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Fore
 
 
 def _built_in(
-    known: Known, market: Market, auction: Auction, driver_names: tuple[str, ...]
+    known: Known, market: Market, auction: Auction, settings: ForecastSettings
 ) -> Forecast | None:
     lookback = Lookback.of(auction.grid, _TRAINING_DAYS, market.timezone, by_sun=False)
-    prices = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))[:-1]
+    prices = _past_prices(known, lookback)
     priced = whole_days(prices)
     if priced.sum() < _MIN_TRAINING_DAYS:
-        naive = naive_price_forecast(known, market, auction)
+        longer = Lookback.of(auction.grid, MEMORY_DAYS, market.timezone, by_sun=False)
+        naive = _repeated(_past_prices(known, longer), longer, auction)
         note = f"Fewer than {_MIN_TRAINING_DAYS} recent days have prices; the forecast is naive."
         return naive and replace(naive, fallbacks=(note, *naive.fallbacks))
 
-    drivers, training, notes = _usable_drivers(known, lookback, driver_names, priced)
+    drivers, training, notes = _usable_drivers(known, lookback, settings.price_drivers, priced)
     rows = np.append(training, True)
     ages_days, minutes = lookback.ages[rows], auction.grid.minutes
     if ages_days[-2] > 1:
@@ -91,7 +99,7 @@ def _built_in(
         hourly_mean(prices, minutes),
         [hourly_mean(driver, minutes) for driver in drivers],
         ages_days,
-        weekdays=(auction.day.weekday() - ages_days) % _WEEK_DAYS,
+        weekdays(market_region(market, settings.holidays), auction.day, ages_days),
     )
     values = hourly.repeat(60 // minutes)
     if values.size > hourly.size:
@@ -102,6 +110,11 @@ def _built_in(
             values += ramp(hourly[None], minutes)[0]
             notes.append("No past day has periods this short; hourly prices are interpolated.")
     return _forecast(auction, values[lookback.columns], "regression", *notes)
+
+
+def _past_prices(known: Known, lookback: Lookback) -> Floats:
+    prices = known.values(DAY_AHEAD_PRICE, lookback.window)
+    return lookback.day_table(levelled(prices, lookback.periods_per_hour))[:-1]
 
 
 def _usable_drivers(

@@ -1,0 +1,62 @@
+"""Changes in an asset's size: a plant that is extended, or customers who come and go."""
+
+import numpy as np
+
+from flexbid.arrays import Floats, Ints
+from flexbid.forecasting.regression import TINY
+
+# A change must have lasted this long, and stand this many standard errors clear of the scatter.
+_MIN_DAYS = 4
+_STANDARD_ERRORS = 5
+_LEAST_CHANGE = 0.05
+# Beyond this, the asset was off on one side, and that side says nothing about the other.
+_MOST_RATIO = 20
+_RECENT_HALF_LIFE_DAYS = 5
+_SHRINKAGE_DAYS = 3
+
+
+def past_sizes(actual: Floats, fitted: Floats, days: Ints) -> Floats | None:
+    """The asset's size in each period as a share of its latest; None if it has not changed.
+
+    It is NaN for a time whose readings cannot be scaled to the present.
+    """
+    numbers, read, expected = _daily_sums(actual, fitted, days)
+    if numbers.size < 2 * _MIN_DAYS:
+        return None
+    # Each possible day of change splits the days in two, each with its own ratio.
+    splits = np.arange(_MIN_DAYS, numbers.size - _MIN_DAYS + 1)
+    read_before, before = np.cumsum(read)[splits - 1], np.cumsum(expected)[splits - 1]
+    after = expected.sum() - before
+    old, new = read_before / before, (read.sum() - read_before) / after
+    explained = (new - old) ** 2 * before * after / expected.sum()
+    best = int(explained.argmax())
+    split = splits[best]
+    misses = read / expected - np.where(np.arange(numbers.size) < split, old[best], new[best])
+    variance = expected @ misses**2 / (numbers.size - 2)
+    is_clear = explained[best] > _STANDARD_ERRORS**2 * variance
+    if not is_clear or abs(new[best] - old[best]) < _LEAST_CHANGE * abs(old[best]):
+        return None
+    if new[best] * _MOST_RATIO < old[best]:
+        return None  # Standing still, it may come back as it was; `recent_ratio` follows it.
+    share = old[best] / new[best] if old[best] * _MOST_RATIO > new[best] > 0 else np.nan
+    return np.where(days < numbers[split], share, 1.0)
+
+
+def recent_ratio(actual: Floats, fitted: Floats, days: Ints) -> float:
+    """Readings over fitted values in the last days, which follows a slow change."""
+    numbers, read, expected = _daily_sums(actual, fitted, days)
+    if not numbers.size:
+        return 1.0
+    weights = np.exp2((numbers - numbers[-1]) / _RECENT_HALF_LIFE_DAYS)
+    prior = _SHRINKAGE_DAYS * np.average(expected, weights=weights)
+    return float((weights @ read + prior) / (weights @ expected + prior))
+
+
+def _daily_sums(actual: Floats, fitted: Floats, days: Ints) -> tuple[Ints, Floats, Floats]:
+    """The days that can be compared, with what was read and what was expected on each."""
+    both = np.isfinite(actual + fitted)
+    expected = np.bincount(days[both], np.abs(fitted[both]))
+    # A net-metered load changes sign, and growth makes both sides larger.
+    read = np.bincount(days[both], np.where(fitted < 0, -actual, actual)[both])
+    numbers = np.flatnonzero(expected > TINY)
+    return numbers, read[numbers], expected[numbers]

@@ -1,0 +1,74 @@
+"""Values so unlike the rest of their series that nothing should be learned from them."""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from flexbid.arrays import Bools, Floats
+
+# A departure that lasts longer than this is a change of level, not a spike.
+_SPIKE_HOURS = 2
+# A spike stands out from its neighbours this many times further than on nine days in ten.
+_SPIKE_MULTIPLE = 3
+# In a smooth series any wrinkle would pass that test, so it must also be this share of the span.
+_LEAST_SPIKE_SHARE = 0.25
+# However long it lasts, a value this many spans outside the usual range is a fault...
+_FAULT_SPANS = 10
+# ...until it has been seen on more days than this.
+_FAULT_DAYS = 2
+
+
+def spikes(values: Floats, periods_per_hour: int) -> Bools:
+    """Where a series leaves its neighbours briefly, and far more than it does on other days."""
+    found, known = np.zeros(values.size, bool), np.isfinite(values)
+    if known.sum() > 4 * _SPIKE_HOURS * periods_per_hour:
+        read = values[known]
+        departures = np.abs(read - _neighbours(read, periods_per_hour))
+        daily = _daily_peaks(departures, periods_per_hour)
+        usual = daily[int(0.9 * (daily.size - 1))]
+        least = _LEAST_SPIKE_SHARE * _usual_range(read, periods_per_hour)[2]
+        found[known] = (departures > max(_SPIKE_MULTIPLE * usual, least)) & (least > 0)
+    return found
+
+
+def out_of_range(values: Floats, periods_per_hour: int, spans: float = _FAULT_SPANS) -> Bools:
+    """Where a series is more than `spans` times its usual span outside its usual range."""
+    read = values[np.isfinite(values)]
+    if not read.size:
+        return np.zeros(values.size, bool)
+    low, high, span = _usual_range(read, periods_per_hour)
+    return ((values < low - spans * span) | (values > high + spans * span)) & (span > 0)
+
+
+def without_outliers(values: Floats, periods_per_hour: int) -> Floats:
+    """NaN in place of spikes and faults."""
+    values = np.where(out_of_range(values, periods_per_hour), np.nan, values)
+    return np.where(spikes(values, periods_per_hour), np.nan, values)
+
+
+def levelled(values: Floats, periods_per_hour: int) -> Floats:
+    """With a straight line across each spike, for models that need whole days. Gaps stay."""
+    wild = spikes(values, periods_per_hour)
+    if not wild.any():
+        return values
+    sound = np.flatnonzero(np.isfinite(values) & ~wild)
+    return np.where(wild, np.interp(np.arange(values.size), sound, values[sound]), values)
+
+
+def _neighbours(read: Floats, periods_per_hour: int) -> Floats:
+    size = 2 * _SPIKE_HOURS * periods_per_hour + 1
+    # Mirrored, the latest hour would be its own neighbour, and outvote the others.
+    padded = np.concatenate([read[size // 2 : size - 1], read, read[1 - size : -(size // 2)]])
+    return np.asarray(median_filter(padded, size)[size // 2 : -(size // 2)], np.float64)
+
+
+def _daily_peaks(read: Floats, periods_per_hour: int) -> Floats:
+    """The highest of each day's worth of values, in rising order."""
+    return np.sort(np.maximum.reduceat(read, np.arange(0, read.size, 24 * periods_per_hour)))
+
+
+def _usual_range(read: Floats, periods_per_hour: int) -> tuple[float, float, float]:
+    """The least and the most on all but a few days, and a span that is at least their size."""
+    highs, lows = (_daily_peaks(sign * read, periods_per_hour) for sign in (1, -1))
+    rank = -1 - min(_FAULT_DAYS, (highs.size - 1) // 2)
+    low, high = -float(lows[rank]), float(highs[rank])
+    return low, high, max(high - low, abs(high), abs(low))
