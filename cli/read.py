@@ -19,7 +19,12 @@ _SUMMARY = ("series", "area", "unit", "minutes", "values", "first", "last", "min
 
 def read(
     file: Annotated[Path, typer.Argument(help="The file, which is recognised by its content.")],
-    unit: Annotated[str | None, typer.Option(help="For files or columns that state none.")] = None,
+    unit: Annotated[
+        str | None, typer.Option(help="For columns that state none; number for plain numbers.")
+    ] = None,
+    units: Annotated[
+        list[str] | None, typer.Option(help="COLUMN=UNIT, for one column. May be repeated.")
+    ] = None,
     timezone: Annotated[str | None, typer.Option(help="Of times that state none.")] = None,
     zone: Annotated[
         str | None, typer.Option(help="Whose prices get reserved names; ES if there are several.")
@@ -28,7 +33,7 @@ def read(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
     stamp: Annotated[str | None, typer.Option(help="Times are periods' start or end.")] = None,
     first_period: Annotated[int | None, typer.Option(help="Periods count from 0 or 1.")] = None,
-    period_minutes: Annotated[int | None, typer.Option(help="The length of a period.")] = None,
+    period_minutes: Annotated[int | None, typer.Option(help="1 to 60, or 1440 for a day.")] = None,
     time_column: Annotated[str | None, typer.Option(help="The column of times.")] = None,
     series_column: Annotated[str | None, typer.Option(help="The column of names.")] = None,
     separator: Annotated[str | None, typer.Option(help="The character between fields.")] = None,
@@ -46,6 +51,9 @@ def read(
     from flexbid.sources.settings import Source
     from flexbid.sources.survey import entries, survey
 
+    if wrong := [pair for pair in units or () if "=" not in pair]:
+        raise ConfigError(f"--units: write {wrong[0]!r} as COLUMN=UNIT, such as temp=C.")
+    keys["units"] = dict(pair.rsplit("=", 1) for pair in units or ())
     try:
         source = Source.model_validate({"path": file.as_posix()} | keys)
     except ValidationError as error:

@@ -60,8 +60,9 @@ class _Versions:
             published_s[row],
             epoch_s(rows["known_at"])[row],
             rows["value"].to_numpy(np.float64)[row],
-            # A row counts once in a digest, however many slots it was split into.
-            np.where(part == 0, hashes[row], np.uint64(0)),
+            # A row counts once in a digest, however many slots it was split into. A day's
+            # counts in each, as a window may begin in the middle of it.
+            np.where((part == 0) | (minutes[row] > 60), hashes[row], np.uint64(0)),
             part == parts[row] - 1,
         )
 

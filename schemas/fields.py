@@ -35,11 +35,11 @@ FIELDS = {
     "is_current": Field("flag", "Whether this is the latest version in its mode."),
     # Series
     "series": Field("text", "The series' name."),
-    "value": Field("number", "In the series' unit: mean power, a price, a share or a charge."),
+    "value": Field("number", "In the series' unit: mean power, a price, weather and so on."),
     "unit": Field(
         "text",
-        "`MW`, `EUR/MWh`, `share` or `MWh stored`.",
-        ("MW", "EUR/MWh", "share", "MWh stored"),
+        "`MW`, `EUR/MWh`, `share`, `MWh stored`, `degC`, `W/m2`, `m/s` or `number`.",
+        ("MW", "EUR/MWh", "share", "MWh stored", "degC", "W/m2", "m/s", "number"),
     ),
     "vintage": Field("text", "The rule that says when the value is published."),
     "published_at": Field("instant", "When that rule says it was published."),

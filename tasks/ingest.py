@@ -13,11 +13,19 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid import clock
+from flexbid.arrays import Floats
 from flexbid.config.model import Config, load_config
 from flexbid.errors import SourceError
+from flexbid.grid import Grid
+from flexbid.history import END_OF_TIME
 from flexbid.market.rules import Timetable
+from flexbid.sources.doubts.arrivals import arrivals_of
+from flexbid.sources.doubts.power import power_doubts
+from flexbid.sources.doubts.prices import price_doubts
 from flexbid.sources.files import find_files, read_contents
+from flexbid.sources.fitness import refuse_unfit
 from flexbid.sources.limits import read_bytes
+from flexbid.sources.mapping import MARKET_PRICES
 from flexbid.sources.meters.totals import MeterReadings
 from flexbid.sources.plausibility import Sized, doubts
 from flexbid.sources.services.feed import Feed, feeds_of
@@ -72,6 +80,7 @@ def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> Ing
                 digest = sha256(content).hexdigest()
                 for settings, feed in own.items():
                     readings = feed.read(content, file, *kept.days)
+                    refuse_unfit(readings, file, _uses(config))
                     if len(readings):
                         deliveries.append(
                             Delivery(feed.source.label, file, digest, settings, readings)
@@ -89,7 +98,7 @@ def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> Ing
             kept.shelve()
         for shelf in reread:
             shelf.note("read_with", sorted(readers[shelf]))
-    return IngestResult(counts, tuple(refused.values()), _doubts(config, deliveries))
+    return IngestResult(counts, tuple(refused.values()), _doubts(config, store, deliveries))
 
 
 def _store_files(config: Config, store: SeriesStore) -> IngestResult:
@@ -127,6 +136,7 @@ def _store_files(config: Config, store: SeriesStore) -> IngestResult:
             elif not is_summed:
                 try:
                     contents = read_contents(content_of(file), file, source, config.market)
+                    refuse_unfit(contents.readings, file, _uses(config))
                 except SourceError as error:
                     refused.setdefault(file, str(error))
                     continue
@@ -147,14 +157,30 @@ def _store_files(config: Config, store: SeriesStore) -> IngestResult:
     counts = _add(config, store, accepted) + Counts(unchanged=unchanged)
     for total in totals:
         total.remember()
-    return IngestResult(counts, tuple(refused.values()), (*warnings, *_doubts(config, accepted)))
+    warnings += _doubts(config, store, accepted)
+    return IngestResult(counts, tuple(refused.values()), tuple(warnings))
 
 
-def _doubts(config: Config, deliveries: list[Delivery]) -> tuple[str, ...]:
+def _uses(config: Config) -> list[tuple[str, str, str]]:
+    assets = config.portfolio.assets
+    return [(a.name, key, series) for a in assets for key, series in a.series().items()]
+
+
+def _doubts(config: Config, store: SeriesStore, deliveries: list[Delivery]) -> tuple[str, ...]:
     assets = [
         Sized(a.name, a.kind, a.series(), a.scale, a.capacity_mw) for a in config.portfolio.fixed
     ]
-    return tuple(doubt for d in deliveries for doubt in doubts(d.readings, d.file, assets))
+
+    def stored(series: str, grid: Grid) -> Floats:
+        known = store.history((series,), grid.start, grid.end).as_of(END_OF_TIME)
+        return known.values(series, grid)
+
+    wanted = MARKET_PRICES.union(*(asset.powers.values() for asset in assets))
+    found = [doubt for d in deliveries for doubt in doubts(d.readings, d.file, assets)]
+    for arrivals in arrivals_of([(d.file, d.readings) for d in deliveries], wanted):
+        found += price_doubts(arrivals, config.market)
+        found += power_doubts(arrivals, assets, stored)
+    return tuple(found)
 
 
 def _add(config: Config, store: SeriesStore, deliveries: list[Delivery]) -> Counts:

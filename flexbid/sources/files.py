@@ -19,7 +19,7 @@ from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.readings import to_frame
 from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
-from flexbid.sources.units import POWER_UNIT, base_unit, to_base_unit
+from flexbid.sources.units import POWER_UNIT, PRICE_UNIT, base_unit, to_base_unit
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,8 @@ def read_contents(content: bytes, file: str, source: Source, market: Market) -> 
             held += found.series
         members += 1
         for series, name in chosen:
+            if series.label in source.flip_sign or name in source.flip_sign:
+                series = replace(series, values=0.0 - series.values)  # Zero stays without a sign.
             if found.format == meter.FORMAT or source.add_up:
                 meters += _as_meter(series, name, source, member)
             else:
@@ -110,7 +112,10 @@ def refuse_clashes(readings: pd.DataFrame, file: str) -> None:
 def _as_meter(series: Labelled, name: str, source: Source, file: str) -> list[MeterReadings]:
     unit = unit_of(series, source, file)
     if base_unit(unit) != POWER_UNIT:
-        raise SourceError(f"{file}: prices do not add up. Remove add_up from [[sources]].")
+        what = "prices" if base_unit(unit) == PRICE_UNIT else f"values in {unit}"
+        raise SourceError(f"{file}: {what} do not add up. Remove add_up from [[sources]].")
+    if (series.minutes > 60).any():
+        raise SourceError(f"{file}: daily values are not added up. Export hourly or finer data.")
     power = replace(series, values=to_base_unit(series.values, unit, series.minutes))
     identity = meter.meter_id(
         series.label

@@ -15,7 +15,7 @@ from flexbid.sources.publishers import entsoe, esios
 from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.readings import AUCTION_RESULT, Part, with_publication
 from flexbid.sources.settings import Source
-from flexbid.sources.units import PRICE_UNIT, SHARE_UNIT, base_unit, to_base_unit
+from flexbid.sources.units import DRIVER_UNITS, PRICE_UNIT, SHARE_UNIT, base_unit, to_base_unit
 
 AUCTION_PRICES = frozenset(map(price_series, AUCTIONS))
 MARKET_PRICES = AUCTION_PRICES | {LONG_PRICE, SHORT_PRICE}
@@ -74,11 +74,12 @@ def _check(series: Labelled, name: str, is_here: bool, file: str) -> None:
 
 
 def unit_of(series: Labelled, source: Source, file: str) -> str:
-    unit = series.unit or source.unit
+    unit = series.unit or source.units.get(series.label, source.unit)
     if unit is None:
         raise SourceError(
             f"{file}, line 1: the file states no unit for {series.label!r}. "
-            "Set unit in [[sources]], or pass --unit to `flexbid read`."
+            "Set unit in [[sources]], or pass --unit to `flexbid read`. Plain numbers have the "
+            'unit "number".'
         )
     return unit
 
@@ -90,11 +91,22 @@ def to_part(series: Labelled, name: str, source: Source, market: Market, file: s
             f"{file}: {name!r} is a price, but {series.label} is in {unit}. "
             "Correct columns or unit in [[sources]]."
         )
+    if (name in MARKET_PRICES or name.startswith("matched.")) and (series.minutes > 60).any():
+        raise SourceError(
+            f"{file}: {series.label} has one value a day, and {name!r} needs one for each period. "
+            "Export hourly or finer data, or give it another name under columns in [[sources]]."
+        )
+    if name.startswith("matched.") and base_unit(unit) in {*DRIVER_UNITS, SHARE_UNIT}:
+        raise SourceError(
+            f"{file}: {name!r} is a power, but {series.label} is in {unit}. "
+            "Correct columns or unit in [[sources]]."
+        )
     values = to_base_unit(series.values, unit, series.minutes)
     if base_unit(unit) == SHARE_UNIT and (wild := np.abs(values - 0.5) > 1).any():
         raise SourceError(
             f"{file}: {series.label} has {series.values[wild][0]:g}, far outside the range of "
-            f'{unit!r}. Set unit to "share" for 0 to 1, or to "%" for 0 to 100.'
+            f'{unit!r}. Set unit to "share" for 0 to 1, or to "%" for 0 to 100. '
+            'A driver with another range takes "number".'
         )
     part: Part = {
         "period_start": series.start_s,

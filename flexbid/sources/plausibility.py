@@ -24,31 +24,41 @@ class Sized(NamedTuple):
     scale: float
     capacity_mw: float | None
 
+    @property
+    def powers(self) -> dict[str, str]:
+        """Drivers are left out, as they may have any unit, scale and sign."""
+        return {key: name for key, name in self.series.items() if not key.startswith("drivers")}
+
+
+def utc_text(instant_s: int) -> str:
+    return f"{np.datetime64(int(instant_s), 's').astype('M8[m]')}Z"
+
 
 def doubts(readings: pd.DataFrame, file: str, assets: Sequence[Sized]) -> Iterator[str]:
     for asset in assets:
-        for key, series in asset.series.items():
+        for key, series in asset.powers.items():
             rows = readings[readings["series"] == series].dropna(subset="value")
             if rows.empty:
                 continue
             rows = rows.sort_values("period_start")
             start_s = pd.DatetimeIndex(rows["period_start"]).as_unit("s").asi8
             minutes, values = rows["period_minutes"].to_numpy(), rows["value"].to_numpy()
-            if cause := _beside_capacity(asset, asset.scale * values, minutes):
+            if cause := _beside_capacity(asset, asset.scale * values, start_s, minutes):
                 yield f"{file}: {series!r} {cause}. Check unit in [[sources]], and scale."
             if key == "actual" and (cause := flat_line(start_s, minutes, values, asset.kind)):
                 yield f"{file}: {series!r} {cause}. Check the meter."
 
 
-def _beside_capacity(asset: Sized, power_mw: Floats, minutes: Ints) -> str | None:
+def _beside_capacity(asset: Sized, power_mw: Floats, start_s: Ints, minutes: Ints) -> str | None:
     if asset.capacity_mw is None:
         return None
     peak_mw = float(np.abs(power_mw).max())
+    at = utc_text(start_s[np.abs(power_mw).argmax()])
     capacity = f"the {asset.capacity_mw:g} MW capacity of {asset.name!r}"
     if peak_mw > _FAR_ABOVE * asset.capacity_mw:
-        return f"reaches {peak_mw:.4g} MW, far above {capacity}"
+        return f"reaches {peak_mw:.4g} MW, far above {capacity}, at {at}"
     if 0 < peak_mw < _FAR_BELOW * asset.capacity_mw and 60 * minutes.sum() >= _DAY_S:
-        return f"never exceeds {peak_mw:.4g} MW, far below {capacity}"
+        return f"never exceeds {peak_mw:.4g} MW, far below {capacity}, from {utc_text(start_s[0])}"
     return None
 
 
@@ -61,5 +71,5 @@ def flat_line(start_s: Ints, minutes: Ints, values: Floats, kind: str = "load") 
     if not length_s.any():
         return None
     first = firsts[length_s.argmax()]
-    since = np.datetime64(int(start_s[first]), "s").astype("M8[m]")
-    return f"is flat at {values[first]:g} MW for {length_s.max() / 3600:g} hours from {since}Z"
+    since = utc_text(start_s[first])
+    return f"is flat at {values[first]:g} MW for {length_s.max() / 3600:g} hours from {since}"

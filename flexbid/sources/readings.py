@@ -1,4 +1,4 @@
-"""What every reader produces: rows of series, in MW or EUR/MWh, with their publication times."""
+"""What every reader produces: rows of series, in their base units, with their publication times."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -48,7 +48,9 @@ def with_publication(
     starts = pd.DatetimeIndex(rows["period_start"])
     if rule is not None:
         ends = starts + pd.to_timedelta(rows["period_minutes"].to_numpy(), unit="min")
-        published = publication_times(rule, starts, ends, market.timezone)
+        # A day in a zone further east begins on the market's evening before, and is not that day.
+        within = starts.where(rows["period_minutes"].to_numpy() <= 60, starts + (ends - starts) / 2)
+        published = publication_times(rule, within, ends, market.timezone)
     elif series in _AUCTION_OF:
         published = _result_times(_AUCTION_OF[series], starts, market, file)
     else:

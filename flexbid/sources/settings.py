@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from flexbid.grid import DAY_MINUTES
 from flexbid.market.names import AUCTIONS, price_series
 from flexbid.market.timing import RuleText, ZoneName
 from flexbid.settings import Settings, suggest
@@ -17,6 +18,12 @@ SeriesNames = Annotated[
     tuple[Annotated[str, Field(min_length=1)], ...],
     BeforeValidator(lambda names: (names,) if isinstance(names, str) else names),
 ]
+
+
+def _up_to_an_hour_or_a_day(minutes: int) -> int:
+    if not (1 <= minutes <= 60 or minutes == DAY_MINUTES):
+        raise ValueError(f"use 1 to 60 minutes, or {DAY_MINUTES} for daily values.")
+    return minutes
 
 
 FETCH_KEYS = {"url", "first_day", "auctions", "token_env", "token_block", "revision_days"}
@@ -68,15 +75,19 @@ class Source(Settings):
     columns: dict[str, SeriesNames] = Field(default_factory=dict)
     """The series that each column, ENTSO-E item or ESIOS indicator goes into: a name, or a list."""
     unit: UnitText | None = None
-    """The unit of those columns."""
+    """The unit of those columns, or `number` for plain numbers."""
+    units: dict[str, UnitText] = Field(default_factory=dict)
+    """The units of single columns, in place of `unit`: `{ temp = "C", wind = "km/h" }`."""
+    flip_sign: SeriesNames = ()
+    """The columns or series whose sign is reversed, such as PV that is metered as negative."""
     known_at: RuleText | None = None
     """When a value is published: `"D-1 11:00"` or `"end + 1h"`. Auction prices need none."""
     timezone: ZoneName | None = None
     """The zone of timestamps that carry no offset."""
     time_column: str | None = None
     """The column of timestamps or dates, where a table has several."""
-    period_minutes: int | None = Field(None, ge=1, le=60)
-    """The length of a period, where the timestamps do not show it."""
+    period_minutes: Annotated[int, AfterValidator(_up_to_an_hour_or_a_day)] | None = None
+    """The length of a period, where the timestamps do not show it: 1 to 60, or 1440 for a day."""
     stamp: Literal["start", "end"] | None = None
     """Whether a table's times are the `start` or the `end` of periods, if its header is silent."""
     first_period: Literal[0, 1] | None = None
@@ -114,6 +125,25 @@ class Source(Settings):
             return set(map(price_series, self.auctions))
         return {name for names in self.columns.values() for name in names}
 
+    def units_of(self, series: str) -> list[str | None]:
+        """The unit that the entry sets for each column that goes into `series`."""
+        columns = [column for column, names in self.columns.items() if series in names]
+        return [self.units.get(column, self.unit) for column in columns] or [self.unit]
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        named = sorted({*self.columns, *self.series})
+        for name in self.flip_sign:
+            if name not in named:
+                hint = suggest(name, named) if named else "Name it in columns."
+                raise ValueError(f"flip_sign: {name!r} is no column or series here. {hint}")
+        for name in self.units if self.columns else ():
+            if name not in self.columns:
+                raise ValueError(
+                    f"units: {name!r} is not in columns. {suggest(name, self.columns)}"
+                )
+        return self
+
     @model_validator(mode="after")
     def _check_columns(self) -> Self:
         names = [name for names in self.columns.values() for name in names]
@@ -132,8 +162,8 @@ class Source(Settings):
             raise ValueError("set either path or service.")
         unused = {
             None: FETCH_KEYS,
-            "omie": {"columns", "unit", "known_at", "geo_id", "token_env", "token_block"},
-            "entsoe": {"auctions", "unit", "geo_id"},
+            "omie": {"columns", "unit", "units", "known_at", "geo_id", "token_env", "token_block"},
+            "entsoe": {"auctions", "unit", "units", "geo_id"},
             "esios": {"auctions"},
         }[self.service]
         if extra := sorted(unused & self.model_dump(exclude_defaults=True).keys()):
@@ -153,8 +183,9 @@ class Source(Settings):
             raise ValueError("there is nothing to fetch. Name it in columns, or auctions for OMIE.")
         if self.service and not self.known_at and self.series - set(map(price_series, AUCTIONS)):
             raise ValueError('set known_at, such as "D-1 11:00" for a forecast or "end + 1h".')
+        has_units = self.unit or self.units.keys() == self.columns.keys()
         if self.service == "esios" and not (
-            self.unit and self.geo_id is not None and all(map(str.isdecimal, self.columns))
+            has_units and self.geo_id is not None and all(map(str.isdecimal, self.columns))
         ):
             raise ValueError(
                 'esios needs unit, geo_id and ids in columns, as in { 1293 = "load" }.'

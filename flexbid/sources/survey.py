@@ -17,7 +17,7 @@ from flexbid.sources.publishers import entsoe, esios
 from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
-from flexbid.sources.units import base_unit, to_base_unit
+from flexbid.sources.units import NUMBER_UNIT, base_unit, to_base_unit
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,14 @@ def survey(content: bytes, file: str, source: Source, market: Market) -> Survey:
     zones = {zone_of(series.area) for _, series in every if series.series and series.area}
     zone = zone_of(source.zone or (zones.pop() if len(zones) == 1 else market.settings.zone))
     notes = [note for found in members for note in found.notes]
-    if any(series.unit for _, series in every) and source.unit is None:
-        bare = dict.fromkeys(series.label for _, series in every if series.unit is None)
+
+    def has_unit(series: Labelled) -> bool:
+        return series.unit is not None or series.label in source.units
+
+    if any(has_unit(series) for _, series in every) and source.unit is None:
+        bare = dict.fromkeys(series.label for _, series in every if not has_unit(series))
         notes += [f"{label!r} states no unit and is left out. Pass --unit." for label in bare]
-        every = [(found, series) for found, series in every if series.unit]
+        every = [(found, series) for found, series in every if has_unit(series)]
     areas = Counter(label for label, _ in {(series.label, series.area) for _, series in every})
     by_name: dict[str, list[tuple[Found, Labelled]]] = defaultdict(list)
     for found, series in every:
@@ -97,7 +101,7 @@ def _join(name: str, own: list[tuple[Found, Labelled]], source: Source, file: st
 
 def entries(found: Survey, source: Source) -> str:
     """TOML with an entry for each group of series that can share their settings."""
-    given = source.model_dump(exclude_defaults=True, exclude={"zone", "unit"})
+    given = source.model_dump(exclude_defaults=True, exclude={"zone", "unit", "units"})
     home = zone_of(source.zone or "ES")
     groups: dict[str, dict[str, str]] = defaultdict(dict)
     for held in found.series:
@@ -110,8 +114,10 @@ def entries(found: Survey, source: Source) -> str:
             name = series.label if is_meter else re.sub(r"[^\w.]+", "_", text).strip("_").lower()
         if name[:1].isdecimal() and held.format == esios.FORMAT:
             name = f"esios_{name}"
-        if series.unit is None:
-            keys["unit"] = source.unit
+        if series.unit is None or series.unit == NUMBER_UNIT:
+            keys["unit"] = series.unit or source.units.get(series.label, source.unit)
+        elif series.unit in source.units.values():
+            keys["unit"] = series.unit
         if held.format == esios.FORMAT and series.area:
             keys["geo_id"] = int(series.area)
         elif is_abroad and (held.format == entsoe.FORMAT or held.format.startswith("OMIE")):

@@ -1,4 +1,4 @@
-"""The units that sources use, and their conversion to MW and EUR/MWh."""
+"""The units that sources use, and their conversion to the one unit of each kind."""
 
 import re
 from typing import Annotated
@@ -7,19 +7,23 @@ from pydantic import AfterValidator
 
 from flexbid.arrays import Floats, Ints
 from flexbid.settings import suggest
+from flexbid.sources import weather
 
 POWER_UNIT = "MW"
 PRICE_UNIT = "EUR/MWh"
 SHARE_UNIT = "share"
 STORED_UNIT = "MWh stored"
+NUMBER_UNIT = "number"
+DRIVER_UNITS = frozenset({NUMBER_UNIT, *(unit.base for unit in weather.UNITS.values())})
+"""The base units that serve for nothing but to drive a forecast."""
 
 _POWER_MW = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3}
 _ENERGY_MWH = {"Wh": 1e-6, "kWh": 1e-3, "MWh": 1.0, "GWh": 1e3}
 _PRICE_EUR_MWH = {"EUR/MWh": 1.0, "EUR/kWh": 1e3, "cent/kWh": 10.0}
-# These are taken only from `unit` in an entry: in a header, % may be of anything.
 _SHARE = {SHARE_UNIT: 1.0, "%": 0.01}
 _STORED_MWH = {f"{unit} stored": factor for unit, factor in _ENERGY_MWH.items()}
 _FACTORS = _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH | _SHARE | _STORED_MWH
+_FACTORS[NUMBER_UNIT] = 1.0
 _SPELLINGS = {unit.lower(): unit for unit in _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH} | {
     f"{cent}/kwh": "cent/kWh"
     for cent in ("c", "ct", "cents", "ceur", "cteur", "eurcent", "centeur")
@@ -33,6 +37,7 @@ _FOREIGN = re.compile(
     r"(?<![a-z])(dkk|sek|nok|gbp|usd|chf|pln|czk|huf|[km]?varh?|[km]va|[kmg]wp|hz)(?![a-z])"
     r"|[$£%°]|w/m[2²]|m/s|eur/mw(?!h)"
 )
+_PERCENT = re.compile(r"[\[(] ?(%|pct|percent) ?[\])]|(%|[ _](pct|percent))$", re.IGNORECASE)
 # Energinet documents these as EUR/MWh. Elsewhere a bare EUR may be per kWh, or a total.
 _KNOWN_PRICES = ("spotpriceeur", "dayaheadpriceeur", "imbalancepriceeur")
 
@@ -43,14 +48,28 @@ def _lookup(text: str) -> str | None:
 
 
 def is_unit(text: str) -> bool:
+    """Whether it spells a power, an energy or a price."""
     return _lookup(text) is not None
 
 
 def canonical(text: str) -> str:
     levels = {unit.lower(): unit for unit in _SHARE | _STORED_MWH}
-    if unit := _lookup(text) or levels.get(" ".join(text.lower().split())):
+    levels |= {"percent": "%", NUMBER_UNIT: NUMBER_UNIT, "none": NUMBER_UNIT}
+    if unit := _lookup(text) or levels.get(" ".join(text.lower().split())) or weather.lookup(text):
         return unit
-    raise ValueError(f"{text!r} is not a known unit. {suggest(text, _FACTORS)}")
+    raise ValueError(f"{text!r} is not a known unit. {suggest(text, [*_FACTORS, *weather.UNITS])}")
+
+
+def is_known(unit: str) -> bool:
+    """Whether it is the canonical spelling of a unit of any kind."""
+    return unit in _FACTORS or unit in weather.UNITS
+
+
+def driver_unit(header: str) -> str | None:
+    """The unit of weather, or the percent, that a header states."""
+    if any(map(is_unit, _BRACKETS.findall(header))):
+        return None
+    return weather.in_header(header) or ("%" if _PERCENT.search(header) else None)
 
 
 def stated_unit(header: str) -> str | None:
@@ -84,11 +103,17 @@ UnitText = Annotated[str, AfterValidator(canonical)]
 
 
 def base_unit(unit: str) -> str:
+    if unit in weather.UNITS:
+        return weather.UNITS[unit].base
+    if unit == NUMBER_UNIT:
+        return unit
     kinds = {PRICE_UNIT: _PRICE_EUR_MWH, SHARE_UNIT: _SHARE, STORED_UNIT: _STORED_MWH}
     return next((base for base, units in kinds.items() if unit in units), POWER_UNIT)
 
 
 def to_base_unit(values: Floats, unit: str, period_minutes: Ints) -> Floats:
     """Energy becomes the mean power over its period."""
+    if unit in weather.UNITS:
+        return weather.UNITS[unit].apply(values, period_minutes)
     converted = values * _FACTORS[unit]
     return converted * 60 / period_minutes if unit in _ENERGY_MWH else converted

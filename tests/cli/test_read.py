@@ -60,3 +60,21 @@ def test_the_suggested_entry_loads_the_file(tmp_path, data, flags, count):
     space.config.write_text(PORTFOLIO + summary[summary.index("[[sources]]") :])
     result = space.ingest()
     assert (result.refused, result.counts.added) == ((), count)
+
+
+def test_weather_is_shown_in_its_units_with_an_entry_that_loads_it(tmp_path):
+    table = "date,temp,wind (km/h),p [hPa]\n2024-10-26,50,36,990\n2024-10-27,32,18,991\n"
+    flags = ("--units", "temp=F", "--unit", "number")
+    assert read(tmp_path, table, *flags).splitlines()[2::2] == [
+        "temp,2024-10-26T22:00:00Z,1500,0.0,degC",
+        "wind (km/h),2024-10-26T22:00:00Z,1500,5.0,m/s",
+        "p [hPa],2024-10-26T22:00:00Z,1500,991.0,number",
+    ]
+    summary, space = read(tmp_path, table, *flags, "--summary"), Workspace(tmp_path)
+    space.config.write_text(PORTFOLIO + summary[summary.index("[[sources]]") :])
+    assert space.ingest().counts.added == 6
+    assert space.rows("SELECT unit, max(value) FROM series GROUP BY ALL ORDER BY ALL") == [
+        ("degC", 10),
+        ("m/s", 10),
+        ("number", 991),
+    ]

@@ -1,5 +1,6 @@
 """Which series a table holds, wide or long, and the unit of each."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -8,11 +9,22 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from flexbid.arrays import Ints
+from flexbid.sources import weather
 from flexbid.sources.settings import Source
 from flexbid.sources.tables.numbers import is_numeric
 from flexbid.sources.tables.roles import Roles
 from flexbid.sources.tables.sheet import MISSING, Column, Sheet, distinct, folded
-from flexbid.sources.units import base_unit, is_unit, stated_unit, without_unit
+from flexbid.sources.units import (
+    DRIVER_UNITS,
+    NUMBER_UNIT,
+    SHARE_UNIT,
+    base_unit,
+    driver_unit,
+    is_known,
+    is_unit,
+    stated_unit,
+    without_unit,
+)
 
 _KEYS = {"series", "serie", "name", "nombre", "variable", "id", "meter", "meter id", "cups"}
 _KEYS |= {"contador", "asset", "asset id", "site", "site id", "area", "price area", "zone"}
@@ -32,6 +44,14 @@ class Offer:
     aliases: frozenset[str]
     column: Column
     group: int
+
+    @property
+    def short_label(self) -> str:
+        """Without the brackets at its end, as in `temp (°C)` or `pressure [hPa]`."""
+        return folded(re.sub(r"\s*[\[(][^\[\]()]*[\])]$", "", self.label))
+
+    def answers_to(self, name: str) -> bool:
+        return folded(name) in {*self.aliases, folded(self.label), self.short_label}
 
 
 def split_rows(sheet: Sheet, roles: Roles, source: Source) -> tuple[list[Column], Ints, list[str]]:
@@ -102,9 +122,11 @@ def _is_index(column: Column) -> bool:
     return is_whole and bool((np.diff(list(map(int, cells))) == 1).all())
 
 
-def unit_of(sheet: Sheet, roles: Roles, offer: Offer, rows: Ints) -> str | None:
+def unit_of(
+    sheet: Sheet, roles: Roles, offer: Offer, rows: Ints, configured: str | None = None
+) -> str | None:
     """The unit that the file states, which may be one that is of no use here."""
-    unit = stated_unit(offer.column.name)
+    unit = _in_header(offer.column.name, configured)
     for column in roles.rest:
         if column.bare not in _UNITS | _CURRENCIES or not len(rows):
             continue
@@ -117,7 +139,7 @@ def unit_of(sheet: Sheet, roles: Roles, offer: Offer, rows: Ints) -> str | None:
                 if is_price and text.upper() not in ("EUR", "€"):
                     return text
                 continue
-            own = stated_unit(f"[{text}]") or text
+            own = weather.lookup(text) or stated_unit(f"[{text}]") or text
             if unit not in (None, own):
                 raise sheet.cell_error(
                     rows[(which == number).argmax()],
@@ -126,12 +148,32 @@ def unit_of(sheet: Sheet, roles: Roles, offer: Offer, rows: Ints) -> str | None:
                 )
             unit = own
     if unit is None and offer.column.bare in _GENERIC:
-        return stated_unit(offer.label) or stated_unit(sheet.title)
+        return _in_header(offer.label, configured) or _in_header(sheet.title, configured)
     return unit
 
 
-def contradicts(stated: str | None, source: Source) -> bool:
+def _in_header(header: str, configured: str | None) -> str | None:
+    stated, driver = stated_unit(header), driver_unit(header)
+    if driver == "%" and stated != "%" and (stated or configured):
+        return stated  # As in `load_mw_90_pct`, where it names a quantile.
+    # An entry that asks for a power is not overruled by what only looks like weather.
+    is_overruled = configured and base_unit(configured) not in {*DRIVER_UNITS, SHARE_UNIT}
+    return stated if is_overruled and stated in (None, configured) else driver or stated
+
+
+def as_configured(stated: str | None, configured: str | None) -> str | None:
+    """The entry's unit, where it narrows the file's or takes its numbers as they are."""
+    if stated is None:
+        return None
+    if configured == NUMBER_UNIT and (stated == "%" or not is_known(stated)):
+        return configured
+    if stated in ("°", "º") and base_unit(configured or "") == weather.TEMPERATURE_UNIT:
+        return configured
+    return configured if configured == f"{stated} stored" else stated
+
+
+def contradicts(stated: str | None, configured: str | None, is_chosen: bool) -> bool:
     """Without `columns`, a configured price unit says nothing of the volumes beside the prices."""
-    if stated is None or source.unit in (None, stated):
+    if stated is None or configured in (None, stated, NUMBER_UNIT):
         return False
-    return bool(source.columns) or base_unit(stated) == base_unit(source.unit or "")
+    return is_chosen or base_unit(stated) == base_unit(configured or "")

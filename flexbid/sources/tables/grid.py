@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid.arrays import Bools, Floats, Ints
+from flexbid.sources import weather
 from flexbid.sources.tables.sheet import Column, Sheet, flags, matches
 from flexbid.sources.tables.spelling import is_dated
-from flexbid.sources.units import canonical, is_unit, stated_unit
+from flexbid.sources.units import canonical, driver_unit, is_unit, stated_unit
 
 HEAD_ROWS = 300
 MAX_COLUMNS = 20_000
@@ -82,14 +83,23 @@ def to_sheet(grid: Grid, file: str, format: str, separator: str | None, name: st
 
 def _lift_unit(column: Column) -> Column:
     """Move a unit that is typed beside each number into the header."""
-    found = re.fullmatch(r"-?[\d.,]+ ?(\D+)", "".join(column.sample[:1]))
-    if not found or not is_unit(found[1]):
+    found = re.fullmatch(r"-?[\d.,]+ ?(\D+|\D+/c?m2)", "".join(column.sample[:1]))
+    if not found:
         return column
-    if stated_unit(column.name) not in (None, canonical(found[1])):
+    # A letter alone, as in 5K or 3C, is more often part of a name.
+    is_weather = len(found[1]) > 1 and weather.lookup(found[1])
+    if not (is_unit(found[1]) or is_weather or found[1] == "%"):
+        return column
+    stated = stated_unit(column.name) if is_unit(found[1]) else _any_unit(column.name)
+    if stated not in (None, canonical(found[1])):
         return column
     text = pc.replace_substring_regex(column.text, rf"(\d) ?{re.escape(found[1])}$", r"\1")
-    name = column.name if stated_unit(column.name) else f"{column.name} [{found[1]}]"
+    name = column.name if stated else f"{column.name} [{found[1]}]"
     return Column(name, text, column.typed)
+
+
+def _any_unit(header: str) -> str | None:
+    return driver_unit(header) or stated_unit(header)
 
 
 def _is_time(cell: str) -> bool:

@@ -27,7 +27,8 @@ def infer_minutes(clock: Clock, instants_s: Ints, zone: tzinfo, is_end: bool) ->
         (minutes == 0) & clock.filled,
         clock.column,
         "has no row within an hour of it, so the length of its period is unknown. "
-        "Set period_minutes in [[sources]]; periods longer than an hour cannot be used.",
+        "Set period_minutes in [[sources]]: 1440 for daily values. Other periods longer than an "
+        "hour cannot be used.",
     )
     return np.maximum(minutes, 1)
 

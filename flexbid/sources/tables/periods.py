@@ -10,6 +10,7 @@ import numpy as np
 from flexbid.arrays import Bools, Ints
 from flexbid.errors import SourceError
 from flexbid.sources.settings import Source
+from flexbid.sources.tables.daily import daily_periods, is_daily, on_local_days
 from flexbid.sources.tables.lengths import infer_minutes
 from flexbid.sources.tables.local import NEVER, Clock, offsets_s
 from flexbid.sources.tables.numbered import numbered_periods, read_ordinals
@@ -39,6 +40,10 @@ def read_periods(
     column = roles.time or roles.number or roles.stamp
     clock = Clock(sheet, column, _zone(sheet, roles, source), group, filled)
     stamps, ends = _stamps(sheet, roles, source)
+    if is_daily(clock, stamps, ends, roles, source):
+        days = on_local_days(clock, market_zone)
+        start_s, minutes = daily_periods(days, stamps, ends, roles, source)
+        return Periods(start_s, minutes, _published_s(clock, roles, source), str(days.zone))
     if roles.number and not roles.time:
         number = read_ordinals(sheet, roles.number)
         if roles.fraction:
@@ -60,15 +65,19 @@ def read_periods(
         column,
         "is out of step with the periods of its day. Correct it, or set period_minutes.",
     )
-    published_s = None
-    if roles.known_at:
-        [known] = read_stamps(sheet, [roles.known_at], source.date_order)
-        zone = stated_zone(roles.known_at.name) or clock.zone
-        known_clock = replace(clock, column=roles.known_at, zone=zone)
-        published_s = known_clock.instants_s(known.wall_s, known.offset_s)
+    published_s = _published_s(clock, roles, source)
     has_offsets = (stamps.offset_s != NO_OFFSET).all()
     name = None if stamps.offset_s.any() else "UTC"
     return Periods(start_s, minutes, published_s, name if has_offsets else str(clock.zone))
+
+
+def _published_s(clock: Clock, roles: Roles, source: Source) -> Ints | None:
+    if roles.known_at is None:
+        return None
+    [known] = read_stamps(clock.sheet, [roles.known_at], source.date_order)
+    zone = stated_zone(roles.known_at.name) or clock.zone
+    known_clock = replace(clock, column=roles.known_at, zone=zone)
+    return known_clock.instants_s(known.wall_s, known.offset_s)
 
 
 def _zone(sheet: Sheet, roles: Roles, source: Source) -> tzinfo | None:
@@ -140,7 +149,8 @@ def _interval_minutes(clock: Clock, start_s: Ints, starts: Stamps, ends: Stamps)
     clock.sheet.refuse(
         ((minutes <= 0) | (minutes > 60)) & clock.filled,
         clock.column,
-        "begins a period that does not last from 1 to 60 minutes. Export hourly or finer data.",
+        "begins a period that does not last from 1 to 60 minutes. Export hourly or finer data, "
+        "or set period_minutes = 1440 for daily values.",
     )
     return np.asarray(np.maximum(minutes, 1))
 

@@ -13,7 +13,14 @@ from flexbid.settings import suggest
 from flexbid.sources.labelled import Found, Labelled
 from flexbid.sources.settings import Source
 from flexbid.sources.tables.binary import WORKBOOK_MARKS, open_parquet, open_workbook
-from flexbid.sources.tables.choice import Offer, contradicts, list_offers, split_rows, unit_of
+from flexbid.sources.tables.choice import (
+    Offer,
+    as_configured,
+    contradicts,
+    list_offers,
+    split_rows,
+    unit_of,
+)
 from flexbid.sources.tables.delimited import open_delimited
 from flexbid.sources.tables.numbers import is_numeric, read_numbers
 from flexbid.sources.tables.periods import Periods, read_periods
@@ -21,7 +28,7 @@ from flexbid.sources.tables.roles import assign_roles, unfold_days
 from flexbid.sources.tables.sheet import Column, Sheet, folded
 from flexbid.sources.tables.spelling import is_dated
 from flexbid.sources.text import decode
-from flexbid.sources.units import is_unit
+from flexbid.sources.units import is_known, is_unit
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,9 @@ def _read_sheet(
     keys, group, names = split_rows(sheet, roles, source)
     offers = list_offers(roles, keys, names)
     labels += [offer.label for offer in offers]
+    for name in () if source.columns else source.units:
+        if not any(offer.answers_to(name) for offer in offers):
+            raise sheet.error(f"units names no column {name!r}. {suggest(name, labels)}")
     members = pd.Series(group).groupby(group).indices
     numbers: dict[Column, Floats] = {}
     filled = np.zeros(len(group), bool)
@@ -94,22 +104,33 @@ def _read_sheet(
     for label, offer in _choose(sheet, offers, source):
         rows = np.asarray(members[offer.group])
         rows = rows[~offer.column.missing[rows]]
-        unit = unit_of(sheet, roles, offer, rows)
-        if unit and source.unit in (unit, f"{unit} stored"):
-            unit = source.unit
-        elif unit is not None and not is_unit(unit):
+        own = source.units.get(label)
+        if not source.columns:
+            own = next((u for name, u in source.units.items() if offer.answers_to(name)), None)
+        configured = own or source.unit
+        unit = as_configured(unit_of(sheet, roles, offer, rows, configured), configured) or own
+        if unit is not None and not is_known(unit):
             cause = f"{offer.label!r} is in {unit}, which is no power, energy or price in EUR."
             if source.columns:
-                raise sheet.error(f"{cause} Choose another in columns.")
+                raise sheet.error(
+                    f'{cause} Choose another in columns, or set unit = "number" for a driver.'
+                )
             sheet.notes.append(f"{cause} It is left out.")
             continue
-        if contradicts(unit, source):
+        if contradicts(unit, configured, bool(source.columns or own)):
             raise sheet.error(
-                f"{offer.label!r} is in {unit}, but unit is set to {source.unit}. "
-                "Correct or remove unit."
+                f"{offer.label!r} is in {unit}, but unit is set to {configured}. "
+                "Correct or remove unit, or give each column its own under units."
             )
         if offer.column not in numbers:
-            numbers[offer.column] = read_numbers(sheet, offer.column, source.decimal)
+            try:
+                numbers[offer.column] = read_numbers(sheet, offer.column, source.decimal)
+            except SourceError as error:
+                # Weather that nobody asked for must not cost a file its prices.
+                if source.columns or configured or unit is None or is_unit(unit):
+                    raise
+                sheet.notes.append(f"{offer.label!r} is left out: {error}")
+                continue
         filled[rows] = True
         chosen.append((label, offer.column, unit, rows))
     if not chosen and not source.columns and all(o.column.sample for o in offers):
@@ -133,7 +154,7 @@ def _choose(sheet: Sheet, offers: list[Offer], source: Source) -> list[tuple[str
             by_alias[alias].append(offer)
     chosen = []
     for name in source.columns:
-        found = by_alias[folded(name)]
+        found = by_alias[folded(name)] or [o for o in offers if o.short_label == folded(name)]
         exact = [offer for offer in found if name in (offer.label, offer.column.name)]
         if len(exact or found) > 1:
             held = " and ".join(repr(offer.label) for offer in found)
