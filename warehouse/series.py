@@ -99,6 +99,8 @@ class SeriesStore:
             stamp = (state.st_ino, state.st_size, state.st_mtime_ns)
         except FileNotFoundError:
             stamp = (0, 0, 0)
+        # A daily value is filed under its start, which may lie in the month before.
+        start -= timedelta(hours=25)
         first, last = (np.datetime64(int(t.timestamp()), "s").astype("M8[M]") for t in (start, end))
         months = tuple(np.arange(first, last + 1).astype(str).tolist())
         return _load_history(self._layout, series, months, stamp, caps)
