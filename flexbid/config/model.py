@@ -38,7 +38,7 @@ from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
 from flexbid.sources.settings import HttpSettings, Source
 from flexbid.sources.tables.sessions import Dialect, read_sessions
-from flexbid.sources.units import POWER_UNIT, SHARE_UNIT, STORED_UNIT, base_unit
+from flexbid.sources.units import DRIVER_UNITS, POWER_UNIT, SHARE_UNIT, STORED_UNIT, base_unit
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
 from flexbid.studies.settings import Islanding, LocalTradingSettings, TariffGroupSettings
 
@@ -107,14 +107,18 @@ class ConfigFile(Settings):
     @model_validator(mode="after")
     def _check_units(self) -> Self:
         """A charge that is read as energy for each period would become a power."""
-        units = [(name, source) for source in self.sources for name in source.series]
+        units = [(n, s, unit) for s in self.sources for n in s.series for unit in s.units_of(n)]
         for asset in self.assets:
             named = asset.power_series() if isinstance(asset, FixedAsset) else asset.series()
             for key, series in named.items():
                 wanted, spelled = _LEVELS.get(key, (None, "a power or an energy"))
-                for source in (source for name, source in units if name == series):
-                    unit = base_unit(source.unit or POWER_UNIT)
-                    if unit != wanted and (wanted or unit in (SHARE_UNIT, STORED_UNIT)):
+                for name, source, stated in units:
+                    if name != series or key.startswith("drivers"):
+                        continue
+                    unit = base_unit(stated or POWER_UNIT)
+                    if unit != wanted and (
+                        wanted or unit in (SHARE_UNIT, STORED_UNIT, *DRIVER_UNITS)
+                    ):
                         raise ValueError(
                             f"asset {asset.name!r} reads {series!r} as its {key}. "
                             f"Set unit to {spelled} in the source {source.label!r}."
