@@ -9,6 +9,7 @@ from benchmarks.microgrid import PARTS
 BENCHMARKS = (
     "money",
     "carry_over",
+    "portfolios",
     "speed",
     "scaling",
     "ingest",

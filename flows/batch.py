@@ -21,7 +21,6 @@ from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
 from flows.day import account_day, reprice_day, study_day, trade_day
 from flows.sites import site_engine
-from warehouse.caps import caps_of
 from warehouse.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, Run, StepKey
@@ -127,7 +126,7 @@ def _desks(batch: Batch, config: Config, ledger: Ledger) -> Iterator[Desk]:
         )
     )
     store = SeriesStore(Layout(config.warehouse))
-    history = store.history(series, *history_span(config, *batch.span), caps_of(config.portfolio))
+    history = store.history(series, *history_span(config, *batch.span), config.portfolio)
     for day, name, mode in work:
         corrected = batch.use_revisions and mode == SIMULATED
         # Until its day-ahead orders are final, a day follows the configuration.

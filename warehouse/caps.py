@@ -1,6 +1,9 @@
-"""When live plants were capped, as series for forecasts to leave those readings out by."""
+"""When live plants were capped, as series by which forecasts leave those readings out."""
 
-import pyarrow as pa
+from collections.abc import Iterable
+from datetime import datetime
+from typing import NamedTuple
+
 import pyarrow.compute as pc
 
 from flexbid.assets.base import TOLERANCE
@@ -11,33 +14,39 @@ from schemas.tables import PLANS, SETPOINTS
 from warehouse import files
 from warehouse.layout import Layout
 
-Caps = tuple[tuple[str, str], ...]
-"""Each curtailment that shows in its plant's meter, and the series that marks its periods."""
+
+class Capped(NamedTuple):
+    """A row of a series."""
+
+    series: str
+    period_start: datetime
+    period_minutes: int
+    value: float
+    published_at: datetime
+    known_at: datetime
 
 
-def caps_of(portfolio: Portfolio) -> Caps:
+def capped_periods(
+    layout: Layout, months: Iterable[str], portfolio: Portfolio
+) -> frozenset[Capped]:
+    """Any live order counts, even if overtaken: a reading too few does a forecast no harm."""
     meters = {asset.name: asset.actual for asset in portfolio.fixed}
-    return tuple(
-        (asset.name, capped_series(meters[asset.plant]))
+    series = {
+        asset.name: capped_series(meters[asset.plant])
         for asset in portfolio.flexible
         if isinstance(asset, Curtailment) and not asset.plant_reads_available
+    }
+    if not series:
+        return frozenset()
+    wanted = pc.field("asset").isin(list(series)) & (pc.field("power_mw") > TOLERANCE)
+    orders = (
+        files.read(layout, table, month).filter(wanted & (pc.field("mode") == "live"))
+        for month in months
+        for table in (PLANS, SETPOINTS)
     )
-
-
-def capped_rows(layout: Layout, month: str, caps: Caps) -> list[pa.Table]:
-    """Any live order counts, even if overtaken: a reading too few does a forecast no harm."""
-    found = []
-    for table in (PLANS, SETPOINTS) if caps else ():
-        orders = files.read(layout, table, month)
-        orders = orders.filter((pc.field("mode") == "live") & (pc.field("power_mw") > TOLERANCE))
-        for asset, series in caps:
-            own = orders.filter(pc.field("asset") == asset)
-            start = own["period_start"]
-            columns = {
-                "series": pa.array([series] * len(own), pa.string()),
-                "period_start": start,
-                "period_minutes": own["period_minutes"],
-                "value": own["power_mw"],
-            }
-            found.append(pa.table(columns | {"published_at": start, "known_at": start}))
-    return found
+    columns = ("asset", "period_start", "period_minutes")
+    return frozenset(
+        Capped(series[asset], start, minutes, 1.0, start, start)
+        for rows in orders
+        for asset, start, minutes in zip(*(rows[c].to_pylist() for c in columns), strict=True)
+    )

@@ -12,10 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid.history import History
+from flexbid.portfolio import Portfolio
 from schemas.tables import INGESTS, SERIES
 from schemas.validation import arrow_schema
 from warehouse import files
-from warehouse.caps import Caps, capped_rows
+from warehouse.caps import Capped, capped_periods
 from warehouse.layout import Layout
 from warehouse.watch import Span, watched
 
@@ -91,9 +92,16 @@ class SeriesStore:
         return len(files.read(self._layout, INGESTS, ALL))
 
     def history(
-        self, series: tuple[str, ...], start: datetime, end: datetime, caps: Caps = ()
+        self,
+        series: tuple[str, ...],
+        start: datetime,
+        end: datetime,
+        portfolio: Portfolio | None = None,
     ) -> History:
-        """Every version from `start` to `end`. Shared, with its caches, until the next ingest."""
+        """Every version from `start` to `end`. Shared, with its caches, until the next ingest.
+
+        With `portfolio`, it also marks the periods in which its plants were capped.
+        """
         try:
             state = self._layout.file(INGESTS, ALL).stat()
             stamp = (state.st_ino, state.st_size, state.st_mtime_ns)
@@ -103,6 +111,7 @@ class SeriesStore:
         start -= timedelta(hours=25)
         first, last = (np.datetime64(int(t.timestamp()), "s").astype("M8[M]") for t in (start, end))
         months = tuple(np.arange(first, last + 1).astype(str).tolist())
+        caps = capped_periods(self._layout, months, portfolio) if portfolio else frozenset()
         return _load_history(self._layout, series, months, stamp, caps)
 
     def names(self, wanted: set[str]) -> set[str]:
@@ -234,7 +243,7 @@ def _load_history(
     series: tuple[str, ...],
     months: tuple[str, ...],
     stamp: tuple[int, ...],
-    caps: Caps,
+    caps: frozenset[Capped],
 ) -> History:
     valid, wanted = _valid_ids(files.read(layout, INGESTS, ALL)), pa.array(series, pa.string())
     columns = ["series", "period_start", "period_minutes", "value", "published_at", "known_at"]
@@ -242,5 +251,5 @@ def _load_history(
     for month in months:
         rows = files.only_runs(files.read(layout, SERIES, month), valid).select(columns)
         parts.append(rows.filter(pc.is_in(rows["series"], wanted)))
-        parts += [each.cast(rows.schema) for each in capped_rows(layout, month, caps)]
+    parts.append(pa.Table.from_pylist([row._asdict() for row in sorted(caps)], parts[0].schema))
     return History(pa.concat_tables(parts).to_pandas(strings_to_categorical=True))

@@ -10,6 +10,7 @@ from tests.audit.draw_assets import draw_assets, draw_sessions
 from tests.audit.draw_series import ZONE, draw_table
 
 FIRST_DAYS = ("2026-03-28", "2026-10-24", "2026-03-29", "2026-10-25", "2026-05-12", "2026-06-30")
+FIRST_SHAPED_SEED, SHAPES = 1000, ("seller", "storage", "tiny")
 METER_FAULTS = ("dead", "derated", "noisy", "gaps", "true")
 
 
@@ -54,7 +55,8 @@ def draw(seed):
         config={"dispatch": {"enabled": dispatch}},
     )
     sites = _sites(rng, case)
-    assets = case.config["assets"] = draw_assets(rng, [site["name"] for site in sites])
+    shape = SHAPES[seed % len(SHAPES)] if seed >= FIRST_SHAPED_SEED else "mixed"
+    assets = case.config["assets"] = draw_assets(rng, [site["name"] for site in sites], shape)
     used = {asset.get("site") for asset in assets}
     case.config["sites"] = [site for site in sites if site["name"] in used]
     case.config["portfolio"] = {
@@ -70,6 +72,8 @@ def draw(seed):
             case.sessions[asset["name"]] = draw_sessions(rng, asset, case.days)
         if "actual" not in asset and rng.random() < (0.6 if live else 0.1):
             _meter(rng, case, asset)
+        if asset["kind"] == "curtailment" and live:  # The drawn series know of no cap.
+            asset["plant_reads_available"] = True
     case.table = draw_table(rng, case)
     return case
 

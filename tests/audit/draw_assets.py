@@ -9,11 +9,16 @@ from tests.audit.draw_series import ZONE
 CHARGING = ("continuous", "bidirectional", "on_off", "block")
 
 
-def draw_assets(rng, sites):
+def draw_assets(rng, sites, shape="mixed"):
     def place(asset):
         site = rng.choice([None, *sites, *sites])
         return asset | ({"site": site} if site else {})
 
+    if shape != "mixed":
+        return [
+            asset | {"name": asset.get("name", f"{asset['kind']}{number}")}
+            for number, asset in enumerate(_SHAPES[shape](rng))
+        ]
     fixed = [place(_fixed(rng, "town", "load"))]
     for name, kind in (("shop", "load"), ("sun", "pv"), ("mill", "wind")):
         if rng.random() < (0.65 if kind == "pv" else 0.35):
@@ -28,6 +33,30 @@ def draw_assets(rng, sites):
         if rng.random() < 0.4:
             asset["availability"] = f"{asset['name']}_share"
     return fixed + flexible
+
+
+def _seller(rng):
+    plants = [_fixed(rng, "sun", "pv"), _fixed(rng, "mill", "wind")][: rng.choice([1, 2])]
+    caps = [
+        {"kind": "curtailment", "plant": plant["name"], "cost_eur_mwh": rng.choice([0, 8, -3])}
+        for plant in plants
+    ]
+    return plants + caps[: rng.choice([1, 2])]
+
+
+def _storage(rng):
+    return [_battery(rng) for _ in range(rng.choice([1, 2]))]
+
+
+def _tiny(rng):
+    """Around one tick, or far below it."""
+    size = rng.choice([0.005, 0.08])
+    battery = {"kind": "battery", "max_power_mw": size, "capacity_mwh": 2 * size}
+    fixed = (_fixed(rng, "town", "load"), _fixed(rng, "sun", "pv"))
+    return [*(asset | {"scale": size} for asset in fixed), battery | {"initial_mwh": size}]
+
+
+_SHAPES = {"seller": _seller, "storage": _storage, "tiny": _tiny}
 
 
 def _some(rng, **options):

@@ -20,7 +20,11 @@ def of_case(case):
     for asset in (each for each in fixed if "forecast" in each):
         ratio = traded[asset["actual"]].sum() / traded[asset["forecast"]].sum()
         found |= {f"{asset['kind']} off its forecast"} if abs(ratio - 1) > 0.2 else set()
+    kinds = {asset["kind"] for asset in case.config["assets"]}
     flags = {
+        "seller": kinds <= {"pv", "wind", "curtailment"},
+        "storage alone": kinds == {"battery"},
+        "tiny": fixed and max(asset["scale"] for asset in fixed) < 0.1,
         f"{mode} with dispatch": dispatches,
         f"{mode} without dispatch": not dispatches,
         f"{mode} intraday": case.auctions and case.strategy in ("deterministic", "stochastic"),

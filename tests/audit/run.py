@@ -25,7 +25,10 @@ VIEWS = (
     "daily_results",
     "deliveries",
     "ev_sessions",
+    "forecast_bands",
+    "forecasts",
     "member_bills",
+    "plans",
     "settlement",
     "trades",
 )

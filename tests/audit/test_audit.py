@@ -16,7 +16,7 @@ from tests.audit.draw import draw
 from tests.audit.plants import PLANTS
 from tests.audit.run import trade
 
-SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156)
+SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156, 1003, 1005, 1010)
 """Quick ones that cover the features together. A change to the draws needs a new choice."""
 
 _SETTINGS = {
@@ -33,6 +33,7 @@ _SETTINGS = {
 DRAWN = {
     *(f"{kind} {key}" for kind, keys in _SETTINGS.items() for key in keys.split()),
     *("load", "pv", "wind", "load off its forecast", "pv off its forecast", "missing reading"),
+    *("seller", "storage alone", "tiny"),
     *("continuous", "bidirectional", "on_off", "block"),
     *("overnight", "late arrival", "early departure"),
     *("tight import", "tight export", "feeder", "pv inverter_mva", "loss_factor"),

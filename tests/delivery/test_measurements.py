@@ -169,6 +169,7 @@ def test_a_simulated_intraday_plan_starts_from_what_dispatch_did(desk):
     header = f"{HEADER},actual_arrival,actual_departure,actual_arrival_kwh"
     sessions = [header, stay("car", (DAY, 2), (DAY, 20), 30, 40, (DAY, 2), (DAY, 20), 0)]
     toml = f"dispatch.enabled = true\n{WIDE}assets = [{TOWN}, {{ name = 'cars', {CARS} }}]"
+    toml += "\nstrategies.deterministic.position_band = false"  # Or it would wait for the auction.
     simulated = desk(
         toml, market(hours(100, dict.fromkeys(range(12, 24), 900))), sessions, auctions="[3]"
     ).simulate()

@@ -1,0 +1,173 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.delivery.desk import DAY, EVE, NEXT, TOWN, WIDE, during, hours, market
+
+both = pytest.mark.parametrize("strategy", ["deterministic", "stochastic"])
+ROOF = "{ name = 'roof', kind = 'pv', actual = 'sun' }"
+SELLER = "portfolio = { max_import_mw = 0, max_export_mw = 1 }\n"
+
+
+def store(keys=""):
+    limits = "max_power_mw = 1, capacity_mwh = 1, initial_mwh = 0"
+    return f"{{ name = 'store', kind = 'battery', {limits}{keys} }}"
+
+
+def farm(keys="", top=SELLER):
+    return f"{top}assets = [{ROOF}, {{ name = 'cap', kind = 'curtailment', plant = 'roof'{keys} }}]"
+
+
+def in_lots(desk):
+    """With the exchange's real tick of 0.1 MW."""
+    desk.config.write_text(desk.config.read_text().replace("tick_mw = 0.001", "tick_mw = 0.1"))
+    return desk
+
+
+def settled(desk, column, day=DAY):
+    sql = f"SELECT {column} FROM settlement WHERE delivery_day = ? ORDER BY period_start"
+    return np.ravel(desk.rows(sql, day))
+
+
+def orders(desk, hour):
+    sql = """SELECT side, price_eur_mwh, quantity_mw FROM bids WHERE delivery_day = ?
+        AND hour(timezone('Europe/Madrid', period_start)) = ? ORDER BY ALL"""
+    return desk.rows(sql, DAY, hour)
+
+
+@both
+def test_a_battery_alone_keeps_its_position_when_prices_turn_out_otherwise(desk, strategy):
+    table = market(hours(100, {3: 50, 19: 200}))
+    table.loc[during(DAY), "price"] = hours(100, {5: -400, 21: 3000})
+    alone = desk(f"{WIDE}assets = [{store()}]", table).simulate(strategy=strategy)
+    assert_allclose(alone.delivered("store"), hours(0, {3: 1, 19: -1}), atol=1e-6)
+    assert_allclose(settled(alone, "imbalance_mwh"), 0, atol=1e-6)
+
+
+@both
+def test_a_battery_sells_only_the_whole_lots_that_it_can_deliver(desk, strategy):
+    """1 MWh bought gives 0.8649 to sell. Selling 0.9 would leave it short."""
+    keys = ", charge_efficiency = 0.93, discharge_efficiency = 0.93, carry_over = true"
+    prices = hours(100, {3: 95, 19: 200})
+    alone = in_lots(desk(f"{WIDE}assets = [{store(keys)}]", market(prices)))
+    alone.simulate(strategy=strategy)
+    assert_allclose(settled(alone, "day_ahead_mwh"), hours(0, {3: 1, 19: -0.8}))
+    assert_allclose(settled(alone, "imbalance_mwh"), 0, atol=1e-6)
+    assert not alone.said("reschedule")
+
+
+def test_a_midnight_target_off_the_lots_leaves_under_one_tick(desk):
+    keys = ", charge_efficiency = 0.93, discharge_efficiency = 0.93"
+    prices = hours(100, {3: -50, 4: -50, 19: 200})
+    alone = in_lots(desk(f"{WIDE}assets = [{store(keys)}]", market(prices))).simulate()
+    assert np.abs(settled(alone, "imbalance_mwh")).sum() < 0.1
+    assert alone.delivered("store", name="stored_mwh")[-1] == pytest.approx(0, abs=1e-6)
+
+
+def test_dispatch_keeps_the_position_too(desk):
+    table = market(hours(100, {3: 50, 19: 200}))
+    table.loc[during(DAY), "price"] = hours(100, {5: 1, 21: 900})
+    alone = desk(f"dispatch.enabled = true\n{WIDE}assets = [{store()}]", table).simulate()
+    assert_allclose(alone.delivered("store"), hours(0, {3: 1, 19: -1}), atol=1e-6)
+
+
+def test_a_position_that_an_outage_puts_out_of_reach_is_reported(desk):
+    table = market(hours(100, {3: 50, 19: 200}))
+    table.loc[during(DAY), "ready"] = 0
+    toml = f"""{WIDE}assets = [{store(", availability = 'ready'")}]"""
+    alone = desk(toml, table, outages_known="D-1 12:10").simulate()
+    assert alone.said("reschedule") == (
+        "no plan fits the position: 1.000 MW outside its band at 03:00"
+    )
+
+
+@both
+@pytest.mark.parametrize("premium", [0, 25])
+def test_a_plant_offers_at_its_marginal_cost_and_stops_when_unsold(desk, strategy, premium):
+    table = market()
+    table.loc[during(DAY, 10, 14), "price"] = [-premium - 0.01, -premium, -300, 5 - premium]
+    table.loc[during(DAY, 12, 13), "sun"] = 0.5
+    table.loc[during(DAY, 10, 11), "sun"] = 1.4
+    seller = desk(farm(f", cost_eur_mwh = {premium}"), table).simulate(strategy=strategy)
+    assert orders(seller, 11) == [("sell", -premium, 1)]
+    assert_allclose(settled(seller, "metered_mwh")[10:14], [0, -1, 0, -1], atol=1e-6)
+    assert_allclose(settled(seller, "imbalance_mwh"), 0, atol=1e-6)
+    assert seller.value("SELECT operating_eur FROM daily_results") == pytest.approx(1.9 * premium)
+    assert not seller.said("reschedule") + seller.said("deliver")
+
+
+def test_a_plant_with_an_uncertain_forecast_stops_wholly_and_never_buys(desk):
+    table = market(hours(100, dict.fromkeys(range(10, 14), -20)))
+    table["sun"] *= np.random.default_rng(1).uniform(0.2, 1, len(table))
+    seller = in_lots(desk(farm(top=WIDE), table)).simulate(strategy="stochastic")
+    assert seller.rows("SELECT DISTINCT side FROM bids") == [("sell",)]
+    assert_allclose(settled(seller, "metered_mwh")[10:14], 0, atol=1e-6)
+    assert_allclose(settled(seller, "day_ahead_mwh")[10:14], 0, atol=1e-6)
+    assert_allclose(settled(seller, "metered_mwh")[14:16], -table.loc[during(DAY, 14, 16), "sun"])
+
+
+def test_curtailment_is_a_cap_and_takes_nothing_from_a_dull_day(desk):
+    table = market()
+    table["sun"] *= 1.6
+    table.loc[during(DAY, 10, 13), "sun"] = [0.8, 1.2, 2.0]
+    seller = desk(farm(), table).simulate()
+    assert_allclose(seller.planned("cap")[10:13], 0.6, atol=1e-6)
+    assert_allclose(seller.delivered("cap")[10:13], [0, 0.2, 1.0], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "reading", "net", "breach"),
+    [
+        ("", 1.0, 1.0, ""),
+        ("", 1.5, 1.5, "does not hold its plant to the cap"),
+        (", plant_reads_available = true", 1.5, 1.0, ""),
+    ],
+)
+def test_a_live_meter_reads_what_the_cap_left(desk, keys, reading, net, breach):
+    table = market()
+    table["sun"] *= 1.6
+    table.loc[during(DAY, 10, 16), "sun"] = reading
+    live = desk(farm(f", cost_eur_mwh = 10{keys}"), table).trade().settle()
+    assert_allclose(settled(live, "metered_mwh")[10:16], -net, atol=1e-6)
+    assert breach in live.said("deliver")
+    assert bool(breach) == bool(live.said("deliver"))
+    withheld_mwh = 6 * (0.5 if keys else 1.6 - reading)
+    assert live.value("SELECT operating_eur FROM daily_results") == pytest.approx(10 * withheld_mwh)
+
+
+def test_forecasts_do_not_learn_from_capped_periods(desk):
+    table = market()
+    for day in (EVE, DAY):
+        table.loc[during(day, 10, 16), ["price", "sun"]] = -50, 0
+    later = NEXT + timedelta(1)
+    live = desk(farm(), table).trade(EVE).trade(DAY).at(NEXT, "09:00", NEXT).trade(later)
+    sql = "SELECT value FROM forecasts WHERE series = 'sun' AND delivery_day = ? AND value > 0.01"
+    assert_allclose(np.ravel(live.rows(sql, later)), [1] * 6, atol=0.01)
+
+
+def test_the_desks_own_prices_bound_its_orders_and_what_misses_is_reported(desk):
+    table = market()
+    table.loc[during(DAY, 18, 20), "price"] = [500, 500.01]
+    table.loc[during(DAY, 12, 13), "price"] = -21
+    limits = "max_import_mw = 9, max_export_mw = 9, max_buy_eur_mwh = 500, min_sell_eur_mwh = -20"
+    shed = "{ name = 'shed', kind = 'interruptible', load = 'town', cost_eur_mwh = 2000 }"
+    roof = ROOF.replace(" }", ", scale = 3 }")
+    buyer = desk(f"portfolio = {{ {limits} }}\nassets = [{TOWN}, {roof}, {shed}]", table).simulate()
+    assert orders(buyer, 19) == [("buy", 500, 1)]
+    assert orders(buyer, 12) == [("sell", -20, 2)]
+    assert_allclose(settled(buyer, "day_ahead_mwh")[[12, 18, 19]], [0, 1, 0])
+    assert not buyer.delivered("shed").any()
+    assert buyer.said("clear") == (
+        "1 MWh was not bought, in 1 of 24 periods, as the price passed max_buy_eur_mwh = 500; "
+        "2 MWh was not sold, in 1 of 24 periods, as the price passed min_sell_eur_mwh = -20"
+    )
+
+
+@pytest.mark.parametrize("strategy", ["passive", "deterministic", "stochastic"])
+def test_a_portfolio_under_the_tick_is_told_why_it_places_no_orders(desk, strategy):
+    home = TOWN.replace(" }", ", scale = 0.004 }")
+    tiny = in_lots(desk(f"{WIDE}assets = [{home}]")).simulate(strategy=strategy)
+    assert not tiny.rows("SELECT * FROM bids")
+    assert "0.004 MW is under the exchange's tick of 0.1 MW" in tiny.said("bid")
