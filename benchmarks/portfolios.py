@@ -25,7 +25,8 @@ FROM deliveries JOIN hours ON hour = date_trunc('hour', period_start) JOIN bough
 WHERE price < 0 GROUP BY ALL ORDER BY ALL"""
 _FORECASTS = """SELECT series, weighted_avg(mae, hours) AS mae,
     sum(mae * hours) FILTER (baseline_mae IS NOT NULL) / sum(baseline_mae * hours) AS of_baseline,
-    weighted_avg(coverage_80, hours) AS coverage_80 FROM forecast_scores GROUP BY ALL ORDER BY ALL"""
+    weighted_avg(coverage_80, hours) AS coverage_80
+FROM forecast_scores GROUP BY ALL ORDER BY ALL"""
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ def check(books):
         return
     settled = books.by_period("settlement")
     position = (settled["day_ahead_mwh"] + settled["intraday_mwh"]) / books.hours
-    plans = _latest(books.view("plans"), "asset")
+    plans = _latest(books.view("plans").dropna(subset="auction"), "asset")
     cover = position - plans.groupby("period_start")["power_mw"].sum().reindex(books.times)
     band = _latest(books.view("forecast_bands", series="net_demand"))
     band = band.set_index(pd.DatetimeIndex(band["period_start"])).reindex(books.times)
