@@ -73,7 +73,7 @@ def optimise_offer(
     """
     model, counts = _Model(problem), steps.max(axis=0) + 1
     period = np.repeat(np.arange(counts.size), counts)
-    rounds = firm is not None and firm.any() and len(steps) == 1
+    rounds = firm is not None and bool(firm.any()) and len(steps) == 1
     unit_mw = problem.imbalance.tick_mw if rounds and problem.imbalance else 1.0
     bounds = ((limit_mw - problem.position_mw[period]) / unit_mw for limit_mw in limits_mw)
     quantities = model.program.variables(period.size, *bounds)
