@@ -9,6 +9,9 @@ from flexbid.arrays import Floats
 from flexbid.grid import Grid
 from flexbid.market.clearing import Trades
 
+# A watt-hour: above the solver's noise, and worth a cent at 10,000 EUR/MWh.
+NO_IMBALANCE_MWH = 1e-6
+
 
 @dataclass(frozen=True)
 class Payments:
@@ -44,7 +47,8 @@ def settle(
     price = np.select(
         [imbalance_mwh >= 0, imbalance_mwh < 0], [long_eur_mwh, short_eur_mwh], np.nan
     )
-    imbalance_eur = -imbalance_mwh * price + 0.0
+    needs_no_price = np.isnan(price) & (np.abs(imbalance_mwh) < NO_IMBALANCE_MWH)
+    imbalance_eur = np.where(needs_no_price, 0.0, -imbalance_mwh * price) + 0.0
     return Payments(
         day_ahead_mwh=day_ahead_mw * grid.hours,
         intraday_mwh=intraday_mw * grid.hours,

@@ -68,3 +68,9 @@ def test_metering_adds_losses_to_load_only_and_a_live_day_prefers_a_meter_to_a_p
         record_day(replace(world, live=False), plans, {}).total_mw(2), [11 - 3 + 2, NAN]
     )
     assert_allclose(record_day(world, None, {}).total_mw(2), [NAN, NAN])
+
+
+def test_no_imbalance_needs_no_price():
+    unknown = floats(NAN, NAN, NAN, NAN)
+    payments = settle(GRID, BOUGHT, [], floats(4, 4 + 1e-7, 4.001, NAN), unknown, unknown)
+    assert_allclose(payments.total_eur, [40, 40, NAN, NAN])
