@@ -6,11 +6,12 @@ from prefect import Task
 
 from flexbid import clock
 from flexbid.market.calendar import Auction
+from flexbid.market.clearing import not_held, was_taken_as_not_held
 from flexbid.studies.islanding import windows_on
 from flows.server import is_private
 from tasks.bid import bid, close_gate
 from tasks.bill import bill
-from tasks.clear import buy_what_was_delivered, clear
+from tasks.clear import buy_what_was_delivered, clear, store_trades
 from tasks.deliver import deliver
 from tasks.dispatch import dispatch
 from tasks.forecast import forecast
@@ -51,8 +52,19 @@ def account_day(desk: Desk) -> None:
         _trade_auctions(desk, ())
     else:
         for auction in desk.auctions_bid():
-            _do(clear, desk, auction)
+            _clear_as_decided(desk, auction)
     _settle(desk)
+
+
+def _clear_as_decided(desk: Desk, auction: Auction) -> None:
+    """Later orders that stood in for an auction would buy the same energy twice with it."""
+    bids = filter(None, (desk.done("bid", each) for each in desk.auctions_bid()))
+    is_replaced = any(was_taken_as_not_held(auction, run.fallbacks) for run in bids)
+    if is_replaced and desk.outcome().first_known(auction.price_series, auction.grid):
+        why = "has a result that later bids did not see (a new backfill decides them again)"
+        store_trades(desk, auction, not_held(auction, why))
+    else:
+        _do(clear, desk, auction)
 
 
 def reprice_day(desk: Desk) -> None:

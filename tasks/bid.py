@@ -21,7 +21,9 @@ def bid(desk: Desk, auction: Auction) -> None:
 
     def decide() -> Output:
         late = overdue_inputs(desk.config, known, auction) if desk.live else []
-        return _output(desk, auction, decide_bid(situation), late)
+        assumed = [note for trades in situation.trades.values() for note in trades.fallbacks]
+        notes = late if desk.live else assumed
+        return _output(desk, auction, decide_bid(situation), notes)
 
     gate = auction.gate if desk.live else None
     desk.perform(

@@ -9,11 +9,15 @@ from flexbid.arrays import Floats
 from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
-from flexbid.market.names import matched_series
+from flexbid.market.names import AUCTIONS, matched_series, price_series
 from flexbid.market.orders import Orders
 
 # How far past a day to look for evidence that the publisher has moved on.
 LATER_RESULTS_DAYS = 7
+# Shorter than the time from any of OMIE's results to the next decision.
+OVERDUE_AFTER = timedelta(hours=1)
+_USUAL_DAYS = 7
+_NOT_HELD = "taken as not held"
 
 
 @dataclass(frozen=True)
@@ -70,12 +74,59 @@ def _at_published_prices(known: Known, auction: Auction, orders: Orders, live: b
     power_mw = orders.cleared_mw(prices)
     if auction.is_day_ahead:
         return Trades(auction.grid, prices, np.where(np.isnan(prices), np.nan, power_mw))
-    if known.first_known(auction.price_series, auction.grid):
-        # An intraday result may leave out some periods, or all of them.
-        return Trades(auction.grid, prices, np.where(np.isnan(prices), 0.0, power_mw))
-    later = Grid.between(auction.grid.end, auction.grid.end + timedelta(LATER_RESULTS_DAYS), 60)
+    arrived = known.first_known(auction.price_series, auction.grid)
     # Real orders may have executed, so only a simulation may write the auction off.
-    if not live and known.first_known(auction.price_series, later):
-        note = f"{auction.name} has no result although later days do: taken as not held"
-        return Trades.nothing(auction.grid, (note,))
+    if not live and (why := _why_not_held(known, auction, orders, arrived)):
+        return not_held(auction, why)
+    if arrived:  # An intraday result may leave out some periods, or all of them.
+        return Trades(auction.grid, prices, np.where(np.isnan(prices), 0.0, power_mw))
     return Trades(auction.grid, prices, power_mw)
+
+
+def not_held(auction: Auction, why: str) -> Trades:
+    return Trades.nothing(auction.grid, (f"{auction.name} {why}: {_NOT_HELD}",))
+
+
+def was_taken_as_not_held(auction: Auction, notes: str | None) -> bool:
+    """Whether a step with these notes counted on the auction having traded nothing."""
+    return any(
+        note.startswith(f"{auction.name} ") and note.endswith(_NOT_HELD)
+        for note in (notes or "").split("; ")
+    )
+
+
+def _why_not_held(
+    known: Known, auction: Auction, orders: Orders, arrived: datetime | None
+) -> str | None:
+    """Decisions and accounts go by one deadline, so that they agree on the position."""
+    if arrived is None and known.time >= auction.grid.end:
+        # The accounts can wait, and the data may merely end here.
+        return _evidence_of_moving_on(known, auction)
+    waited_until = arrived or known.time
+    if orders.periods.size == 0 or waited_until <= auction.result_time + OVERDUE_AFTER:
+        return None
+    if waited_until <= auction.result_time + _usual_delay(known, auction) + OVERDUE_AFTER:
+        return None
+    return "had no result an hour after it was due"
+
+
+def _evidence_of_moving_on(known: Known, auction: Auction) -> str | None:
+    later = Grid.between(auction.grid.end, auction.grid.end + timedelta(LATER_RESULTS_DAYS), 60)
+    if known.first_known(auction.price_series, later):
+        return "has no result although later days do"
+    following = AUCTIONS[AUCTIONS.index(auction.name) + 1 :]
+    if any(known.first_known(price_series(name), auction.grid) for name in following):
+        return "has no result although later auctions do"
+    return None
+
+
+def _usual_delay(known: Known, auction: Auction) -> timedelta:
+    """The least delay of the week before, as a source may always lag behind the exchange."""
+    before, grid = known.earlier(auction.result_time), auction.grid
+    # A middle period stays within its own day when the clocks change.
+    middle = grid.start + timedelta(minutes=grid.minutes * (grid.size // 2))
+    delays = []
+    for back in map(timedelta, range(1, _USUAL_DAYS + 1)):
+        if came := before.first_known(auction.price_series, Grid(middle - back, grid.minutes, 1)):
+            delays.append(came + back - auction.result_time)
+    return max(min(delays, default=timedelta(0)), timedelta(0))

@@ -1,7 +1,11 @@
+from datetime import timedelta
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from flexbid.grid import Grid
 from flexbid.market.clearing import clear
 from flexbid.market.orders import Curves, assign_steps, legal_orders
 from tests.flexbid.builders import DAY, NAN, floats, history, omie, periods, rows, utc
@@ -76,3 +80,28 @@ def test_only_a_simulation_writes_off_an_auction_that_later_days_have_passed():
     assert "not held" in simulated.fallbacks[0]
     assert not buy_one(INTRADAY, later, live=True).complete
     assert not buy_one(INTRADAY, later.assign(series="other")).complete
+
+
+def seen_after(hours, part, **keys):
+    orders = legal_orders(Curves.at_any_price(INTRADAY.grid, np.ones(24)), INTRADAY.rules)
+    known = history(part).as_of(INTRADAY.result_time + timedelta(hours=hours))
+    return clear(known, INTRADAY, orders, **keys).power_mw[0]
+
+
+def test_a_simulation_writes_off_an_overdue_result_in_decisions_and_accounts_alike():
+    late = rows("price.intraday_1", periods(24), 50, INTRADAY.result_time + timedelta(hours=8))
+    assert_array_equal([seen_after(hours, late) for hours in (0.5, 6, 9, 999)], [NAN, 0, 0, 0])
+    assert_array_equal([seen_after(hours, late, live=True) for hours in (6, 9)], [NAN, 1])
+
+
+def test_a_source_that_always_lags_is_not_overdue():
+    arrival, day = INTRADAY.result_time + timedelta(hours=3), timedelta(1)
+    eve = rows("price.intraday_1", Grid(INTRADAY.grid.start - day, 60, 24), 50, arrival - day)
+    both = pd.concat([eve, rows("price.intraday_1", periods(24), 50, arrival)])
+    assert_array_equal([seen_after(hours, both) for hours in (2, 6, 999)], [NAN, 1, 1])
+    assert seen_after(6, eve) == 0
+
+
+def test_the_accounts_write_off_an_auction_that_a_later_one_has_passed():
+    trades = buy_one(INTRADAY, rows("price.intraday_2", periods(24), 50, END))
+    assert_array_equal(trades.power_mw, np.zeros(24))
