@@ -39,6 +39,7 @@ from warehouse import rows
 from warehouse.delivery_rows import to_delivered
 from warehouse.files import Columns
 from warehouse.fingerprint import fingerprint
+from warehouse.lateness import called_late
 from warehouse.ledger import Ledger, Run, StepKey
 
 LIVE, SIMULATED = "live", "simulated"
@@ -290,7 +291,10 @@ class Desk:
             return
         started_at = clock.now()
         output = work()
-        notes = "; ".join(dict.fromkeys(output.fallbacks)) or None
+        # Only the wording looks past the decision, once the work is done.
+        stored, zone = self._history.as_of(END_OF_TIME), self.config.market.timezone
+        worded = (called_late(note, stored, self.grid, zone) for note in output.fallbacks)
+        notes = "; ".join(dict.fromkeys(worded)) or None
         status = output.status or ("degraded" if notes else "ok")
         run = Run(key, status, inputs, started_at, clock.now(), seen_until, notes, output.report)
         self.ledger.record(replace(run, gate=gate), output.tables)
