@@ -19,7 +19,7 @@ from warehouse.ledger import Ledger, StepKey
 _CATCH_UP_DAYS = 7
 
 
-def catch_up(config: Config) -> Outcome:
+def catch_up(config: Config, refused: tuple[str, ...] = ()) -> Outcome:
     """Take recent live days further. A day whose gate was missed is simulated, never bid."""
     layout, name = Layout(config.warehouse), config.operations.strategy
     today, days = config.market.day_of(clock.now()), _recent_days(config)
@@ -30,7 +30,9 @@ def catch_up(config: Config) -> Outcome:
         # Days before the first live one were never the desk's to trade.
         trading = trading or ledger.latest(key) is not None
         if trading and (ledger.latest(key) or config.market.day_ahead(day).gate <= clock.now()):
-            batch = replace(Batch.live(config, day, name), job=job, span=(days[0], days[-1]))
+            batch = replace(
+                Batch.live(config, day, name), job=job, span=(days[0], days[-1]), refused=refused
+            )
             outcome += trade_batch(replace(batch, simulate=day < today and not ledger.current(key)))
     return outcome
 

@@ -54,6 +54,8 @@ class Batch:
     """With `accounts_only`: whatever changes is the doing of an earlier day's new terms."""
     studies: Literal["after", "never", "only"] = "after"
     """Studies come after every day's accounts are stored, and never where a gate is waiting."""
+    refused: tuple[str, ...] = ()
+    """What the ingest before it refused, to be named beside any failure."""
 
     @classmethod
     def live(cls, config: Config, day: date, strategy: str, issue: tuple[str, ...] = ()) -> "Batch":
@@ -71,10 +73,14 @@ class Outcome:
         return Outcome(self.runs + other.runs, self.failures + other.failures)
 
 
-def raise_if_any(failures: tuple[str, ...]) -> None:
+def raise_if_any(failures: tuple[str, ...], refused: tuple[str, ...] = ()) -> None:
     if failures:
-        listed = "\n".join(sorted(failures))
+        listed = "\n".join([*sorted(failures), *_suspects(refused)])
         raise DaysFailedError(f"These days failed; all others are stored.\n{listed}")
+
+
+def _suspects(refused: tuple[str, ...]) -> list[str]:
+    return [f"This input was refused, which may be the cause: {why}" for why in refused]
 
 
 @task(cache_policy=NO_CACHE, task_run_name="days from {batch.days[0]}")
@@ -184,7 +190,8 @@ def _attempt(desk: Desk, batch: Batch) -> str | None:
             blamed = blamed._replace(step="bid", strategy=desk.name)
         elif blamed.step == "score":
             blamed = desk.key("settle", None)
-        desk.ledger.record(Run(blamed, "failed", "", started_at, clock.now(), fallbacks=cause), {})
+        why = "; ".join([cause, *_suspects(batch.refused)])
+        desk.ledger.record(Run(blamed, "failed", "", started_at, clock.now(), fallbacks=why), {})
         return cause
     return None
 

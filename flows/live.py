@@ -40,14 +40,14 @@ def bid_auction(config_path: str, auction: str, day: date | None = None) -> None
         return
     publish.name_run(config, f"bid {held.name} {held.day}")
     deadline = held.gate - timedelta(minutes=config.operations.gate_margin_minutes)
-    _wait(
+    refused = _wait(
         config,
         held,
         held.decision_time,
         deadline,
         lambda known: overdue_inputs(config, known, held),
     )
-    _advance(config, held, issue=(held.name,))
+    _advance(config, held, refused, issue=(held.name,))
 
 
 @flow(name="flexbid-clear", flow_run_name="clear {auction}")
@@ -63,14 +63,14 @@ def clear_auction(config_path: str, auction: str, day: date | None = None) -> No
         due = known.time >= held.result_time and not result_time(known, held, live=True)
         return [f"the {held.name} result"] * due
 
-    _wait(
+    refused = _wait(
         config,
         held,
         held.result_time,
         min(held.result_time + _RESULT_WAIT, held.grid.start),
         missing,
     )
-    _advance(config, held)
+    _advance(config, held, refused)
 
 
 @flow(name="flexbid-dispatch", flow_run_name="dispatch")
@@ -78,13 +78,16 @@ def dispatch_assets(config_path: str) -> None:
     """Store the set-points of the period that has just begun."""
     config, now = load_config(config_path), clock.now()
     publish.name_run(config, f"dispatch {now.astimezone(config.market.timezone):%Y-%m-%d %H:%M}")
-    publish.refusals(config, look_for_data(str(config.path), now + BRIEF_LOOK))
+    refused = look_for_data(str(config.path), now + BRIEF_LOOK)
+    publish.refusals(config, refused)
     day, strategy = config.market.day_of(now), config.operations.strategy
     # Only a day that was bid live is dispatched.
-    batch = replace(Batch.live(config, day, strategy, (DISPATCH,)), trade_live=False)
+    batch = replace(
+        Batch.live(config, day, strategy, (DISPATCH,)), trade_live=False, refused=refused
+    )
     outcome = trade_batch(batch)
     publish.steps(config, [run for run in outcome.runs if run.key.step != "settle"])
-    raise_if_any(outcome.failures)
+    raise_if_any(outcome.failures, refused)
 
 
 @flow(name="flexbid-settle", flow_run_name="settle")
@@ -96,10 +99,10 @@ def settle_days(config_path: str = "flexbid.toml") -> int:
     )
     refused = look_for_data(str(config.path))
     publish.refusals(config, refused)
-    outcome = catch_up(config) + resettle(config)
+    outcome = catch_up(config, refused) + resettle(config)
     publish.steps(config, outcome.runs)
     publish.steps(config, study(config, (run.key.delivery_day for run in outcome.runs)).runs)
-    raise_if_any(outcome.failures)
+    raise_if_any(outcome.failures, refused)
     if refused:
         raise SourceError("\n".join(refused))
     return sum(run.key.step == "settle" for run in outcome.runs)
@@ -147,8 +150,8 @@ def _wait(
     start: datetime,
     deadline: datetime,
     missing: Callable[[Known], list[str]],
-) -> None:
-    """Ingest from `start` until nothing is missing or `deadline` has come."""
+) -> tuple[str, ...]:
+    """Ingest from `start` until nothing is missing or `deadline` has come. Return the refusals."""
     # Around a change of timetable both crons fire daily, and the earlier must not act early.
     if start - clock.now() <= _EARLY or "auto-scheduled" in flow_run.tags:
         clock.sleep_until(start)
@@ -162,10 +165,14 @@ def _wait(
         get_run_logger().warning("Waiting until %s: %s", deadline, "; ".join(late))
         clock.sleep_until(min(clock.now() + timedelta(seconds=config.operations.poll_s), deadline))
     publish.refusals(config, refused)
+    return refused
 
 
-def _advance(config: Config, auction: Auction, issue: tuple[str, ...] = ()) -> None:
-    outcome = trade_batch(Batch.live(config, auction.day, config.operations.strategy, issue))
+def _advance(
+    config: Config, auction: Auction, refused: tuple[str, ...], issue: tuple[str, ...] = ()
+) -> None:
+    batch = Batch.live(config, auction.day, config.operations.strategy, issue)
+    outcome = trade_batch(replace(batch, refused=refused))
     publish.steps(config, outcome.runs)
     publish.auction(config, auction, cleared=not issue)
-    raise_if_any(outcome.failures)
+    raise_if_any(outcome.failures, refused)

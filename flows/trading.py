@@ -61,14 +61,14 @@ def run_day(day: date, config_path: str = "flexbid.toml", strategies: Sequence[s
         batch = Batch(str(config.path), job, (day,), (day, day), (name,), studies="never")
         if name in live:
             issue = tuple(auction.name for auction in coming[:1])
-            batch = replace(batch, simulate=False, trade_live=True, issue=issue)
+            batch = replace(batch, simulate=False, trade_live=True, issue=issue, refused=refused)
         batches.append(batch)
     for batch in (*batches, *(replace(each, studies="only") for each in batches)):
         outcome += trade_batch(batch)
     if live:
         outcome = with_following(config, {day}, outcome)
     publish.steps(config, [run for run in outcome.runs if run.key.mode == LIVE])
-    raise_if_any(outcome.failures)
+    raise_if_any(outcome.failures, refused)
     if refused:
         raise SourceError("\n".join(refused))
 

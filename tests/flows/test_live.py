@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from flexbid import clock
-from flexbid.errors import SourceError
+from flexbid.errors import DaysFailedError, SourceError
 from flows import publish
 from tasks import bid as bid_task
 from tests.rehearsal import STRATEGY, add, auction, bid, clear, settle, small_desk
@@ -170,3 +170,18 @@ def test_a_refused_file_does_not_cost_the_gate(desk, set_clock, events):
     assert desk.rows("SELECT DISTINCT mode FROM bids") == [("live",)]
     bid(desk, set_clock)
     assert [name for name, _ in events] == ["flexbid.source.refused"] * 2
+
+
+def test_a_failed_bid_names_the_file_that_was_refused(desk, set_clock, monkeypatch):
+    def fail(_):
+        raise SourceError("nothing to bid on")
+
+    (desk.folder / "broken.csv").write_text("no table")
+    add(
+        desk,
+        '[[sources]]\npath = "broken.csv"\nunit = "MW"\nknown_at = "end"\ncolumns = { a = "a" }',
+    )
+    monkeypatch.setattr(bid_task, "decide_bid", fail)
+    with pytest.raises(DaysFailedError, match=r"(?s)nothing to bid on.*refused.*broken\.csv"):
+        bid(desk, set_clock)
+    assert "broken.csv" in desk.value("SELECT fallbacks FROM runs WHERE status = 'failed'")
