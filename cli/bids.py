@@ -32,7 +32,8 @@ def bids(
     form: Annotated[Format, typer.Option("--format", "-f")] = Format.CSV,
     config: ConfigPath = DEFAULT_FILE,
 ) -> None:
-    """Export a day's orders, by period number and by instant."""
+    """Export a day's orders, by period number and by instant, and say what guarantee they need."""
+    from cli.guarantee import Order, describe_guarantee
     from flexbid.config.model import load_config
     from flexbid.settings import suggest
     from warehouse.query import query_rows
@@ -54,4 +55,15 @@ def bids(
         if fallbacks:
             say(f"The {held} orders are degraded: {fallbacks.rstrip('.')}.")
     midnight_s = int(loaded.market.settlement_grid(day).start.timestamp())
-    show(*query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s)), form)
+    columns, rows = query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s))
+    show(columns, rows, form)
+    records = [dict(zip(columns, row, strict=True)) for row in rows]
+    for held, *_ in decisions:
+        orders = [
+            Order(r["side"], r["price_eur_mwh"], r["quantity_mw"] * r["period_minutes"] / 60)
+            for r in records
+            if r["auction"] == held
+        ]
+        today = loaded.market.auction(held, day)
+        for line in describe_guarantee(held, orders, today.rules if today else None):
+            say(line)

@@ -33,7 +33,7 @@ def test_csv_holds_the_live_orders_and_no_formula(flexbid, tmp_path, set_clock):
     bid(desk, set_clock)
     export = ("bids", "--day", DAY, "-c", desk.config)
     code, out, err = flexbid(*export)
-    assert (code, err) == (0, "")
+    assert (code, "simulated" in err, "need a guarantee" in err) == (0, False, True)
     rows = list(csv.DictReader(out.splitlines()))
     assert {(row["strategy"], row["mode"]) for row in rows} == {("'=1+1", "live")}
     orders = [(r["side"], float(r["price_eur_mwh"]), float(r["quantity_mw"])) for r in rows]
