@@ -122,7 +122,7 @@ def _row(state: "DayState") -> tuple[object, ...]:
     words = [next((name for name, reached in stages.items() if reached), "missed")]
     words += ["degraded"] * bool(state.fallbacks)
     missed = [f"missed {auction}" for auction in state.missed]
-    why = "; ".join(filter(None, [state.failure, *missed, state.fallbacks]))
+    why = "; ".join(filter(None, [state.failure, *missed, state.fallbacks, *state.awaited]))
     auctions = (" ".join(names) for names in (state.bid, state.cleared))
     total_eur = None if state.total_eur is None else round(state.total_eur, 2)
     return (

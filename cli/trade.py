@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from cli.options import ConfigPath, Day, Strategies, day_option
-from cli.query import show_comparison
+from cli.summary import say_reasons, show_comparison
 from cli.terminal import Format, say, show
 from flexbid.config.file import DEFAULT_FILE, warehouse_folder
 from warehouse.layout import Layout
@@ -118,6 +118,7 @@ def backfill(
             first, last, str(config.absolute()), strategies, workers, use_revisions, dask
         )
     show_comparison(config, first, last, strategies)
+    say_reasons(config, first, last, strategies)
 
 
 @contextmanager

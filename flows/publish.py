@@ -15,6 +15,7 @@ from flexbid.config.model import Config
 from flexbid.market.calendar import Auction
 from warehouse.ledger import Run
 from warehouse.query import query_rows
+from warehouse.summary import HINDSIGHT_DAYS
 
 _MOST_DAYS = 366
 _EVENTS = {
@@ -24,8 +25,9 @@ _EVENTS = {
 }
 _ROWS = """SELECT strftime(period_start, '%Y-%m-%dT%H:%MZ') AS period_start, {columns} FROM {view}
 WHERE mode = 'live' AND strategy = ? AND delivery_day = ? AND auction = ? ORDER BY ALL"""
-_RESULTS = """SELECT delivery_day::VARCHAR AS delivery_day, strategy, mode, status, pending_periods,
-round(total_eur, 2) AS total_eur
+_RESULTS = f"""SELECT delivery_day::VARCHAR AS delivery_day, strategy, mode, status,
+pending_periods, round(total_eur, 2) AS total_eur,
+if((strategy, delivery_day) IN ({HINDSIGHT_DAYS}), 'hindsight, no ticks: not tradable', '') AS note
 FROM daily_results WHERE delivery_day BETWEEN ? AND ? ORDER BY ALL"""
 
 

@@ -1,10 +1,11 @@
 """Each day's state, for `flexbid status`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from warehouse.query import query_rows
+from warehouse.summary import awaited
 
 _DAYS = """
 WITH steps AS (
@@ -52,10 +53,14 @@ class DayState:
     fallbacks: str | None
     pending_periods: int | None
     total_eur: float | None
+    awaited: tuple[str, ...] = ()
+    """What the pending periods lack."""
 
 
 def day_states(root: Path, first: date, last: date) -> list[DayState]:
-    return [DayState(*row) for row in query_rows(root, _DAYS, (first, last))[1]]
+    lacking = awaited(root, first, last)
+    states = (DayState(*row) for row in query_rows(root, _DAYS, (first, last))[1])
+    return [replace(s, awaited=tuple(lacking.get((s.day, s.strategy, s.mode), ()))) for s in states]
 
 
 def traded_span(root: Path) -> tuple[date | None, date | None, date | None]:
