@@ -41,7 +41,7 @@ def test_output_is_curtailed_at_negative_prices_as_far_as_there_is_any():
     assert_allclose(plan.power_mw, [3, 0, 0, 2])
     assert cost == pytest.approx(-75)
     done = asset.deliver(plan, context(power_mw=lambda _: floats(1, 9, 9, 9)))
-    assert_allclose(done.power_mw, [1, 0, 0, 2])
+    assert_allclose(done.power_mw, [1, 0, 0, 9])  # A cap of zero stops whatever there is.
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ def test_a_bid_ignores_what_is_published_after_its_decision():
     ("keys", "saving", "hour"),
     [
         ({}, 29, 15),
-        ({}, 31, 20),
+        ({"position_band": None}, 31, 20),
         ({"rescheduling": "price_only"}, 1, 20),
         ({"intraday": "point"}, 5, 15),
         ({"intraday": "point"}, 7, 20),

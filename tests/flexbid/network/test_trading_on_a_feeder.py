@@ -43,7 +43,8 @@ def situation(at, **strategy):
 
 def cleared(at, respects):
     orders = legal_orders(Curves.at_any_price(AUCTION.grid, np.full(24, 0.5)), AUCTION.rules)
-    before = situation(at, day_ahead="point", respects_feeder=respects)
+    # Nothing is bought for the heaters, so only the feeder holds them back.
+    before = situation(at, day_ahead="point", respects_feeder=respects, position_band=False)
     return replace(before, orders={AUCTION: orders})
 
 
