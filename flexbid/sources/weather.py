@@ -50,7 +50,7 @@ _ALIASES = {
 _SPELLINGS = {unit.lower().replace("/", ""): unit for unit in UNITS} | {
     alias: unit for unit, aliases in _ALIASES.items() for alias in aliases.split()
 }
-_TEMPERATURE = r"temp|(?<![a-z])t(2m|avg|mean|min|max|air)?(?![a-z])|dew"
+_TEMPERATURE = r"temp|(?<![a-z])t(2m|avg|mean|min|max|air)?(?![a-z\d])|dew"
 _SPEED = r"wind|speed|gust|viento|veloc|(?<![a-z])ws(?![a-z])"
 # Alone, these may as well be a phase, a building, milliseconds, kilonewtons or kilotonnes.
 _NEEDS = dict.fromkeys("cfk", _TEMPERATURE) | dict.fromkeys(("ms", "kn", "kt"), _SPEED)

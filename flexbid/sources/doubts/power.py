@@ -37,7 +37,7 @@ class _Sample(NamedTuple):
         return float(np.average(self.values < 0, weights=self.minutes))
 
     def joined(self, other: "_Sample") -> "_Sample":
-        return _Sample(*map(np.concatenate, zip(self, other, strict=True)))
+        return _Sample._make(np.append(own, more) for own, more in zip(self, other, strict=True))
 
 
 def power_doubts(arrivals: Arrivals, assets: Sequence[Sized], stored: Stored) -> Iterator[str]:

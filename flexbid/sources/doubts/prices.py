@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,8 @@ from flexbid.market.names import AUCTIONS, price_series
 from flexbid.sources.doubts.arrivals import Arrivals
 from flexbid.sources.mapping import MARKET_PRICES
 from flexbid.sources.units import PRICE_UNIT
+
+_Statistic = Literal["sum", "mean", "median", "min", "max"]
 
 _AUCTION_OF = {price_series(name): name for name in AUCTIONS}
 _TINY_EUR_MWH = 1.0
@@ -41,7 +44,7 @@ def price_doubts(prices: Arrivals, market: Market) -> Iterator[str]:
 def _wrong_scale(prices: Arrivals, day: Ints) -> tuple[Bools, Bools]:
     """Whole days are judged, as single periods do clear near zero and in the thousands."""
 
-    def daily(values: Floats | Bools | Ints, how: str) -> Floats:
+    def daily(values: Floats | Bools | Ints, how: _Statistic) -> Floats:
         return np.asarray(pd.Series(values, dtype=float).groupby(day).transform(how))
 
     size, hours = np.abs(prices.values), daily(prices.minutes, "sum") / 60

@@ -156,6 +156,8 @@ def _in_header(header: str, configured: str | None) -> str | None:
     stated, driver = stated_unit(header), driver_unit(header)
     if driver == "%" and stated != "%" and (stated or configured):
         return stated  # As in `load_mw_90_pct`, where it names a quantile.
+    if stated and is_unit(stated) and base_unit(driver or "") != weather.RADIATION_UNIT:
+        return stated  # As in `Temp kW C`. Only radiation has a power or an energy in its unit.
     # An entry that asks for a power is not overruled by what only looks like weather.
     is_overruled = configured and base_unit(configured) not in {*DRIVER_UNITS, SHARE_UNIT}
     return stated if is_overruled and stated in (None, configured) else driver or stated

@@ -88,9 +88,14 @@ def test_a_power_that_only_looks_like_weather_stays_a_power(header):
     assert first(read(half_hours(header, 500), unit="kW", columns={header: "x"})) == (0.5, "MW")
 
 
-def test_a_letter_alone_is_no_temperature():
+def test_a_stated_power_beats_a_letter_that_could_be_a_temperature():
+    assert first(read(half_hours("Temp kW C", 500), columns={"Temp kW C": "x"})) == (0.5, "MW")
+
+
+@pytest.mark.parametrize("header", ["Phase (C)", "T1 kW C"])
+def test_a_letter_alone_is_no_temperature(header):
     with pytest.raises(SourceError, match="states no unit"):
-        read(half_hours("Phase (C)", 5), columns={"Phase (C)": "x"})
+        read(half_hours(header, 5), columns={header: "x"})
 
 
 def test_a_short_name_means_the_power_where_weather_shares_it():
