@@ -113,7 +113,7 @@ class ConfigFile(Settings):
             for key, series in named.items():
                 wanted, spelled = _LEVELS.get(key, (None, "a power or an energy"))
                 for name, source, stated in units:
-                    if name != series or key.startswith("drivers"):
+                    if name != series or key.startswith("driver"):
                         continue
                     unit = base_unit(stated or POWER_UNIT)
                     if unit != wanted and (

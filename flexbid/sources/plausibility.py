@@ -27,7 +27,7 @@ class Sized(NamedTuple):
     @property
     def powers(self) -> dict[str, str]:
         """Drivers are left out, as they may have any unit, scale and sign."""
-        return {key: name for key, name in self.series.items() if not key.startswith("drivers")}
+        return {key: name for key, name in self.series.items() if not key.startswith("driver")}
 
 
 def utc_text(instant_s: int) -> str:
