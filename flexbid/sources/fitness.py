@@ -18,7 +18,7 @@ def refuse_unfit(readings: pd.DataFrame, file: str, uses: Sequence[tuple[str, st
     if not (is_special.any() or is_daily.any()):
         return
     for asset, key, series in uses:
-        if key.startswith("drivers"):
+        if key.startswith("driver"):
             continue
         is_own, use = readings["series"] == series, f"asset {asset!r} reads it as its {key}"
         for unit in readings["unit"][is_own & is_special].unique():
