@@ -19,7 +19,8 @@ def report(
         typer.Option(dir_okay=False, help="By default, report.html beside the configuration."),
     ] = None,
     day: Annotated[
-        date | None, day_option("--day", "The day shown in detail. By default, the last settled.")
+        date | None,
+        day_option("--day", "The day that the page opens on. By default, the last settled."),
     ] = None,
     strategy: Annotated[
         str | None, typer.Option("--strategy", "-s", help="Whose day is shown in detail.")

@@ -1,4 +1,4 @@
-"""The queries behind the report. Only one day is read period by period; the rest is summed here."""
+"""The queries behind the report. Only one strategy is read period by period."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -13,8 +13,11 @@ from flexbid.reporting.data import DayDetail, Report
 from flexbid.settings import suggest
 from flexbid.strategy import DEFAULT_STRATEGY, MAIN_STRATEGIES
 from warehouse.database import connect
+from warehouse.summary import read_standing
 
 SYNTHETIC_PORTFOLIO = "synthetic-demo"
+CURVE_DAYS = 31
+"""Bid curves outweigh all else, so a page has them for this many days round its opening one."""
 
 _IN_RANGE = "delivery_day BETWEEN $first AND $last"
 _TRADED = f"""SELECT DISTINCT strategy, delivery_day, mode FROM current_runs
@@ -45,6 +48,39 @@ _DAILY = """SELECT strategy, delivery_day, count(*) AS periods, sum(total_eur) A
 _OPERATING = f"""SELECT strategy, asset, sum(operating_eur) AS operating_eur
     FROM asset_results SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
     WHERE {_IN_RANGE} AND operating_eur <> 0 GROUP BY ALL ORDER BY ALL"""
+_COMPARED_ASSETS = f"""FROM asset_results
+    SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start) WHERE {_IN_RANGE}"""
+_ASSET_COSTS = f"""SELECT strategy, asset,
+        if(count(cost_eur) = count(*), sum(cost_eur), NULL) AS cost_eur
+    FROM (
+        SELECT a.strategy, asset,
+            if(energy_mwh = 0, 0, energy_mwh * price_eur_mwh) + operating_eur AS cost_eur
+        FROM ({_COMPARED_ASSETS}) a ASOF LEFT JOIN (
+            FROM trades WHERE auction = '{DAY_AHEAD}' AND {_IN_RANGE}
+        ) t ON (a.strategy = t.strategy AND a.delivery_day = t.delivery_day
+            AND a.period_start >= t.period_start)
+    ) GROUP BY ALL ORDER BY ALL"""
+# Live, a cap shows in the plant's own meter, and the curtailment has only an estimate beside it.
+_ASSET_USE = f"""WITH withheld AS (
+        SELECT strategy, asset, period_start, abs(gain_mwh) AS withheld_mwh FROM plan_parts
+        SEMI JOIN (FROM current_runs WHERE step = 'deliver') USING (run_id)
+        WHERE part = 'withheld' AND {_IN_RANGE}
+    ), kinds AS (
+        SELECT strategy, delivery_day, name AS asset, settings ->> 'kind' AS kind,
+            coalesce((settings ->> 'discharge_efficiency')::DOUBLE, 1) * (
+                (settings ->> 'capacity_mwh')::DOUBLE
+                - coalesce((settings ->> 'min_mwh')::DOUBLE, 0)
+            ) AS cycle_mwh
+        FROM terms WHERE terms.kind = 'asset' AND {_IN_RANGE}
+    )
+    SELECT strategy, asset, kind, count(DISTINCT delivery_day) AS days,
+        sum(greatest(-energy_mwh, 0)) AS discharged_mwh,
+        sum(greatest(-energy_mwh, 0) / nullif(cycle_mwh, 0)) AS cycles,
+        sum(energy_mwh + coalesce(withheld_mwh, 0)) AS curtailed_mwh
+    FROM ({_COMPARED_ASSETS}) JOIN kinds USING (strategy, delivery_day, asset)
+    LEFT JOIN withheld USING (strategy, asset, period_start)
+    WHERE kind IN ('battery', 'curtailment')
+    GROUP BY strategy, asset, kind ORDER BY asset, list_position($strategies, strategy)"""
 _SESSIONS = """SELECT strategy, count(*) AS sessions,
         count(*) FILTER (NOT attainable) AS unattainable, count(*) FILTER (missed) AS missed,
         coalesce(sum(target_mwh - departure_mwh) FILTER (missed), 0) AS short_mwh
@@ -93,31 +129,33 @@ _DEGRADED = f"""SELECT delivery_day, fallbacks AS reason,
     ) WHERE fallbacks IS NOT NULL AND {_IN_RANGE} AND (strategy IS NULL OR strategy IN $strategies)
     GROUP BY delivery_day, fallbacks ORDER BY ALL"""
 
-_OWN = "WHERE delivery_day = $day AND strategy = $strategy ORDER BY period_start"
+_OWN = f"WHERE {_IN_RANGE} AND strategy = $strategy ORDER BY period_start"
 _DAY = {
-    "price_bands": f"""FROM forecast_bands WHERE delivery_day = $day
+    "price_bands": f"""FROM forecast_bands WHERE {_IN_RANGE}
         AND auction = '{DAY_AHEAD}' AND series = '{DAY_AHEAD_PRICE}' ORDER BY period_start""",
-    "prices": f"""FROM series_latest WHERE series = '{DAY_AHEAD_PRICE}'
-        AND timezone($timezone, period_start)::DATE = $day ORDER BY period_start""",
-    "bids": f"FROM bids {_OWN}",
-    "trades": f"FROM trades {_OWN}",
+    "prices": f"""SELECT period_start, period_minutes, value,
+            timezone($timezone, period_start)::DATE AS delivery_day
+        FROM series_latest WHERE series = '{DAY_AHEAD_PRICE}' AND {_IN_RANGE}
+        ORDER BY period_start""",
+    "bids": f"FROM (FROM bids WHERE delivery_day IN $curve_days) {_OWN}",
+    "trades": f"FROM (FROM trades WHERE delivery_day IN $curve_days) {_OWN}",
     "schedules": f"FROM schedules {_OWN}",
-    "settlement": f"""SELECT period_start, period_minutes, status,
+    "settlement": f"""SELECT delivery_day, period_start, period_minutes, status,
             day_ahead_mwh * 60 / period_minutes AS day_ahead_mw,
             (day_ahead_mwh + intraday_mwh) * 60 / period_minutes AS position_mw,
             metered_mwh * 60 / period_minutes AS metered_mw,
             imbalance_mwh * 60 / period_minutes AS imbalance_mw
         FROM settlement {_OWN}""",
-    "buses": """SELECT strategy, period_start, period_minutes, min(pu) AS lowest_pu,
+    "buses": f"""SELECT delivery_day, strategy, period_start, period_minutes, min(pu) AS lowest_pu,
             arg_min(bus, pu) AS lowest_bus, max(pu) AS highest_pu,
             bool_and(ac_voltage_pu IS NOT NULL) AS checked,
             min(price_eur_mwh) AS cheapest_eur_mwh, max(price_eur_mwh) AS dearest_eur_mwh
         FROM (SELECT *, coalesce(ac_voltage_pu, voltage_pu) AS pu FROM bus_results)
-        WHERE delivery_day = $day AND strategy IN $strategies
-        GROUP BY strategy, period_start, period_minutes
+        WHERE {_IN_RANGE} AND strategy IN $strategies
+        GROUP BY delivery_day, strategy, period_start, period_minutes
         ORDER BY list_position($strategies, strategy), period_start""",
-    "coordination": """FROM coordination_steps
-        WHERE delivery_day = $day AND strategy = $strategy ORDER BY iteration""",
+    "coordination": f"""FROM coordination_steps
+        WHERE {_IN_RANGE} AND strategy = $strategy ORDER BY iteration""",
 }
 
 
@@ -167,7 +205,10 @@ def read_report(
                 f"{strategy!r} did not trade {day} within the report's range. "
                 f"Choose a --day that it traded, from {min(own_days)} to {max(own_days)}."
             )
-        values |= {"day": day, "strategy": strategy}
+        curve_days = _nearest(own_days, day, CURVE_DAYS)
+        values |= {"strategy": strategy, "curve_days": curve_days}
+        tables = {name: frame(sql) for name, sql in _DAY.items()}
+        details = _details(tables, strategy, own_days, curve_days)
         days = _days(traded, strategies)
         return Report(
             portfolio=portfolio,
@@ -185,8 +226,34 @@ def read_report(
             scores=frame(_SCORES),
             reliability=frame(_RELIABILITY),
             degraded=frame(_DEGRADED),
-            detail=DayDetail(day, strategy, **{name: frame(sql) for name, sql in _DAY.items()}),
+            detail=details[day],
+            standing=read_standing(root, min(days), max(days), strategies),
+            asset_costs=frame(_ASSET_COSTS),
+            asset_use=frame(_ASSET_USE),
+            days=tuple(details.values()),
         )
+
+
+def _nearest(days: set[date], centre: date, count: int) -> list[date]:
+    return sorted(days, key=lambda day: (abs(day - centre), day))[:count]
+
+
+def _details(
+    tables: dict[str, pd.DataFrame], strategy: str, days: set[date], curve_days: list[date]
+) -> dict[date, DayDetail]:
+    places = {name: rows.groupby("delivery_day").indices for name, rows in tables.items()}
+    return {
+        day: DayDetail(
+            day,
+            strategy,
+            **{
+                name: rows.take(list(places[name].get(pd.Timestamp(day), ())))
+                for name, rows in tables.items()
+            },
+            has_bids=day in curve_days,
+        )
+        for day in sorted(days)
+    }
 
 
 def _days(rows: pd.DataFrame, strategies: Sequence[str]) -> set[date]:

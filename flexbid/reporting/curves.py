@@ -1,6 +1,7 @@
 """The section on a day's bid curves."""
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,8 +13,20 @@ from flexbid.reporting.parts import Figure, Picker, Section, Trace, axis, figure
 _MARGIN_EUR_MWH = 25
 
 
+class _Order(NamedTuple):
+    price_eur_mwh: float
+    quantity_mw: float
+    side: str
+
+
 def bid_curves(report: Report) -> Section:
     detail = report.detail
+    if not detail.has_bids:
+        about = (
+            "Left out to keep the page small. "
+            f"`flexbid report --day {detail.day}` writes a page that has them."
+        )
+        return Section("Bid curves", about)
     if detail.bids.empty:
         return Section("Bid curves", "No orders were placed for this day.")
     clock = DayAxis(detail.day, report.timezone)
@@ -22,8 +35,12 @@ def bid_curves(report: Report) -> Section:
         for row in detail.trades.to_dict("records")
     }
     figures: dict[str, dict[str, Figure]] = defaultdict(dict)
-    for _, orders in detail.bids.groupby(["auction", "period_start"]):
-        auction, start = orders["auction"].iloc[0], orders["period_start"].iloc[0]
+    # Plain lists, as a frame for each of a month's curves would take most of the report's time.
+    grouped: dict[tuple[str, pd.Timestamp], list[_Order]] = defaultdict(list)
+    keys = zip(detail.bids["auction"], detail.bids["period_start"], strict=True)
+    for key, order in zip(keys, _orders(detail.bids), strict=True):
+        grouped[key].append(order)
+    for (auction, start), orders in sorted(grouped.items()):
         figures[auction][clock.time(start)] = _curve(orders, cleared.get((auction, start)))
     about = "The net quantity that the orders buy at each price."
     # Many periods hold one order at any price, which shows little.
@@ -34,24 +51,30 @@ def bid_curves(report: Report) -> Section:
 
 def staircase(orders: pd.DataFrame, low: float, high: float) -> tuple[list[float], list[float]]:
     """The corners in MW and EUR/MWh, from the price `low` up to `high`."""
-    net_mw = float(orders["quantity_mw"][orders["side"] == "buy"].sum())
+    return _corners(_orders(orders), low, high)
+
+
+def _orders(rows: pd.DataFrame) -> list[_Order]:
+    return list(map(_Order, *(rows[name].tolist() for name in _Order._fields)))
+
+
+def _corners(orders: list[_Order], low: float, high: float) -> tuple[list[float], list[float]]:
+    net_mw = float(sum(order.quantity_mw for order in orders if order.side == "buy"))
     powers_mw, prices = [net_mw], [low]
     # On passing a limit a buy drops out or a sell comes in: either lowers the net.
-    for limit, quantity_mw in sorted(
-        zip(orders["price_eur_mwh"], orders["quantity_mw"], strict=True)
-    ):
+    for limit, quantity_mw, _ in sorted(orders):
         powers_mw += [net_mw, net_mw - quantity_mw]
         prices += [limit, limit]
         net_mw -= quantity_mw
     return [*powers_mw, net_mw], [*prices, high]
 
 
-def _curve(orders: pd.DataFrame, cleared: tuple[float, float] | None) -> Figure:
-    limits = orders["price_eur_mwh"].tolist()
+def _curve(orders: list[_Order], cleared: tuple[float, float] | None) -> Figure:
+    limits = [order.price_eur_mwh for order in orders]
     # Orders at the market's cap or floor would flatten the steps that matter; zoom out for them.
     near = [limit for limit in limits if -150 < limit < 1000] + ([cleared[1]] if cleared else [])
     view = [min(near, default=0) - _MARGIN_EUR_MWH, max(near, default=100) + _MARGIN_EUR_MWH]
-    powers_mw, prices = staircase(orders, min(view[0], *limits), max(view[1], *limits))
+    powers_mw, prices = _corners(orders, min(view[0], *limits), max(view[1], *limits))
     seen_mw = [
         power_mw
         for power_mw, start, end in zip(powers_mw, prices, prices[1:], strict=False)

@@ -1,9 +1,12 @@
 """What a report is made from. `warehouse/report.py` holds the query behind each table."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
+
+from flexbid.reporting.standing import Standing
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class DayDetail:
     buses: pd.DataFrame
     """For every strategy shown: the range of voltages and of local prices across the feeder."""
     coordination: pd.DataFrame
+    has_bids: bool = True
+    """False where the orders were not read, to keep the page small."""
 
 
 @dataclass(frozen=True)
@@ -47,3 +52,11 @@ class Report:
     reliability: pd.DataFrame
     degraded: pd.DataFrame
     detail: DayDetail
+    """The day that the page opens on."""
+    standing: Standing = field(default_factory=lambda: Standing(()))
+    asset_costs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By strategy and asset: its energy at day-ahead prices, plus its operating cost."""
+    asset_use: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By strategy and asset: a battery's cycles, or a curtailment's energy."""
+    days: Sequence[DayDetail] = ()
+    """Every day that the reader can pick."""

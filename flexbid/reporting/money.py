@@ -5,6 +5,7 @@ import pandas as pd
 from flexbid.reporting import comparison, parts
 from flexbid.reporting.data import Report
 from flexbid.reporting.parts import Section, Table, axis, figure, label, number, points
+from flexbid.reporting.wording import wording
 
 
 def _totals(report: Report) -> pd.DataFrame:
@@ -15,22 +16,23 @@ def _totals(report: Report) -> pd.DataFrame:
 def bill(report: Report) -> Section:
     totals, coverage = _totals(report), report.coverage.set_index("strategy")
     paid_eur, compared = totals["cost_eur"], int(totals["periods"].fillna(0).iloc[0])
-    columns = {"Bill, EUR": totals["total_eur"].map(number)}
+    standing, words = report.standing, wording(report)
+    columns = {f"{words.bill}, EUR": (words.sign * totals["total_eur"]).map(number)}
     if operates := totals["operating_eur"].any():
         columns["Operating, EUR"] = totals["operating_eur"].map(number)
-        columns["Total cost, EUR"] = paid_eur.map(number)
+        columns[f"{words.total}, EUR"] = (words.sign * paid_eur).map(number)
     if totals["retail_eur"].any():
         columns["Profit, EUR"] = (totals["retail_eur"] - paid_eur).map(number)
     if "passive" in paid_eur and len(paid_eur) > 1:
         saving_eur = paid_eur["passive"] - paid_eur
-        columns["Saving, EUR"] = saving_eur.map(number)
-        columns["Saving, %"] = (100 * saving_eur / abs(paid_eur["passive"])).map("{:z.1f}".format)
-        if not abs(paid_eur["passive"]) > 0:
-            del columns["Saving, %"]
+        columns[f"{words.saving}, EUR"] = saving_eur.map(number)
+        if abs(paid_eur["passive"]) > 0:
+            percent = 100 * saving_eur / abs(paid_eur["passive"])
+            columns[f"{words.saving}, %"] = percent.map("{:z.1f}".format)
         if "perfect" in paid_eur:
-            columns["Capture"] = (saving_eur / saving_eur["perfect"]).map(
-                lambda c: number(c, ".3f")
-            )
+            shares = map(standing.capture, report.strategies)
+            cells = ["none" if share is None else number(share, ".3f") for share in shares]
+            columns["Capture"] = pd.Series(cells, report.strategies)
     columns["Absolute imbalance, MWh"] = totals["absolute_mwh"].map(lambda e: number(e, ",.1f"))
     columns["Live days"] = coverage["live_days"].map(number)
     columns["Simulated days"] = coverage["simulated_days"].map(number)
@@ -48,44 +50,65 @@ def bill(report: Report) -> Section:
             " lacks them; choose the strategies with --compare."
         )
     if operates:
-        about += " Strategies are compared on total cost: the market's bill plus operating costs."
+        about += f" Strategies are compared on {words.total.lower()}: {words.total_is}."
     if "Capture" in columns:
-        about += " Saving is against passive; capture is its share of what perfect foresight saves."
-    rows = [[name, *(column[name] for column in columns.values())] for name in report.strategies]
-    return Section("The bill", about, [Table(["Strategy", *columns], rows)], wide=True)
+        about += f" {words.saving} is against passive; capture is its share of perfect's."
+    about = " ".join([about, *standing.notes])
+    rows = [
+        [standing.shown(name), *(column[name] for column in columns.values())]
+        for name in report.strategies
+    ]
+    table = Table(["Strategy", *columns], rows)
+    return Section(
+        f"The {words.bill.lower()}", about, [table], wide=True, warnings=standing.warnings
+    )
 
 
 def saving(report: Report) -> Section | None:
     found = comparison.savings(report.daily, report.strategies)
     if not found:
         return None
-    days = report.daily["delivery_day"].nunique()
+    days, words = report.daily["delivery_day"].nunique(), wording(report)
     rows = [
         [
-            one.strategy,
-            one.against,
+            report.standing.shown(one.strategy),
+            report.standing.shown(one.against),
             number(one.total_eur),
             " to ".join(map(number, one.interval_eur)) if one.interval_eur else "n/a",
             number(one.total_eur / days, ",.2f"),
-            _verdict(one),
+            _verdict(report, one),
         ]
         for one in found
     ]
-    header = ["Strategy", "Against", "Saving, EUR", "95% interval, EUR", "EUR a day", "Verdict"]
+    header = [
+        "Strategy",
+        "Against",
+        f"{words.saving}, EUR",
+        "95% interval, EUR",
+        "EUR a day",
+        "Verdict",
+    ]
     about = (
         f"From resampling the {days} daily differences in blocks of {comparison.block_days(days)}"
         " days. It shows day-to-day chance within this range, not what another season would bring."
         if days >= comparison.MIN_DAYS
         else f"An interval needs at least {comparison.MIN_DAYS} days; this range has {days}."
     )
-    return Section("How sure the saving is", about, [Table(header, rows, 2)], wide=True)
+    return Section(
+        f"How sure the {words.saving.lower()} is", about, [Table(header, rows, 2)], wide=True
+    )
 
 
-def _verdict(one: comparison.Saving) -> str:
+def _verdict(report: Report, one: comparison.Saving) -> str:
+    pair, words = {one.strategy, one.against}, wording(report)
+    if pair & set(report.standing.barely_traded):
+        return "none: too little traded"
+    if pair & set(report.standing.with_hindsight):
+        return "a yardstick, not tradable"
     if one.interval_eur is None:
         return "too few days"
     low_eur, high_eur = one.interval_eur
-    return "cheaper" if low_eur > 0 else "dearer" if high_eur < 0 else "within chance"
+    return words.better if low_eur > 0 else words.worse if high_eur < 0 else "within chance"
 
 
 def cumulative_saving(report: Report) -> Section | None:
@@ -93,11 +116,13 @@ def cumulative_saving(report: Report) -> Section | None:
         return None
     bills_eur = comparison.daily_bills_eur(report.daily)
     against, colours = comparison.reference(report.strategies), parts.colours(report.strategies)
-    shown_eur = (bills_eur.rsub(bills_eur[against], axis=0) if against else bills_eur).cumsum()
+    words = wording(report)
+    daily_eur = bills_eur.rsub(bills_eur[against], axis=0) if against else words.sign * bills_eur
+    shown_eur = daily_eur.cumsum()
     days = [f"{day:%Y-%m-%d}" for day in shown_eur.index]
     traces = [
         {
-            "name": label(name),
+            "name": label(report.standing.shown(name)),
             "x": days,
             "y": points(shown_eur[name]),
             "mode": "lines+markers" if len(days) < 7 else "lines",
@@ -111,14 +136,20 @@ def cumulative_saving(report: Report) -> Section | None:
     x = axis(type="date") | ({"dtick": 86_400_000, "tickformat": "%b %e"} if len(days) < 7 else {})
     chart = figure(traces, x, axis("EUR", rangemode="tozero"), hovermode="x unified", height=390)
     if against is None:
-        return Section("Cumulative bill", "A saving needs a second strategy.", figures=[chart])
-    return Section("Cumulative saving", f"Against {against}, by delivery day.", figures=[chart])
+        about = f"A {words.saving.lower()} needs a second strategy."
+        return Section(f"Cumulative {words.bill.lower()}", about, figures=[chart])
+    about = f"Against {against}, by delivery day."
+    return Section(f"Cumulative {words.saving.lower()}", about, figures=[chart])
 
 
 def cost_by_market(report: Report) -> Section | None:
     if report.daily.empty:
         return None
-    totals = _totals(report)
+    words = wording(report)
+    totals, names = (
+        words.sign * _totals(report),
+        list(map(report.standing.shown, report.strategies)),
+    )
     markets = {
         "day_ahead_eur": "Day-ahead",
         "intraday_eur": "Intraday",
@@ -139,11 +170,16 @@ def cost_by_market(report: Report) -> Section | None:
         )
         if totals[column].any()
     ]
-    y, height_px = parts.names_axis(report.strategies), 120 + 26 * len(totals)
+    y, height_px = parts.names_axis(names), 120 + 26 * len(totals)
     chart = figure(traces, axis("EUR"), y, barmode="relative", height=height_px)
-    rows = [[name, *(number(totals[c][name]) for c in markets)] for name in report.strategies]
+    rows = [
+        [report.standing.shown(name), *(number(totals[c][name]) for c in markets)]
+        for name in report.strategies
+    ]
     table = Table(["Strategy", *markets.values()], rows)
-    return Section("Cost by market", "In EUR. Negative is income.", [table], [chart])
+    return Section(
+        f"{words.flow} by market", f"In EUR. Negative is {words.opposite}.", [table], [chart]
+    )
 
 
 def imbalance_distribution(report: Report) -> Section | None:
@@ -162,7 +198,8 @@ def imbalance_distribution(report: Report) -> Section | None:
         }
         for row, name in enumerate(report.strategies)
     ]
-    x, y = axis("MW: short to the left, long to the right"), parts.names_axis(report.strategies)
+    x = axis("MW: short to the left, long to the right")
+    y = parts.names_axis(list(map(report.standing.shown, report.strategies)))
     chart = figure(traces, x, y, showlegend=False, height=max(310, 110 + 36 * len(traces)))
     about = "Boxes hold the middle half of the periods, and whiskers 98% of them."
     return Section("Imbalance distribution", about, figures=[chart])

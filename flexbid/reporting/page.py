@@ -1,12 +1,15 @@
 """The report as one HTML page that needs no other file."""
 
+import gzip
+from base64 import b64encode
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from flexbid.reporting import assets, curves, day, feeder, money, quality
-from flexbid.reporting.data import Report
+from flexbid.reporting.data import DayDetail, Report
 from flexbid.reporting.parts import Section
 
 Builder = Callable[[Report], Section | None]
@@ -17,6 +20,9 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
     money.saving,
     money.cumulative_saving,
     money.cost_by_market,
+    assets.saving_by_asset,
+    assets.battery_cycles,
+    assets.curtailed_energy,
     assets.operating_cost,
     assets.charging_targets,
     feeder.member_bills,
@@ -37,9 +43,6 @@ DAY_SECTIONS: tuple[Builder, ...] = (
 
 
 def render(report: Report) -> str:
-    def build(builders: Sequence[Builder]) -> list[Section]:
-        return [section for builder in builders if (section := builder(report))]
-
     templates = Environment(
         loader=PackageLoader("flexbid.reporting"),
         autoescape=True,
@@ -49,9 +52,21 @@ def render(report: Report) -> str:
     )
     # Sorting would put the repeated hour of a 25-hour day out of order.
     templates.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
+    sections = templates.get_template("sections.html")
+
+    def html(builders: Sequence[Builder], detail: DayDetail) -> str:
+        built = (builder(replace(report, detail=detail)) for builder in builders)
+        return sections.render(sections=list(filter(None, built)))
+
     return templates.get_template("page.html").render(
         report=report,
-        range_sections=build(RANGE_SECTIONS),
-        day_sections=build(DAY_SECTIONS),
+        range_html=html(RANGE_SECTIONS, report.detail),
+        day_html=html(DAY_SECTIONS, report.detail),
+        days={each.day: _packed(html(DAY_SECTIONS, each)) for each in report.days},
         plotly_js=get_plotlyjs(),
     )
+
+
+def _packed(html: str) -> str:
+    """A tenth of the size. The browser unpacks only the day that is picked."""
+    return b64encode(gzip.compress(html.encode(), 6, mtime=0)).decode()

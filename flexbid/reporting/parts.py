@@ -43,6 +43,7 @@ class Section:
     figures: Sequence[Figure] = ()
     picker: Picker | None = None
     wide: bool = False
+    warnings: Sequence[str] = ()
 
 
 def label(text: str) -> str:

@@ -7,6 +7,8 @@ MIN_TRADED_SHARE = 0.1
 """Of the metered energy. Below it, a bill is the imbalance prices' doing."""
 MIN_GAIN_SHARE = 0.001
 """Of the money that `passive` moves. A smaller saving by `perfect` is no scale for others."""
+MAX_CAPTURE = 10
+"""Nor is one that another strategy's gain or loss exceeds so many times."""
 _CENT_EUR = 0.01
 _NOISE_MWH = 1e-6
 _SELLER_EXPORT_SHARE = 0.5  # A battery gives back less than it takes.
@@ -72,7 +74,10 @@ class Standing:
             return None
         if "passive" in self.barely_traded:
             return "No capture is shown: passive, which it is measured from, traded almost nothing."
-        if most_eur < max(_CENT_EUR, MIN_GAIN_SHARE * self.totals["passive"].gross_eur):
+        traders = self.totals.keys() - set(self.barely_traded)
+        widest_eur = max(abs(self.saving_eur(name) or 0.0) for name in traders)
+        gross_eur = self.totals["passive"].gross_eur
+        if most_eur < max(_CENT_EUR, MIN_GAIN_SHARE * gross_eur, widest_eur / MAX_CAPTURE):
             return (
                 f"No capture is shown: perfect gains {most_eur:z,.2f} EUR on passive, which leaves "
                 "next to nothing to take a share of. Either little is flexible, or passive's "

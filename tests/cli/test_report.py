@@ -50,6 +50,20 @@ class Page(HTMLParser):
                 self.rows[-1].append(data)
 
 
+def browse(source, tmp_path, *more):
+    (tmp_path / "page.html").write_text(source)
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update --enable-logging=stderr"
+    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
+    profile, address = f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "page.html").as_uri()
+    return subprocess.run(
+        ["chromium", *flags.split(), *more, profile, address],
+        capture_output=True,
+        text=True,
+        timeout=90,
+    )
+
+
 def read(space, **options):
     return read_report(space.warehouse, "mine", ZONE, **options)
 
@@ -129,14 +143,7 @@ def test_a_browser_draws_every_figure_and_logs_nothing(hostile, tmp_path):
         const shown = document.querySelector(".picker div").data[1];
         document.body.append(`picked ${period.value} at ${shown.y[0].toFixed(4)}`);
     </script>"""
-    (tmp_path / "page.html").write_text(hostile + pick)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
-    flags += " --disable-background-networking --disable-component-update --enable-logging=stderr"
-    flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
-    profile, address = f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "page.html").as_uri()
-    done = subprocess.run(
-        ["chromium", *flags.split(), profile, address], capture_output=True, text=True, timeout=90
-    )
+    done = browse(hostile + pick, tmp_path)
     page = Page(done.stdout)
     drawn = [a for _, a in page.tags if "js-plotly-plot" in (a.get("class") or "")]
     assert len(drawn) == len(page.figures) == 8
@@ -146,6 +153,27 @@ def test_a_browser_draws_every_figure_and_logs_nothing(hostile, tmp_path):
     assert f"picked {period} at {curve['data'][1]['y'][0]:.4f}" in page.text
     assert not {"img", "a"} & {tag for tag, _ in page.tags}
     assert "CONSOLE" not in done.stderr  # A request blocked by the page's policy is logged too.
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+def test_a_browser_shows_the_day_that_is_picked(full, tmp_path):
+    pick = """<script>
+        new MutationObserver(() => {
+            const outcome = document.querySelector("#day .js-plotly-plot").data.at(-1);
+            document.body.append(`opens at ${outcome.y[0].toFixed(2)}`);
+        }).observe(document.getElementById("day-shown"), { childList: true });
+        document.querySelector("nav button").click();
+        // Virtual time would run out before the day is unpacked, unless each tick takes real time.
+        const busy = setInterval(() => {
+            if (document.body.innerText.includes("opens at")) clearInterval(busy);
+            crypto.getRandomValues(new Uint8Array(65536)).sort();
+        }, 1);
+    </script>"""
+    done = browse(render(full) + pick, tmp_path, "--virtual-time-budget=20000")
+    text = Page(done.stdout).text
+    assert f"{EVE} under stochastic" in text
+    assert f"opens at {full.days[0].prices['value'].iloc[0]:.2f}" in text
+    assert "CONSOLE" not in done.stderr
 
 
 @pytest.mark.parametrize("only", ["perfect", "passive"])

@@ -29,12 +29,12 @@ function offer(select, names) {
   if (names.includes(chosen)) select.value = chosen;
 }
 
-for (const element of document.querySelectorAll("figure")) {
+function drawFigure(element) {
   const content = JSON.parse(element.querySelector("script").textContent);
   const target = element.querySelector("div");
   if (!element.classList.contains("picker")) {
     draw(target, content);
-    continue;
+    return;
   }
   const [group, item] = element.querySelectorAll("select");
   const update = () => {
@@ -45,4 +45,39 @@ for (const element of document.querySelectorAll("figure")) {
   offer(item, [element.dataset.opening]);
   group.onchange = item.onchange = update;
   update();
+}
+
+document.querySelectorAll("figure").forEach(drawFigure);
+
+const packedDays = new Map(
+  [...document.querySelectorAll("script[data-day]")].map((each) => [each.dataset.day, each.textContent]),
+);
+const [picked, shown, note, dayBox] = ["day-picked", "day-shown", "day-note", "day"].map((id) =>
+  document.getElementById(id),
+);
+
+function unpack(packed) {
+  const bytes = Uint8Array.from(atob(packed), (character) => character.charCodeAt(0));
+  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("gzip"))).text();
+}
+
+async function showDay(day) {
+  note.value = packedDays.has(day) ? "" : "This strategy did not trade that day.";
+  if (!packedDays.has(day)) return;
+  const html = await unpack(packedDays.get(day));
+  if (picked.value !== day) return; // The reader has moved on meanwhile.
+  dayBox.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
+  dayBox.innerHTML = html; // Escaped by the same template as the rest of the page.
+  dayBox.querySelectorAll("figure").forEach(drawFigure);
+  shown.textContent = day;
+}
+
+if (picked) picked.onchange = () => showDay(picked.value);
+for (const button of document.querySelectorAll("button[data-step]")) {
+  button.onclick = () => {
+    const days = [...packedDays.keys()];
+    const from = packedDays.has(picked.value) ? picked.value : shown.textContent;
+    picked.value = days[days.indexOf(from) + Number(button.dataset.step)] ?? from;
+    showDay(picked.value);
+  };
 }

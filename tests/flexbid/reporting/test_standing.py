@@ -10,7 +10,9 @@ def buyer(name, cost_eur, position_mwh=100):
     return Totals(name, name == "perfect", 24, cost_eur, abs(cost_eur), position_mwh, 100, 0)
 
 
-@pytest.mark.parametrize(("perfect_eur", "capture"), [(9000, 0.5), (9995, None), (10_040, None)])
+@pytest.mark.parametrize(
+    ("perfect_eur", "capture"), [(9000, 0.5), (9960, None), (9995, None), (10_040, None)]
+)
 def test_capture_needs_a_saving_to_be_a_share_of(perfect_eur, capture):
     standing = Standing(
         [buyer("passive", 10_000), buyer("mine", 9500), buyer("perfect", perfect_eur)]
