@@ -89,7 +89,7 @@ def fit_error_model(errors: Floats, lookback: Lookback) -> ErrorModel | None:
     residuals = _pool(after - phi * before) if before.size else starts
     levels = np.sqrt(share) * _pool(day_means)
     model = ErrorModel(phi, scale, residuals, starts, levels, sizes.size)
-    model = _calibrated(model, sizes)
+    model = _calibrated(model, sizes, int(known.any(axis=1).sum()))
     return replace(model, starts=model.starts + _carried_over(z, phi, lookback))
 
 
@@ -146,7 +146,7 @@ def _clear_slope(before: Floats, after: Floats) -> float:
     return float(slope - np.sqrt(variance / (before @ before)))
 
 
-def _calibrated(model: ErrorModel, sizes: Floats) -> ErrorModel:
+def _calibrated(model: ErrorModel, sizes: Floats, days: int) -> ErrorModel:
     """Stretch the paths until their central band holds its share of past errors of these sizes.
 
     Real errors come in calm and wild days. Residuals resampled across days blend the two into a
@@ -156,7 +156,8 @@ def _calibrated(model: ErrorModel, sizes: Floats) -> ErrorModel:
     stationary = model.residuals.var() / (1 - model.phi**2)
     variance = model.levels.var() + remaining * model.starts.var() + (1 - remaining) * stationary
     found = NormalDist().inv_cdf((1 + BAND) / 2) * np.sqrt(variance.mean())
-    rank = int(BAND * sizes.size)
+    # A band cut to fit some days holds less of the next one. As in conformal prediction, count it.
+    rank = int(BAND * (days + 1) / days * sizes.size)
     wanted = np.partition(sizes, rank)[rank]
     if wanted == 0 or found < _ROUNDING:
         return model

@@ -16,6 +16,7 @@ from flexbid.forecasting.daily import (
 )
 from flexbid.forecasting.forecast import Forecast, ForecastSettings
 from flexbid.forecasting.lookback import Lookback
+from flexbid.forecasting.outliers import levelled
 from flexbid.forecasting.regression import forgetting, robust_ridge
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
@@ -54,8 +55,8 @@ def _forecast_spreads(
 ) -> tuple[Floats | None, list[str]]:
     """One regression for all the auction's periods, or None; and what it had to do without."""
     lookback = Lookback.of(auction.grid, _TRAINING_DAYS, market.timezone, by_sun=False)
-    day_ahead = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))
-    spreads = lookback.day_table(known.values(auction.price_series, lookback.window)) - day_ahead
+    day_ahead = _prices(known.values(DAY_AHEAD_PRICE, lookback.window), lookback)
+    spreads = _prices(known.values(auction.price_series, lookback.window), lookback) - day_ahead
     columns, minutes = lookback.columns, auction.grid.minutes
     if not whole_days(day_ahead)[-1]:
         return None, ["The day-ahead price has gaps; no intraday spread is forecast."]
@@ -90,6 +91,13 @@ def _forecast_spreads(
     return earlier[-1, columns] + features[-1] @ slopes, notes
 
 
+def _prices(published: Floats, lookback: Lookback) -> Floats:
+    """A table by day, with past spikes levelled. One on the day itself is what is being traded."""
+    table = lookback.day_table(levelled(published, lookback.periods_per_hour))
+    table[-1] = lookback.day_table(published)[-1]
+    return table
+
+
 def _day_weights(market: Market, auction: Auction, ages_days: Ints) -> Floats:
     def period_minutes(age_days: int) -> list[int]:
         day = auction.day - timedelta(age_days)
@@ -115,6 +123,6 @@ def _latest_prices(known: Known, lookback: Lookback, auction: Auction, day_ahead
     """Each period's price in the latest earlier auction that gave one."""
     prices = day_ahead
     for name in AUCTIONS[1 : AUCTIONS.index(auction.name)]:
-        newer = lookback.day_table(lookback.at_same_lead(known, price_series(name)))
+        newer = _prices(lookback.at_same_lead(known, price_series(name)), lookback)
         prices = np.where(np.isnan(newer), prices, newer)
     return prices

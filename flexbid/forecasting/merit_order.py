@@ -13,11 +13,11 @@ from flexbid.forecasting.daily import fading_mean
 from flexbid.forecasting.regression import TINY, robust_ridge
 
 _KNOTS = 24
-_CURVE_HALF_LIFE_DAYS = 7
+_CURVE_HALF_LIFE_DAYS = 5
 _PENALTY_ROWS = 10
 _ANALOGUE_DAYS = 21
 # Distances at which another hour's weight falls by a factor e, in deviations of residual load.
-_CURVE_WIDTH = 0.15
+_CURVE_WIDTH = 0.22
 _ANALOGUE_WIDTH = 0.3
 # An hour unlike all recent ones gets next to no correction.
 _ANALOGUE_PRIOR_WEIGHT = 0.1

@@ -23,7 +23,7 @@ from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
 from flexbid.market.names import DAY_AHEAD, DAY_AHEAD_PRICE
 
-# Older days would carry too little weight to repay the time spent on them.
+# Older days would not repay the time spent on them.
 _TRAINING_DAYS = 182
 _MIN_TRAINING_DAYS = 14
 # A driver is of use only beside the prices of a recent day on which it was known too.
@@ -124,7 +124,8 @@ def _usable_drivers(
     drivers, training, notes = [], priced, []
     recent = np.flatnonzero(priced)[-_MAX_DRIVER_GAP_DAYS:]
     for name in names:
-        driver = lookback.day_table(lookback.at_same_lead(known, name))
+        stated = lookback.at_same_lead(known, name)
+        driver = lookback.day_table(levelled(stated, lookback.periods_per_hour))
         whole = whole_days(driver)
         shared = training & whole[:-1]
         if not whole[-1]:

@@ -6,6 +6,7 @@ Tables have a row per day, oldest first. All but `prices` have a last row for th
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
+from flexbid.forecasting.analogues import analogue_prices, likeness
 from flexbid.forecasting.daily import (
     daily_mean,
     fading_mean,
@@ -16,42 +17,63 @@ from flexbid.forecasting.daily import (
     shifted,
     within_hour,
 )
+from flexbid.forecasting.hourly_regression import predict_by_hour
 from flexbid.forecasting.merit_order import MeritOrder, analogue_misses, residual_load
-from flexbid.forecasting.regression import forgetting, robust_ridge
+from flexbid.forecasting.regression import TINY, forgetting, robust_ridge
 
-MONDAY, SATURDAY, SUNDAY = 0, 5, 6
+MONDAY, FRIDAY, SATURDAY, SUNDAY = 0, 4, 5, 6
 
-_HALF_LIFE_DAYS = 60
+_HALF_LIFE_DAYS = 180
+_SLOW_HALF_LIFE_DAYS = 14
+_PROFILE_HALF_LIFE_DAYS = 10
 _RECENT_HALF_LIFE_DAYS = 3
 _SHAPE_HALF_LIFE_DAYS = 7
 _CARRY_OVER_H = 4
 _PENALTY_ROWS = 10
+# Prices are learned from as if they went at most this far beyond their recent range.
+_RANGE_DAYS = 60
+_RANGE_MULTIPLE = 1.5
+_LINEAR_DEVIATIONS = 3
+# On the evened scale. Beyond it the way back to prices would grow without bound.
+_FURTHEST = 3
 _FLOOR_DAYS = 28
 _FLOOR_QUANTILE = 0.15
 _SLOPE_BELOW_FLOOR = 0.1
 
 
 def hourly_prices(prices: Floats, drivers: list[Floats], ages_days: Ints, weekdays: Ints) -> Floats:
-    """A first guess from the merit order, corrected by the mean of two regressions.
+    """A first guess from the merit order, corrected by a regression on the days most alike."""
+    prices = _tempered(prices)
+    middle = float(np.median(prices[-_RANGE_DAYS:]))
+    scale = _LINEAR_DEVIATIONS * float(np.abs(prices[-_RANGE_DAYS:] - middle).mean()) + TINY
+    # Far from their middle, prices move and err in proportion, which the inverse sinh evens out.
+    evened = _regressed(np.arcsinh((prices - middle) / scale), drivers, ages_days, weekdays)
+    return _cushioned(middle + scale * np.sinh(evened.clip(-_FURTHEST, _FURTHEST)), prices)
 
-    One regression per hour learns what is peculiar to it. One for all hours has far more rows to
-    learn from. They err differently, so their mean beats both.
-    """
+
+def _regressed(prices: Floats, drivers: list[Floats], ages_days: Ints, weekdays: Ints) -> Floats:
     weights = forgetting(ages_days[:-1], _HALF_LIFE_DAYS)
-    hours = prices.shape[1]
-    monday, saturday, sunday = (
-        np.outer(weekdays == day, np.ones(hours)) for day in (MONDAY, SATURDAY, SUNDAY)
+    monday, friday, saturday, sunday = (
+        np.outer(weekdays == day, np.ones(prices.shape[1]))
+        for day in (MONDAY, FRIDAY, SATURDAY, SUNDAY)
     )
-    load = residual_load(prices, [*drivers, saturday, sunday], weights)
+    day_off = saturday + sunday
+    load = residual_load(prices, [*drivers, saturday, sunday, *map(daily_mean, drivers)], weights)
     guess, signals = _merit_order_signals(prices, load)
-    signals += [*_price_signals(prices, guess), monday, saturday, sunday]
+    signals += [*_price_signals(prices, guess), monday, friday, saturday, sunday]
+    signals += [lagged(saturday), lagged(sunday)]
+    # The day's usual peaks and troughs are deeper when the system is tight.
+    shape = fading_mean(prices - daily_mean(prices), _PROFILE_HALF_LIFE_DAYS)
+    signals += [shape, shape * load, shape * daily_mean(load), shape * day_off]
+    traits = _traits(prices, drivers, load, day_off)
+    signals.append(analogue_prices(prices, traits, guess))
     for driver in drivers:
         signals += [driver, lagged(driver), daily_mean(driver), daily_mean(lagged(driver))]
 
-    features, misses = np.stack(np.broadcast_arrays(*signals), axis=-1), prices - guess[:-1]
-    by_hour = _predict(features.swapaxes(0, 1), misses.T, weights)[:, 0]
-    pooled = _predict(features.reshape(-1, len(signals)), misses.ravel(), weights.repeat(hours))
-    return _cushioned(guess[-1] + (by_hour + pooled) / 2, prices)
+    features = np.stack(np.broadcast_arrays(*signals), axis=-1)
+    alike = likeness(traits) * weights[:, None]
+    alike *= weights.sum() / alike.sum(axis=0)
+    return guess[-1] + predict_by_hour(features, prices - guess[:-1], alike)
 
 
 def within_hour_shape(
@@ -70,6 +92,24 @@ def within_hour_shape(
     return _predict(np.concatenate(features), shapes.ravel(), np.ones(shapes.size))
 
 
+def _tempered(prices: Floats) -> Floats:
+    """A day of scarcity says little about the next. Two in a row widen the range."""
+    low, middle, high = np.quantile(prices[-_RANGE_DAYS:], (0.02, 0.5, 0.98))
+    lowest, highest = (middle + _RANGE_MULTIPLE * (edge - middle) for edge in (low, high))
+    tempered: Floats = prices.clip(lowest, highest)
+    return tempered
+
+
+def _traits(prices: Floats, drivers: list[Floats], load: Floats, day_off: Floats) -> Floats:
+    """What makes hours alike, as trait x day x hour, each scaled by how much it matters."""
+
+    def standard(table: Floats) -> Floats:
+        return table / (float(table.std()) + TINY)
+
+    traits = [load, daily_mean(load), 0.7 * day_off, 0.5 * standard(daily_mean(previous(prices)))]
+    return np.stack(traits + [0.4 * standard(driver) for driver in drivers])
+
+
 def _merit_order_signals(prices: Floats, load: Floats) -> tuple[Floats, list[Floats]]:
     """The first guess, and what else the supply curve says about each hour."""
     curve = MeritOrder.fit(prices, load)
@@ -85,6 +125,9 @@ def _merit_order_signals(prices: Floats, load: Floats) -> tuple[Floats, list[Flo
         daily_mean(yesterday),
         usual_miss,
         analogue_misses(misses, load),
+        fading_mean(misses, _SLOW_HALF_LIFE_DAYS),
+        daily_mean(last_miss),
+        last_miss[:, -6:].mean(axis=1, keepdims=True),
         last_miss[:, -1:],
         shifted(last_miss, -1) + shifted(last_miss, 1),
     ]
@@ -97,6 +140,9 @@ def _price_signals(prices: Floats, guess: Floats) -> list[Floats]:
         yesterday,
         lagged(yesterday),
         fading_mean(prices, _RECENT_HALF_LIFE_DAYS),
+        lagged(yesterday, 6),
+        fading_mean(prices, _SLOW_HALF_LIFE_DAYS),
+        daily_mean(fading_mean(prices, _SHAPE_HALF_LIFE_DAYS)),
         daily_mean(yesterday),
         yesterday.min(axis=1, keepdims=True),
         yesterday.max(axis=1, keepdims=True),

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
+from flexbid.forecasting.outliers import spikes
 from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction, Market
@@ -72,6 +73,7 @@ def _estimate(known: Known, market: Market, auction: Auction, form: Form) -> Spr
     first, last = auction.day - timedelta(SPREAD_DAYS), auction.day - timedelta(1)
     grid = Grid.of_days(first, last, minutes, market.timezone)
     price = known.values(DAY_AHEAD_PRICE, grid)
+    price = np.where(spikes(price, 60 // minutes), np.nan, price)
     long, short = price - known.values(LONG_PRICE, grid), known.values(SHORT_PRICE, grid) - price
     seen = ~np.isnan(long + short)
     if seen.sum() * grid.hours < _MIN_DAYS * _HOURS:
