@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flexbid.arrays import Floats, Ints
+from flexbid.arrays import Bools, Floats, Ints
 from flexbid.forecasting.growth import past_sizes, recent_ratio
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
 from flexbid.forecasting.regression import TINY
@@ -20,6 +20,7 @@ _EXTRAPOLATION = 0.5
 # Buildings answer to the temperature of the last hours, not just of this one.
 _INERTIA_HOURS = 24
 _TIMING_HOURS = 2
+_DAYLIGHT_DAYS = 14
 
 
 def learn(
@@ -36,7 +37,7 @@ def learn(
     weights = np.exp2((day - day[training].max()) / HALF_LIFE_DAYS[kind]) * training
     if kind == "pv":
         # Only daylight teaches anything, and no driver makes the sun shine at night.
-        recent = training & (day > day[training].max() - 14)
+        recent = training & (day > day[training].max() - _DAYLIGHT_DAYS)
         solar_slot = np.arange(actual.size) % per_day
         output = group_means(np.where(recent, np.maximum(actual, 0), np.nan), weights, solar_slot)
         lit = output != 0 if (output > 0).any() else np.ones(actual.size, bool)
@@ -76,12 +77,14 @@ def learn(
         if (sizes := past_sizes(actual, fitted, day)) is None:
             break
         actual = actual / sizes
+        if np.isnan(sizes).any():
+            return learn(kind, drivers, actual, day_types, lookback)
         fitted = fit(actual)
     return fitted * recent_ratio(actual, fitted, day), actual
 
 
 def _features(
-    kind: str, driver: Floats, training: np.ndarray, day_types: Ints, lookback: Lookback
+    kind: str, driver: Floats, training: Bools, day_types: Ints, lookback: Lookback
 ) -> list[Floats]:
     """The driver on a scale of zero to one, then the ways in which power departs from a line."""
     per_hour, seen = lookback.periods_per_hour, np.sort(driver[training])

@@ -12,6 +12,7 @@ from flexbid.errors import FlexbidError
 from flexbid.forecasting.correction import correct
 from flexbid.forecasting.drivers import learn
 from flexbid.forecasting.forecast import Forecast, Profile
+from flexbid.forecasting.growth import past_sizes
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
 from flexbid.forecasting.outliers import without_outliers
 from flexbid.forecasting.public_holidays import AUTO, weekdays
@@ -143,12 +144,21 @@ class _Evidence:
 
     def built_in(self) -> Floats:
         """Climatology, corrected like any forecast, so that the latest departure from it decays."""
-        usual = _climatology(self.actual, self.day_types, self.lookback, self.profile)
-        return correct(usual, self.actual, self.lookback)
+        actual, lookback = self.actual, self.lookback
+        usual = _climatology(actual, self.day_types, lookback, self.profile)
+        # Without a driver, a plant's growth cannot be told from a spell of weather.
+        if self.profile.kind == "load":
+            sizes = past_sizes(actual, usual, lookback.slots // lookback.periods_per_day)
+            if sizes is not None:
+                actual = actual / sizes
+                usual = _climatology(actual, self.day_types, lookback, self.profile)
+        return correct(usual, actual, lookback)
 
     def _stated(self, name: str) -> Floats:
         """An input on the window, with each past day as it stood at the same lead."""
-        values, target = self.lookback.at_same_lead(self.known, name), self.lookback.cells[-1]
+        stated, target = self.lookback.at_same_lead(self.known, name), self.lookback.cells[-1]
+        values = without_outliers(stated, self.lookback.periods_per_hour)
+        values[target] = stated[target]  # An unusual day ahead may be a storm.
         if name in self.newer:
             values[target] = np.where(np.isnan(self.newer[name]), values[target], self.newer[name])
         return values
@@ -158,9 +168,7 @@ class _Evidence:
         lookback, inputs, shared = self.lookback, {}, np.isfinite(self.actual)
         target = lookback.cells[-1]
         for name in self.profile.inputs:
-            stated = self._stated(name)
-            series = without_outliers(stated, lookback.periods_per_hour)
-            series[target] = stated[target]  # It may be a storm; the curve limits what it can do.
+            series = self._stated(name)
             both, missing = shared & np.isfinite(series), np.isnan(series[target])
             omits = f"the forecast of {self.profile.actual} does without it"
             if missing.any() and name != self.profile.forecast:
