@@ -1,6 +1,7 @@
 """The expected cost of imbalance, as a convex function of the power left for fixed demand."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from flexbid.arrays import Floats
 from flexbid.optimization.penalties import BAND_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.scenarios.sets import Scenarios
+
+_FIRST_TICK = 0.9
 
 
 @dataclass(frozen=True)
@@ -57,20 +60,20 @@ class Imbalance:
         used = widths_mw > 1e-9
         element = np.broadcast_to(np.arange(cover_mw.size).reshape(shape), used.shape)[used]
         segments = Linear.of(program.variables(element.size, 0, widths_mw[used]))
-        below = Linear.of(program.variables(shape, 0, np.inf))
-        above = Linear.of(program.variables(shape, 0, np.inf))
         lowest_mw = np.broadcast_to(kinks_mw[0], shape)
         filled_mw = segments.sum_by(element, cover_mw.size)
-        program.require(cover_mw - filled_mw - above + below, lowest_mw, lowest_mw)
+        cost = Linear.fixed(self.cost_eur_per_h(lowest_mw))
+        cost += (segments * slopes[used]).sum_by(element, cover_mw.size)
         guarded = np.broadcast_to(np.isfinite(self.band_mw[0]) if self.band_mw else False, shape)
-        guard = BAND_PENALTY_EUR_MWH * guarded
-        program.departures += [each.select(guarded).columns for each in (below, above)]
-        return (
-            Linear.fixed(self.cost_eur_per_h(lowest_mw))
-            + (segments * slopes[used]).sum_by(element, cover_mw.size)
-            + below * np.broadcast_to(short + guard, shape)
-            + above * np.broadcast_to(long + guard, shape)
-        )
+        # The first tick is cheaper, so that a remainder of rounding is spread and not heaped up.
+        tiers = [(np.inf, 1.0), *[(self.tick_mw, _FIRST_TICK)] * bool(self.tick_mw)]
+        for (most_mw, share), (sign, spread) in product(tiers, ((-1, short), (1, long))):
+            beyond = program.variables(shape, 0, most_mw)
+            program.departures.append(beyond[guarded])
+            filled_mw += Linear.of(beyond) * sign
+            cost += Linear.of(beyond) * (spread + share * BAND_PENALTY_EUR_MWH * guarded)
+        program.require(cover_mw - filled_mw, lowest_mw, lowest_mw)
+        return cost
 
     def _distribution(self) -> tuple[Floats, Floats]:
         """Each period's demands in order, and the probability of each or less."""

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from flexbid.forecasting.forecast import ForecastSettings
+from flexbid.forecasting.tomorrow import tomorrows_prices
+from flexbid.grid import Grid
 from tests.delivery.desk import DAY, EVE, NEXT, TOWN, WIDE, during, hours, market
+from tests.flexbid.builders import MADRID, history, omie, rows
 
 both = pytest.mark.parametrize("strategy", ["deterministic", "stochastic"])
 ROOF = "{ name = 'roof', kind = 'pv', actual = 'sun' }"
@@ -56,6 +60,19 @@ def test_a_battery_sells_only_the_whole_lots_that_it_can_deliver(desk, strategy)
     assert_allclose(settled(alone, "day_ahead_mwh"), hours(0, {3: 1, 19: -0.8}))
     assert_allclose(settled(alone, "imbalance_mwh"), 0, atol=1e-6)
     assert not alone.said("reschedule")
+
+
+def test_tomorrows_night_is_expected_to_start_where_the_evening_ends():
+    """Each day stays at its own level until noon, and then moves to the next day's."""
+    levels = np.random.default_rng(3).uniform(20, 140, 61)
+    past = Grid.of_days(DAY - timedelta(60), EVE, 60, MADRID)
+    prices = np.repeat(levels, 24)[12 : 12 + past.size]
+    known = history(rows("price.day_ahead", past, prices, past.start)).as_of(past.end)
+    today, tomorrow = (Grid.of_days(day, day, 60, MADRID) for day in (DAY, NEXT))
+    expected = np.repeat([levels[-1], 135.0], 12)
+    found = tomorrows_prices(known, omie(), ForecastSettings(), today, expected, tomorrow)
+    assert_allclose(found[:12], 135, atol=8)
+    assert_allclose(found[12:], 80, atol=25)
 
 
 def test_a_midnight_target_off_the_lots_leaves_under_one_tick(desk):
@@ -114,6 +131,7 @@ def test_curtailment_is_a_cap_and_takes_nothing_from_a_dull_day(desk):
     table.loc[during(DAY, 10, 13), "sun"] = [0.8, 1.2, 2.0]
     seller = desk(farm(), table).simulate()
     assert_allclose(seller.planned("cap")[10:13], 0.6, atol=1e-6)
+    assert_allclose(seller.column("output_caps", "cap_mw", "cap"), [1] * 6, atol=1e-6)
     assert_allclose(seller.delivered("cap")[10:13], [0, 0.2, 1.0], atol=1e-6)
 
 
