@@ -123,6 +123,7 @@ FIELDS = {
         "`pending` a reading; or `planned` and still to come.",
         ("metered", "simulated", "assumed", "pending", "planned"),
     ),
+    "cap_mw": Field("number", "The most that a plant may produce."),
     "issued_mw": Field("number", "What the asset was told: its set-point, or else its plan."),
     "expected_mw": Field("number", "While the power is not known, what its orders would give."),
     "is_delivered": Field("flag", "Whether these are of the delivery, and not of the last plan."),
