@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
-from flexbid.forecasting.growth import past_sizes, recent_ratio
+from flexbid.forecasting.growth import drift, past_sizes
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
 from flexbid.forecasting.regression import TINY
 
@@ -80,7 +80,7 @@ def learn(
         if np.isnan(sizes).any():
             return learn(kind, drivers, actual, day_types, lookback)
         fitted = fit(actual)
-    return fitted * recent_ratio(actual, fitted, day), actual
+    return fitted * drift(actual, fitted, day), actual
 
 
 def _features(

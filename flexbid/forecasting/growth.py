@@ -7,11 +7,12 @@ from flexbid.forecasting.regression import TINY
 
 # A change must have lasted this long, and stand this many standard errors clear of the scatter.
 _MIN_DAYS = 4
-_STANDARD_ERRORS = 5
-_LEAST_CHANGE = 0.05
+_STANDARD_ERRORS = 3.5
+# Smaller steps come and go with the holidays.
+_LEAST_CHANGE = 0.15
 # Beyond this, the asset was off on one side, and that side says nothing about the other.
 _MOST_RATIO = 20
-_RECENT_HALF_LIFE_DAYS = 5
+_DRIFT_HALF_LIFE_DAYS = 7
 _SHRINKAGE_DAYS = 3
 
 
@@ -37,19 +38,22 @@ def past_sizes(actual: Floats, fitted: Floats, days: Ints) -> Floats | None:
     if not is_clear or abs(new[best] - old[best]) < _LEAST_CHANGE * abs(old[best]):
         return None
     if new[best] * _MOST_RATIO < old[best]:
-        return None  # Standing still, it may come back as it was; `recent_ratio` follows it.
+        return None  # Standing still, it may come back as it was; `drift` follows it.
     share = old[best] / new[best] if old[best] * _MOST_RATIO > new[best] > 0 else np.nan
     return np.where(days < numbers[split], share, 1.0)
 
 
-def recent_ratio(actual: Floats, fitted: Floats, days: Ints) -> float:
-    """Readings over fitted values in the last days, which follows a slow change."""
+def drift(actual: Floats, fitted: Floats, days: Ints) -> Floats:
+    """For each period, readings over fitted values on the days around it: a slow change of size."""
     numbers, read, expected = _daily_sums(actual, fitted, days)
     if not numbers.size:
-        return 1.0
-    weights = np.exp2((numbers - numbers[-1]) / _RECENT_HALF_LIFE_DAYS)
-    prior = _SHRINKAGE_DAYS * np.average(expected, weights=weights)
-    return float((weights @ read + prior) / (weights @ expected + prior))
+        return np.ones(days.size)
+    weights = np.exp2(-np.abs(numbers[:, None] - numbers) / _DRIFT_HALF_LIFE_DAYS)
+    prior = _SHRINKAGE_DAYS * (weights @ expected) / weights.sum(axis=1)
+    ratios: Floats = np.interp(
+        days, numbers, (weights @ read + prior) / (weights @ expected + prior)
+    )
+    return ratios
 
 
 def _daily_sums(actual: Floats, fitted: Floats, days: Ints) -> tuple[Ints, Floats, Floats]:
@@ -59,4 +63,4 @@ def _daily_sums(actual: Floats, fitted: Floats, days: Ints) -> tuple[Ints, Float
     # A net-metered load changes sign, and growth makes both sides larger.
     read = np.bincount(days[both], np.where(fitted < 0, -actual, actual)[both])
     numbers = np.flatnonzero(expected > TINY)
-    return numbers, read[numbers], expected[numbers]
+    return numbers, read[numbers].astype(np.float64), expected[numbers].astype(np.float64)

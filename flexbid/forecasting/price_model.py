@@ -73,7 +73,8 @@ def _regressed(prices: Floats, drivers: list[Floats], ages_days: Ints, weekdays:
     features = np.stack(np.broadcast_arrays(*signals), axis=-1)
     alike = likeness(traits) * weights[:, None]
     alike *= weights.sum() / alike.sum(axis=0)
-    return guess[-1] + predict_by_hour(features, prices - guess[:-1], alike)
+    corrected: Floats = guess[-1] + predict_by_hour(features, prices - guess[:-1], alike)
+    return corrected
 
 
 def within_hour_shape(
