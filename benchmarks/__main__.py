@@ -10,6 +10,7 @@ BENCHMARKS = (
     "money",
     "carry_over",
     "portfolios",
+    "forecasts",
     "speed",
     "scaling",
     "ingest",

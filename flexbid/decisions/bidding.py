@@ -139,9 +139,11 @@ def _too_small(situation: Situation, orders: Orders, power_mw: Floats) -> list[s
 def _passive_bid(situation: Situation) -> Bid:
     demand_mw = np.zeros(situation.day_grid.size)
     notes: list[str] = []
+    market, holidays = situation.setup.market, situation.setup.forecast.holidays
     for exposure in situation.setup.portfolio.exposures:
-        market = situation.setup.market
-        forecast = supplied_power(situation.known, market, situation.auction, exposure.profile)
+        forecast = supplied_power(
+            situation.known, market, situation.auction, exposure.profile, holidays
+        )
         demand_mw += exposure.mw_per_unit * forecast.values
         notes += forecast.fallbacks
     return _inflexible_bid(situation, demand_mw, notes)

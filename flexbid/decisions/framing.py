@@ -84,6 +84,7 @@ class Frame:
     def _by_period(self) -> dict[str, Floats]:
         situation, today, tomorrow, found = self.situation, self._today, self.steps.tomorrow, {}
         market, day = situation.setup.market, situation.auction.day + timedelta(1)
+        holidays = situation.setup.forecast.holidays
         for exposure in situation.setup.portfolio.exposures:
             series = exposure.profile.actual
             values = (
@@ -94,7 +95,7 @@ class Frame:
             if tomorrow.size:
                 view = situation.known if situation.method == "perfect" else situation.at_decision
                 ahead = market.settlement_grid(day).convert(
-                    plain_power(view, market, exposure.profile, day), tomorrow
+                    plain_power(view, market, exposure.profile, day, holidays), tomorrow
                 )
                 ahead = np.where(np.isnan(ahead), by_clock(market, today, values, tomorrow), ahead)
                 values = np.append(values, ahead)

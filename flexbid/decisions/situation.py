@@ -144,7 +144,11 @@ class Situation:
             world = replace(
                 world,
                 expected=plain_powers(
-                    self.known, self.setup.market, portfolio.exposures, self.auction.day
+                    self.known,
+                    self.setup.market,
+                    portfolio.exposures,
+                    self.auction.day,
+                    self.setup.forecast.holidays,
                 ),
             )
         return world.carry_out(

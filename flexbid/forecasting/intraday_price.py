@@ -64,7 +64,7 @@ def _forecast_spreads(
     training[-1] = False
     if training.sum() < _MIN_TRAINING_DAYS:
         note = f"Fewer than {_MIN_TRAINING_DAYS} recent results of {auction.name} are known"
-        return None, [f"{note}; its price is taken to be the day-ahead price."]
+        return None, [f"{note}: its price is taken to be the day-ahead price."]
 
     rows = np.append(training[:-1], True)
     # The fit is shrunk towards the market's last word, not towards the day-ahead price.
@@ -78,7 +78,7 @@ def _forecast_spreads(
         if whole_days(driver)[-1]:
             signals.append(within_hour(driver, minutes))
         else:
-            notes.append(f"{name} is not known for the whole day; the spread forecast omits it.")
+            notes.append(f"{name} is not known for the whole day: the spread forecast omits it.")
 
     # Only a past day's driver can be unknown here. That day then explains its ramps without it.
     features = np.nan_to_num(np.stack(signals, axis=-1)[:, columns])

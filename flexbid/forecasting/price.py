@@ -47,12 +47,12 @@ def forecast_day_ahead_price(
     note = f"{settings.day_ahead_price} lacks {gaps.sum()} of {gaps.size} periods"
     built_in = _built_in(known, market, auction, settings)
     if built_in is not None:
-        notes = (f"{note}; the built-in forecast fills them.", *built_in.fallbacks)
+        notes = (f"{note}: the built-in forecast fills them.", *built_in.fallbacks)
         method = built_in.method if gaps.all() else "supplied"
         return _forecast(auction, np.where(gaps, built_in.values, supplied), method, *notes)
     if gaps.all():
         return None
-    return _forecast(auction, _bridged(supplied), "supplied", f"{note}; they are interpolated.")
+    return _forecast(auction, _bridged(supplied), "supplied", f"{note}: they are interpolated.")
 
 
 def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Forecast | None:
@@ -72,7 +72,7 @@ def _repeated(prices: Floats, lookback: Lookback, auction: Auction) -> Forecast 
         return None
     last_rows = len(prices) - 1 - is_known[::-1].argmax(axis=0)
     latest = _bridged(prices[last_rows, np.arange(last_rows.size)])
-    note = "The prices of a comparable day are not known; the last known ones are repeated."
+    note = "The prices of a comparable day are not known: the last known ones are repeated."
     return _forecast(auction, latest[lookback.columns], "last known day", note)
 
 
@@ -85,7 +85,7 @@ def _built_in(
     if priced.sum() < _MIN_TRAINING_DAYS:
         longer = Lookback.of(auction.grid, MEMORY_DAYS, market.timezone, by_sun=False)
         naive = _repeated(_past_prices(known, longer), longer, auction)
-        note = f"Fewer than {_MIN_TRAINING_DAYS} recent days have prices; the forecast is naive."
+        note = f"Fewer than {_MIN_TRAINING_DAYS} recent days have prices: the forecast is naive."
         return naive and replace(naive, fallbacks=(note, *naive.fallbacks))
 
     drivers, training, notes = _usable_drivers(known, lookback, settings.price_drivers, priced)
@@ -108,7 +108,7 @@ def _built_in(
             values += within_hour_shape(hourly, prices[-days:], drivers, minutes)
         else:
             values += ramp(hourly[None], minutes)[0]
-            notes.append("No past day has periods this short; hourly prices are interpolated.")
+            notes.append("No past day has periods this short: hourly prices are interpolated.")
     return _forecast(auction, values[lookback.columns], "regression", *notes)
 
 
@@ -129,9 +129,9 @@ def _usable_drivers(
         whole = whole_days(driver)
         shared = training & whole[:-1]
         if not whole[-1]:
-            notes.append(f"{name} is not known for the whole day; the price forecast omits it.")
+            notes.append(f"{name} is not known for the whole day: the price forecast omits it.")
         elif shared.sum() < _MIN_TRAINING_DAYS or not shared[recent].any():
-            notes.append(f"{name} has too little recent history; the price forecast omits it.")
+            notes.append(f"{name} has too little recent history: the price forecast omits it.")
         else:
             drivers.append(driver)
             training = shared
