@@ -161,6 +161,9 @@ class Program:
         `idle` is where `terms` lie with every asset standing still. If that breaks the limit,
         going further counts extra, or storage would deepen one overload to ease another.
         """
+        if (crossed := low > high).any():  # Margins for errors can take up the whole range.
+            middle = np.add(low, high, where=crossed, out=np.zeros(crossed.shape)) / 2
+            low, high = np.where(crossed, middle, low), np.where(crossed, middle, high)
         least, most = self.range_of(terms)
         at_risk = (least < low) | (most > high)
         elements, first_row = np.flatnonzero(at_risk), sum(t.size for t, _, _ in self.constraints)

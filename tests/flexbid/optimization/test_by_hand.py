@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from flexbid.optimization.imbalance import Imbalance
+from flexbid.optimization.program import Linear, Program
+from flexbid.optimization.solver import solve
 from flexbid.planning.model import optimise_curves, optimise_plans
 from flexbid.scenarios.sets import Scenarios
 from tests.flexbid.builders import EXACT, battery, floats, periods, problem, shiftable
@@ -62,3 +64,10 @@ def test_the_position_is_the_newsvendor_quantile(long, short, band, most, positi
     task = problem({}, [-20], position=2, imbalance=imbalance)
     curves, _ = optimise_curves(task, np.zeros((1, 1), int), (-9, most), EXACT)
     assert_allclose(curves.quantities_mw, [[position - 2]], atol=1e-7)
+
+
+def test_a_limit_whose_margins_overlap_gives_way_around_their_middle():
+    program = Program()
+    power = program.variables(1, -9, 9)
+    program.minimise(program.excess(Linear.of(power), np.array([3.0]), np.array([1.0])).amount)
+    assert solve(program, EXACT).values[power] == pytest.approx([2])
