@@ -139,8 +139,13 @@ class Battery(FlexibleAsset[Charge]):
         self, block: Block, horizon: Horizon, state: Charge, astray: list[int]
     ) -> None:
         """Be back within the limits as soon as may be, and end each day on target."""
-        total_h = sum(horizon.hours)
-        wanted = {t: (*self._limits_mwh, horizon.hours[t] / total_h) for t in astray}
+        # Today's weights add up to one, so that recovery comes before the position.
+        weights = [
+            share * horizon.hours[t] / sum(horizon.hours[day.start : day.stop])
+            for day, share in zip(horizon.days, (1.0, 0.25), strict=False)
+            for t in day
+        ]
+        wanted = {t: (*self._limits_mwh, weights[t]) for t in astray}
         if self.carry_over:  # Tomorrow's end is held, so that the horizon neither earns nor spends.
             end_mwh = float(np.clip(state.midnight_mwh, *self._limits_mwh))
             wanted[horizon.periods[-1]] = (end_mwh, end_mwh, 0.5)

@@ -10,7 +10,7 @@ from flexbid.optimization.penalties import BAND_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.scenarios.sets import Scenarios
 
-_FIRST_TICK = 0.9
+_FIRST_TICK = 0.999  # Only enough to break a tie.
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ PLANTS = [
     ("avoidable overload", {"battery", "simulated"}, powers(20.0)),
     ("avoidable overload", {"generator", "simulated"}, powers(-20.0)),
     ("worse than idle", {"shiftable", "simulated"}, powers(20.0)),
-    ("position", {"stochastic"}, add("plans", "power_mw", 5)),
+    ("position", {"storage alone"}, add("plans", "power_mw", 5)),
     ("seller", {"seller", "stochastic"}, add("settlement", "day_ahead_mwh", 0.1)),
     ("trade price", set(), add("trades", "price_eur_mwh")),
     ("settlement", set(), add("trades", "power_mw")),

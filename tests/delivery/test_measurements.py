@@ -80,7 +80,10 @@ def test_the_first_live_day_starts_from_the_last_reading(desk):
     ] == pytest.approx(1.7)
 
 
-@pytest.mark.parametrize("measured", ["state_of_charge = 'charge'", "meter = 'power'"])
+@pytest.mark.parametrize(
+    "measured",
+    ["state_of_charge = 'charge'", "meter = 'power'", "meter = 'power', carry_over = true"],
+)
 def test_a_charge_below_the_minimum_is_believed_reported_and_recovered_from(desk, measured):
     table = market(hours(100, {1: 150}))
     table.loc[during(DAY, 0, 1), ["charge", "power"]] = [5.0, -0.9]
