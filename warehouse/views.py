@@ -185,18 +185,19 @@ VIEWS = (
     *_current(
         tables.PLAN_PARTS,
         "Each vehicle's share of its fleet's plan, set-points or delivery, and for a curtailment "
-        "the output that was `expected`, `withheld` or `over cap`.",
+        "the output that was `expected`, `withheld` or `over cap`, and 1 if `stopped` with none.",
     ),
     View(
         "output_caps",
         "The most that a plant may produce, after each auction and, with none, by dispatch.",
         """SELECT strategy, delivery_day, mode, auction, asset, period_start, period_minutes,
-            greatest(round(gain_mwh * 60 / period_minutes - power_mw, 6), 0) AS cap_mw
+            if(part = 'stopped', 0, round(gain_mwh * 60 / period_minutes - power_mw, 6)) + 0.0
+                AS cap_mw
         FROM (
             SELECT run_id, asset, period_start, period_minutes, power_mw FROM plans UNION ALL
             SELECT run_id, asset, period_start, period_minutes, power_mw FROM setpoints
         ) JOIN plan_parts USING (run_id, asset, period_start)
-        WHERE part = 'expected' AND power_mw > 1e-5""",
+        WHERE part = 'stopped' OR (part = 'expected' AND power_mw > 1e-5)""",
     ),
     *_current(tables.EV_SESSIONS, "Each charging session, on the day that it ended."),
     *_current(tables.ASSET_RESULTS, "Each asset's energy, operating cost and retail revenue."),

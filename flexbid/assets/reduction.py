@@ -13,7 +13,7 @@ from flexbid.assets.costs import ConvexCost
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon, Plan
 
-EXPECTED, WITHHELD, _OVER_CAP = "expected", "withheld", "over cap"
+EXPECTED, STOPPED, WITHHELD, _OVER_CAP = "expected", "stopped", "withheld", "over cap"
 """The parts of a curtailment's order, and of its delivery on a live day."""
 _CAP_SLACK = 0.05  # Of the expected output.
 
@@ -134,7 +134,7 @@ class Curtailment(Reduction):
     def deliver(self, plan: Plan, outcome: Context) -> Plan:
         """An order caps the output at what it expected, less the reduction that it planned."""
         expected_mw, output_mw = plan.part(EXPECTED) / plan.hours, outcome.power_mw(self.plant)
-        capped = (plan.power_mw > TOLERANCE) & (expected_mw > 0)
+        capped = ((plan.power_mw > TOLERANCE) & (expected_mw > 0)) | (plan.part(STOPPED) > 0)
         cap_mw, output_mw = (expected_mw - plan.power_mw).clip(min=0), output_mw[: plan.size]
         read = ~np.isnan(output_mw)
         if not outcome.live or self.plant_reads_available:
@@ -143,7 +143,9 @@ class Curtailment(Reduction):
         # The plant's meter shows what was left. Only the forecast can say what there was.
         slack_mw = _CAP_SLACK * expected_mw
         at_cap = capped & (output_mw >= cap_mw - slack_mw)
-        over = capped & (output_mw > cap_mw + slack_mw)
+        # One that can withhold only a share may be doing all that it can.
+        whole = self.max_share * shares(outcome.available, plan.size) == 1
+        over = capped & whole & (output_mw > cap_mw + slack_mw + TOLERANCE)
         parts = {
             WITHHELD: np.where(at_cap, (expected_mw - output_mw).clip(min=0), 0) * plan.hours,
             _OVER_CAP: np.where(over, output_mw - cap_mw, 0) * plan.hours,

@@ -12,7 +12,7 @@ from flexbid.decisions.beliefs import (
     price_scenarios,
 )
 from flexbid.decisions.framing import Frame
-from flexbid.decisions.position import imbalance_model, is_firm
+from flexbid.decisions.position import imbalance_model, is_firm, likely_trades_mw
 from flexbid.decisions.selling import Plants
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
@@ -105,9 +105,12 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
         )
     steps = assign_steps(planned.values, planned.probabilities, rules)
     firm = is_firm(situation, demand, units) if imbalance.band_mw else None
+    likely_mw = likely_trades_mw(situation, demand, prices.mean)
     offer, notes = around_faults(
         *(problem, frame.states, frame.steps.horizon, solver),
-        lambda posed, _: optimise_offer(posed, steps, (lowest_mw, highest_mw), solver, firm),
+        lambda posed, _: optimise_offer(
+            posed, steps, (lowest_mw, highest_mw), solver, firm, likely_mw
+        ),
     )
     curves, at_points = offer.curves, imbalance
     if demand.scenarios.size > 1:

@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Bools, Floats
 from flexbid.assets.base import States
+from flexbid.assets.reduction import STOPPED
 from flexbid.decisions.beliefs import Demand, demand_risk
 from flexbid.decisions.situation import Situation
 from flexbid.forecasting.paths import error_range
@@ -35,6 +36,8 @@ class Frame:
     """Each series up to midnight, where there is news since the auction."""
     running: Mapping[str, Floats] = field(default_factory=dict)
     """By period up to midnight, the share of a plant's series that has not been stopped."""
+    stopped: Mapping[str, Bools] = field(default_factory=dict)
+    """The same periods in which a curtailment must stop a plant that has no output to plan on."""
 
     @classmethod
     def of(cls, situation: Situation, grid: Grid) -> "Frame":
@@ -46,7 +49,11 @@ class Frame:
 
     @cached_property
     def units(self) -> tuple[Unit, ...]:
-        return tuple(compile_unit(a, self.steps.horizon, state) for a, state in self.states.items())
+        units = {a.name: compile_unit(a, self.steps.horizon, s) for a, s in self.states.items()}
+        for name, periods in self.stopped.items():
+            steps = np.flatnonzero(self.steps.mean(periods * 1.0) == 1)
+            units[name] = units[name].marked(STOPPED, steps)
+        return tuple(units.values())
 
     def expected(self, series: str) -> Floats:
         """By step. Only hindsight can lack a value, whose period is then pending anyway."""

@@ -49,6 +49,20 @@ def is_firm(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> Bo
     return firm
 
 
+def likely_trades_mw(situation: Situation, demand: Demand, prices_eur_mwh: Floats) -> Room | None:
+    """Where the price is expected beyond the desk's limits, only fixed demand is still bid for."""
+    desk = situation.setup.portfolio.settings
+    if desk.max_buy_eur_mwh is None and desk.min_sell_eur_mwh is None:
+        return None
+    held_mw, (low_mw, high_mw) = situation.position_mw(demand.scenarios.grid), demand.band_mw
+    cheap = desk.min_sell_eur_mwh is not None and prices_eur_mwh < desk.min_sell_eur_mwh
+    dear = desk.max_buy_eur_mwh is not None and prices_eur_mwh > desk.max_buy_eur_mwh
+    return (
+        np.where(cheap, (low_mw - held_mw).clip(max=0), -np.inf),
+        np.where(dear, (high_mw - held_mw).clip(min=0), np.inf),
+    )
+
+
 def _band_mw(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> Room:
     grid, auction = demand.scenarios.grid, situation.auction
     (low_mw, high_mw), tick_mw = demand.band_mw, auction.rules.quantity_tick_mw
@@ -78,4 +92,4 @@ def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
         missed_mw = situation.orders[auction].missed_mw(trades.prices_eur_mwh, limit_eur_mwh, None)
         held = np.isfinite(auction.grid.convert(trades.prices_eur_mwh, grid))
         unbought_mw = np.where(held, auction.grid.convert(missed_mw, grid), unbought_mw)
-    return unbought_mw
+    return np.minimum(unbought_mw, point_mw(situation, grid).clip(min=0))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.assets.base import TOLERANCE
 from flexbid.decisions.beliefs import Demand, demand_scenarios
 from flexbid.decisions.framing import Frame
 from flexbid.decisions.position import imbalance_model
@@ -64,7 +65,9 @@ def with_unsold_stopped(
     others_mw = sum(unit.most_mw.max() for unit in frame.units if unit.name not in names)
     others_mw = np.where(situation.auction_remains(grid), np.inf, others_mw)
     stopped = plants.unsold(prices_eur_mwh, position_mw, demand, others_mw)
-    return replace(frame, running=plants.running(stopped)), plants.capped(demand, stopped)
+    idle = {p.name: stopped[p.name] & (p.most_mw <= TOLERANCE) for p in plants.each}
+    frame = replace(frame, running=plants.running(stopped), stopped=idle)
+    return frame, plants.capped(demand, stopped)
 
 
 def _coordinate(frame: Frame, problem: Problem) -> Schedule:

@@ -70,6 +70,12 @@ class Unit:
         cost_eur = self.outputs.get("cost_eur", extra_eur * 0) + extra_eur
         return replace(self, outputs=self.outputs | {"cost_eur": cost_eur})
 
+    def marked(self, part: str, steps: Ints) -> "Unit":
+        """With a part that is one in these steps, whatever is planned."""
+        parts = replace(self.parts, constant=np.append(self.parts.constant, np.ones(steps.size)))
+        cells = (*self.part_cells, *((part, step) for step in steps.tolist()))
+        return replace(self, parts=parts, part_cells=cells)
+
     @property
     def most_mw(self) -> Floats:
         return self.outputs["power_mw"].bounds(self.lower, self.upper)[1]

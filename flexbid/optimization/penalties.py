@@ -1,5 +1,7 @@
 """The prices at which limits give way. All are above any auction's, and the cheapest goes first."""
 
+UNLIKELY_PENALTY_EUR_MWH = 4_500.0
+"""Counting on an order that the desk's own price limit is expected to stop."""
 BAND_PENALTY_EUR_MWH = 5_000.0
 """The band around the position."""
 MARGIN_PENALTY_EUR_MWH = 5_500.0

@@ -15,6 +15,7 @@ from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.limits import Room, overload_eur_per_h
+from flexbid.optimization.penalties import UNLIKELY_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport, SolverSettings
@@ -64,12 +65,14 @@ def optimise_offer(
     limits_mw: tuple[float, float],
     solver: SolverSettings,
     firm: Bools | None = None,
+    likely_mw: Room | None = None,
 ) -> Offer:
     """The quantity to trade at each scenario's price.
 
     `steps[scenario, period]` numbers the curve's steps from the cheapest; scenarios on one step
     share its quantity, and only these periods are traded. `limits_mw` bounds the position.
-    In `firm` periods, a single plan trades whole ticks that the assets can deliver.
+    In `firm` periods, a single plan trades whole ticks that the assets can deliver. Trades
+    outside `likely_mw` are not expected to execute, so only a promise counts on them.
     """
     model, counts = _Model(problem), steps.max(axis=0) + 1
     period = np.repeat(np.arange(counts.size), counts)
@@ -80,6 +83,11 @@ def optimise_offer(
     _never_rising(model.program, quantities, period)
     chosen = quantities[np.cumsum(counts) - counts + steps]
     traded = np.indices(model.shape)[1] < counts.size
+    if likely_mw is not None:
+        low_mw, high_mw = (each[period] for each in likely_mw)
+        unlikely_mw = model.program.excess(Linear.of(quantities) * unit_mw, low_mw, high_mw).amount
+        weights_h = problem.hours[period] / counts[period]
+        model.program.minimise(unlikely_mw * (UNLIKELY_PENALTY_EUR_MWH * weights_h))
     model.minimise_cost((Linear.of(chosen) * unit_mw).sum_by(np.flatnonzero(traded), traded.size))
     solution = solve(model.program, solver, exact=rounds, lots=quantities[firm] if rounds else None)
     grid, prices = problem.prices.grid.part(0, counts.size), problem.prices.values[:, : counts.size]

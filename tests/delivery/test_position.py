@@ -189,3 +189,35 @@ def test_a_portfolio_under_the_tick_is_told_why_it_places_no_orders(desk, strate
     tiny = in_lots(desk(f"{WIDE}assets = [{home}]")).simulate(strategy=strategy)
     assert not tiny.rows("SELECT * FROM bids")
     assert "0.004 MW is under the exchange's tick of 0.1 MW" in tiny.said("bid")
+
+
+@pytest.mark.parametrize("limit", ["max_buy_eur_mwh = 40", "min_sell_eur_mwh = 250"])
+def test_a_battery_counts_on_no_order_that_the_desks_limit_will_stop(desk, limit):
+    toml = f"{WIDE.replace(' }', f', {limit} }}')}assets = [{store()}]"
+    alone = desk(toml, market(hours(100, {3: 50, 19: 200}))).simulate(strategy="stochastic")
+    assert not alone.rows("SELECT * FROM bids")
+    assert not alone.delivered("store").any()
+
+
+def test_a_charge_that_missed_its_limit_is_not_taken_at_that_price_anyway(desk):
+    table = market(hours(100, {3: 50, 19: 200}))
+    table.loc[during(DAY, 3, 5), "price"] = [600, 90]
+    toml = f"{WIDE.replace(' }', ', max_buy_eur_mwh = 500 }')}assets = [{store()}]"
+    alone = desk(toml, table).simulate()
+    assert_allclose(alone.delivered("store"), hours(0, {4: 1, 19: -1}), atol=1e-6)
+    assert "no plan fits the position" in alone.said("reschedule")
+
+
+def test_an_unsold_plant_is_stopped_even_where_no_output_was_forecast(desk):
+    table = market()
+    table.loc[during(DAY, 7, 9), "sun"] = 0.5
+    table.loc[during(DAY, 7, 8), "price"] = -200
+    seller = desk(farm(), table).simulate()
+    assert_allclose(settled(seller, "metered_mwh")[7:9], [0, -0.5])
+    assert seller.column("output_caps", "cap_mw", "cap").tolist() == [0]
+
+
+def test_a_live_plant_that_can_withhold_only_a_share_breaks_no_cap(desk):
+    table = market()
+    table.loc[during(DAY, 10, 16), ["price", "sun"]] = -50, 0.7
+    assert not desk(farm(", max_share = 0.5"), table).trade().settle().said("deliver")
