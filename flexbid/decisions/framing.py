@@ -51,7 +51,7 @@ class Frame:
     def units(self) -> tuple[Unit, ...]:
         units = {a.name: compile_unit(a, self.steps.horizon, s) for a, s in self.states.items()}
         for name, periods in self.stopped.items():
-            steps = np.flatnonzero(self.steps.mean(periods * 1.0) == 1)
+            steps = np.flatnonzero(self.steps.mean(periods.astype(float)) == 1)
             units[name] = units[name].marked(STOPPED, steps)
         return tuple(units.values())
 

@@ -92,4 +92,4 @@ def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
         missed_mw = situation.orders[auction].missed_mw(trades.prices_eur_mwh, limit_eur_mwh, None)
         held = np.isfinite(auction.grid.convert(trades.prices_eur_mwh, grid))
         unbought_mw = np.where(held, auction.grid.convert(missed_mw, grid), unbought_mw)
-    return np.minimum(unbought_mw, point_mw(situation, grid).clip(min=0))
+    return unbought_mw.clip(max=point_mw(situation, grid).clip(min=0))

@@ -38,7 +38,7 @@ def tomorrows_prices(
     was_spike = np.abs(lookback.table(published)[-2] - table[-1]) > 0
     table[-1] = np.where(was_spike, table[-1], by_clock(market, today, prices_eur_mwh, grid))
     weekdays = (grid.start.astimezone(market.timezone).weekday() - lookback.ages[1:]) % 7
-    prices = table[-1] + _change_eur_mwh(table, weekdays)
+    prices: Floats = table[-1] + _change_eur_mwh(table, weekdays)
     for series in filter(None, (settings.day_ahead_price, DAY_AHEAD_PRICE)):
         stated = known.values(series, grid)
         prices = np.where(np.isnan(stated), prices, stated)
