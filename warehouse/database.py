@@ -1,5 +1,6 @@
 """Creating a warehouse, querying it, and keeping `warehouse.duckdb` right for outside tools."""
 
+import glob
 import logging
 from collections.abc import Sequence
 from hashlib import sha256
@@ -55,7 +56,12 @@ def connect(root: Path, for_query: str | None = None) -> duckdb.DuckDBPyConnecti
 
 
 def _statements(layout: Layout, views: Sequence[View] = VIEWS) -> str:
-    return ";\n".join(view.statement(layout) for view in views)
+    root = glob.escape(str(layout.root)).replace("'", "''")
+    scans = {
+        table.name: f"read_parquet('{root}/{table.name}/*.parquet', hive_partitioning = false)"
+        for table in TABLES
+    }
+    return ";\n".join(view.statement(scans) for view in views)
 
 
 def _marker(layout: Layout) -> tuple[Path, str]:

@@ -1,12 +1,11 @@
 """The SQL views over the Parquet files."""
 
-import glob
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from schemas import tables
 from schemas.tables import Table
-from warehouse.layout import Layout
 
 NO_OUTPUT = ("failed", "missed")
 """A run with such a status replaces nothing."""
@@ -19,14 +18,8 @@ class View:
     query: str
     """`{table}` stands for that table's files. It may use the views listed before it."""
 
-    def statement(self, layout: Layout) -> str:
-        scans = {table.name: _scan(layout, table) for table in tables.TABLES}
-        return f"CREATE OR REPLACE VIEW {self.name} AS {self.query.format(**scans)}"
-
-
-def _scan(layout: Layout, table: Table) -> str:
-    pattern = f"{glob.escape(str(layout.root))}/{table.name}/*.parquet".replace("'", "''")
-    return f"read_parquet('{pattern}', hive_partitioning = false)"
+    def statement(self, scans: Mapping[str, str]) -> str:
+        return f"CREATE OR REPLACE VIEW {self.name} AS {self.query.format_map(scans)}"
 
 
 def _current(table: Table, about: str, where: str = "true", rows: str = "") -> tuple[View, View]:
