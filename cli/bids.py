@@ -1,6 +1,7 @@
 """`flexbid bids`: a day's orders, ready for whatever submits them."""
 
-from typing import Annotated
+from datetime import date
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,6 +10,11 @@ from cli.terminal import Format, say, show
 from flexbid.config.file import DEFAULT_FILE
 from flexbid.errors import FlexbidError
 from flexbid.market.names import AUCTIONS
+from schemas.tables import BIDS
+from warehouse.layout import Layout, month_of
+
+if TYPE_CHECKING:
+    from flexbid.config.model import Config
 
 _ORDERS = """
 SELECT strategy, mode, delivery_day, auction,
@@ -43,7 +49,7 @@ def bids(
     loaded = load_config(config)
     name = strategy or loaded.operations.strategy
     chosen = (day, name, [auction] if auction else list(AUCTIONS))
-    _, decisions = query_rows(loaded.warehouse, _DECISIONS, chosen)
+    _, decisions = query_rows(loaded.warehouse, _DECISIONS, chosen, [month_of(day)])
     if not decisions:
         raise FlexbidError(
             f"{name} has not bid in {auction or 'any auction'} for {day}. "
@@ -54,8 +60,9 @@ def bids(
             say(f"The {held} orders are simulated: they were not issued before the gate.")
         if fallbacks:
             say(f"The {held} orders are degraded: {fallbacks.rstrip('.')}.")
+    _check_not_written_off(loaded, day, name)
     midnight_s = int(loaded.market.settlement_grid(day).start.timestamp())
-    columns, rows = query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s))
+    columns, rows = query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s), [month_of(day)])
     show(columns, rows, form)
     records = [dict(zip(columns, row, strict=True)) for row in rows]
     for held, *_ in decisions:
@@ -67,3 +74,17 @@ def bids(
         today = loaded.market.auction(held, day)
         for line in describe_guarantee(held, orders, today.rules if today else None):
             say(line)
+
+
+def _check_not_written_off(config: "Config", day: date, strategy: str) -> None:
+    """The view has no rows for such orders, which would pass for none."""
+    from warehouse.migration import load
+
+    layout, month = Layout(config.warehouse), month_of(day)
+    if any(entry.lost for entry in load(layout).files(BIDS.name, month)):
+        from warehouse.ledger import Ledger
+
+        ledger = Ledger(layout, month)
+        for run in ledger.steps(day, strategy, "live") or ledger.steps(day, strategy, "simulated"):
+            if run.key.step == "bid":
+                ledger.rows(BIDS, run)

@@ -2,12 +2,14 @@
 
 import os
 import sys
+from typing import Annotated
 
 import typer
 
-from cli import bids, query, read, report, serve, start, status, trade
+from cli import bids, care, query, read, report, serve, start, status, trade
 from cli.terminal import say
 from flexbid.errors import FlexbidError
+from warehouse.layout import FORMAT_VERSION
 
 app = typer.Typer(
     help="Bid, reschedule and settle an aggregator's portfolio in electricity auctions.",
@@ -30,8 +32,29 @@ for command in (
     bids.bids,
     status.status,
     report.report,
+    care.check,
+    care.backup,
+    care.repair,
 ):
     app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"flexbid {version('flexbid')}, warehouse format {FORMAT_VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the release."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

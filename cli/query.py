@@ -15,6 +15,9 @@ def sql(
     config: ConfigPath = DEFAULT_FILE,
 ) -> None:
     """Query the warehouse."""
+    from warehouse.guard import refuse_writes_to
     from warehouse.query import query_rows
 
-    show(*query_rows(warehouse_folder(config), query), form)
+    root = warehouse_folder(config)
+    refuse_writes_to(root, query)
+    show(*query_rows(root, query), form)

@@ -13,7 +13,7 @@ from warehouse.layout import Layout
 def serve(config: ConfigPath = DEFAULT_FILE) -> None:
     """Register the scheduled deployments on the server at PREFECT_API_URL, and run them."""
     from flexbid.config.model import load_config
-    from flows.deployments import serve_forever
+    from flows.serving import serve_forever
 
     loaded = load_config(config)
     Layout(loaded.warehouse).check_format()

@@ -1,6 +1,7 @@
 """`flexbid status`: the days, the gaps and the next gates, with an exit code for a monitor."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from datetime import date, datetime, timedelta
 from enum import IntEnum
 from typing import TYPE_CHECKING, Annotated
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from warehouse.status import DayState
 
 _WINDOW = timedelta(days=7)
-_DORMANT = timedelta(days=30)  # With no live step for this long, the desk is not trading.
 _MOST_GAPS = 20
 
 
@@ -45,11 +45,19 @@ def status(
     """Show the days, gaps and next gates. Exit 0 ok, 1 warning, 2 critical, 3 unknown."""
     from flexbid.config.model import load_config
 
+    problems: list[Problem] = []
     try:
-        problems = _report(load_config(config), first, last, clock.now())
+        loaded, now = load_config(config), clock.now()
+        problems += _damage(loaded)
+        is_damaged = any(level == Health.CRITICAL for level, _ in problems)
+        problems += _overdue(loaded, now)
+        with suppress(FlexbidError) if is_damaged else nullcontext():  # The damage is the cause.
+            problems += _report(loaded, first, last, now)
     except (FlexbidError, OSError) as error:
         say(str(error))
-        raise typer.Exit(Health.UNKNOWN) from None
+        if not problems:
+            raise typer.Exit(Health.UNKNOWN) from None
+        problems.append((Health.CRITICAL, str(error)))
     health = max((level for level, _ in problems), default=Health.OK)
     print(f"\n{health.name}")
     for level, text in sorted(problems, key=lambda problem: -problem[0]):
@@ -57,14 +65,43 @@ def status(
     raise typer.Exit(health)
 
 
+def _damage(config: "Config") -> Iterator[Problem]:
+    from warehouse.inspection import inspect
+    from warehouse.layout import Layout
+
+    found = inspect(Layout(config.warehouse), thorough=False)
+    yield from ((Health.CRITICAL, text) for text in found.damage.values())
+    for path in found.foreign:
+        yield Health.WARNING, f"{path} is not the warehouse's, and nothing reads it. Move it out."
+
+
+def _overdue(config: "Config", now: datetime) -> Iterator[Problem]:
+    """While there is still time to act."""
+    from warehouse.duties import START_S, is_trading, owed
+
+    for each in owed(config, now):
+        duty, attempts = each.duty, each.attempts
+        is_begun = attempts.unfinished or attempts.running_s is not None
+        if each.is_done or not (is_begun or is_trading(config, now)):
+            continue
+        until = _local(config, duty.until)
+        if why := each.trouble(now):
+            level = Health.CRITICAL if duty.step == "bid" else Health.WARNING
+            remedy = f" Run `flexbid run --day {duty.day}` before {until}." * bool(duty.auction)
+            yield level, f"the {duty} is overdue: {why}.{remedy}"
+        elif duty.step == "bid" and (now - duty.due).total_seconds() > 2 * START_S:
+            yield Health.WARNING, f"the {duty} is still under way, and its gate is at {until}"
+
+
 def _report(
     config: "Config", first: date | None, last: date | None, now: datetime
 ) -> list[Problem]:
+    from warehouse.duties import DORMANT
     from warehouse.status import day_states, traded_span
 
     today = config.market.day_of(now)
     last_traded, first_live, last_live = traded_span(config.warehouse)
-    trading_since = first_live if last_live and today - last_live < _DORMANT else None
+    trading_since = first_live if last_live and today - last_live < DORMANT else None
     last = last or (
         max(today + timedelta(1), last_live or today) if trading_since else last_traded or today
     )

@@ -14,7 +14,7 @@ from cli.options import ConfigPath, Day, Strategies, day_option
 from cli.summary import say_reasons, show_comparison
 from cli.terminal import Format, say, show
 from flexbid.config.file import DEFAULT_FILE, warehouse_folder
-from warehouse.layout import Layout
+from warehouse.layout import Layout, month_of
 
 _DEFAULT = ["stochastic"]
 
@@ -27,7 +27,7 @@ def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
         if is_configured():
             from flows.trading import ingest_sources
 
-            with prefect_api():
+            with prefect_api(say=say):
                 result = ingest_sources(str(config.absolute()))
         else:  # A private server would take longer to start than most files take to load.
             from tasks import ingest as step
@@ -44,21 +44,31 @@ def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
         raise typer.Exit(1)
 
 
-def run(day: Day, strategy: Strategies = None, config: ConfigPath = DEFAULT_FILE) -> None:
+def run(
+    day: Day,
+    strategy: Strategies = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Decide again although the inputs are unchanged.")
+    ] = False,
+    no_server: Annotated[
+        bool, typer.Option("--no-server", help="Use no Prefect server, whatever is configured.")
+    ] = False,
+    config: ConfigPath = DEFAULT_FILE,
+) -> None:
     """Ingest, then take one day through every step that its data allows."""
-    with _flows(config, strategy or ()):
+    with flows_ready(config, strategy or (), no_server=no_server):
         from flexbid.config.model import load_config
         from flows.trading import run_day
 
         strategies = strategy or [load_config(config).operations.strategy]
-        run_day(day, str(config.absolute()), strategies)
+        run_day(day, str(config.absolute()), strategies, force)
     _say_steps(config, day, strategies)
     show_comparison(config, day, day, strategies)
 
 
 def settle(config: ConfigPath = DEFAULT_FILE) -> None:
     """Ingest, then re-settle every traded day that has new or revised data."""
-    with _flows(config):
+    with flows_ready(config):
         from flows.live import settle_days
 
         count = settle_days(str(config.absolute()))
@@ -77,7 +87,7 @@ def reprice(
     """Put traded days on the assets, costs, sites and tariffs as now configured."""
     from warehouse.query import query_rows
 
-    with _flows(config, strategy or ()):
+    with flows_ready(config, strategy or ()):
         from flows.live import reprice_days
 
         settled = reprice_days(first, last, str(config.absolute()), strategy or ())
@@ -111,7 +121,7 @@ def backfill(
 ) -> None:
     """Ingest, then simulate a range of days. It continues where it stopped."""
     strategies = strategy or _DEFAULT
-    with _flows(config, strategies), _progress((last - first).days + 1):
+    with flows_ready(config, strategies), _progress((last - first).days + 1):
         from flows import trading
 
         trading.backfill(
@@ -134,18 +144,20 @@ def _own_messages() -> Iterator[None]:
 
 
 @contextmanager
-def _flows(config: Path, strategies: Sequence[str] = ()) -> Iterator[None]:
+def flows_ready(
+    config: Path, strategies: Sequence[str] = (), *, no_server: bool = False
+) -> Iterator[None]:
     """Have Prefect ready, once the mistakes that need no waiting are ruled out."""
     from flows.server import prefect_api, warm_up
 
     Layout(warehouse_folder(config)).check_format()
-    warm_up()
+    warm_up(anyway=no_server)
     from flexbid.config.model import load_config
 
     loaded = load_config(config)
     for name in strategies:
         loaded.strategy(name)
-    with _own_messages(), prefect_api():
+    with _own_messages(), prefect_api(no_server=no_server, say=say):
         yield
 
 
@@ -182,6 +194,7 @@ def _say_steps(config: Path, day: date, strategies: Sequence[str]) -> None:
         """SELECT concat_ws(' ', strategy, mode, step, auction), concat_ws(': ', status, fallbacks)
         FROM current_runs WHERE delivery_day = $1 AND strategy IN $2 ORDER BY started_at""",
         (day, list(strategies)),
+        [month_of(day)],
     )
     for step, state in steps:
         say(f"{step}: {state}")

@@ -11,10 +11,11 @@ from flexbid import clock
 from flexbid.config.model import Config
 from flexbid.market.names import DAY_AHEAD
 from flows.batch import Batch, Outcome, trade_batch
-from warehouse.changes import mark_settled, unsettled_changes
+from warehouse.changes import changed_periods, mark_settled, unsettled_changes
 from warehouse.desk import LIVE
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
+from warehouse.migration import load
 
 _CATCH_UP_DAYS = 7
 
@@ -90,9 +91,19 @@ def resettle(config: Config) -> Outcome:
     """Settle again every traded day that has had a new or revised value. Nothing is bid."""
     layout = Layout(config.warehouse)
     changes = unsettled_changes(layout)
-    days = set(map(config.market.day_of, changes.period_starts))
-    days |= {day + timedelta(1) for day in days}  # Another command may have done the first.
-    outcome = with_following(config, days, _by_month(config, days, studies="never"))
+    outcome = _resettle(config, set(map(config.market.day_of, changes.period_starts)))
     if not outcome.failures:
         mark_settled(layout, changes)
     return outcome
+
+
+def resettle_range(config: Config, first: date, last: date, ingests_seen: int) -> Outcome:
+    """The same for what another process has ingested while these days were being decided."""
+    layout = Layout(config.warehouse)
+    days = map(config.market.day_of, changed_periods(layout, ingests_seen, load(layout)))
+    return _resettle(config, {day for day in days if first <= day <= last})
+
+
+def _resettle(config: Config, days: set[date]) -> Outcome:
+    days = days | {day + timedelta(1) for day in days}  # Another command may have done the first.
+    return with_following(config, days, _by_month(config, days, studies="never"))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from time import monotonic
 from typing import Literal
@@ -23,7 +23,7 @@ from flows.day import account_day, reprice_day, study_day, trade_day
 from flows.sites import site_engine
 from warehouse.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
-from warehouse.ledger import Ledger, Run, StepKey
+from warehouse.ledger import Ledger, Run, StepKey, WrittenOffError
 from warehouse.series import SeriesStore
 
 _COMMIT_EVERY_S = 10.0  # The most work that a killed process loses.
@@ -56,6 +56,10 @@ class Batch:
     """Studies come after every day's accounts are stored, and never where a gate is waiting."""
     refused: tuple[str, ...] = ()
     """What the ingest before it refused, to be named beside any failure."""
+    force: bool = False
+    """Decide again although the inputs are unchanged."""
+    rebuilding: frozenset[str] = frozenset()
+    """Damaged files, whose steps are to be done again."""
 
     @classmethod
     def live(cls, config: Config, day: date, strategy: str, issue: tuple[str, ...] = ()) -> "Batch":
@@ -93,12 +97,14 @@ def work_through(batch: Batch) -> Outcome:
     with _one_at_a_time, threadpool_limits(1), ExitStack() as stack:
         config = _config(batch.config_path, batch.job)
         stack.enter_context(site_engine(config.coordination))
-        layout = Layout(config.warehouse)
+        layout = Layout(config.warehouse, batch.rebuilding)
         if not layout.check_format():
             raise WarehouseError(
                 f"This worker does not see {layout.root}. Share the folder with it."
             )
         ledger = Ledger(layout, month_of(batch.days[0]), SeriesStore(layout).count())
+        if batch.force:
+            ledger.force(partial(_is_forced, batch))
         desks, failures = list(_desks(batch, config, ledger)), []
         for desk in _committing(desks if batch.studies != "only" else (), ledger):
             if cause := _attempt(desk, batch):
@@ -106,6 +112,16 @@ def work_through(batch: Batch) -> Outcome:
         for desk in _committing(desks if batch.studies != "never" else (), ledger):
             study_day(desk)
     return Outcome(tuple(ledger.committed), tuple(failures))
+
+
+def _is_forced(batch: Batch, key: StepKey) -> bool:
+    """Of a live day, only what leads to orders whose gate is open."""
+    if key.delivery_day not in batch.days or key.strategy not in (None, *batch.strategies):
+        return False
+    is_bid = key.step in ("forecast", "bid")
+    if key.mode == LIVE:
+        return is_bid and key.auction in batch.issue
+    return is_bid or key.step in ("reschedule", "dispatch")
 
 
 def _committing(desks: Iterable[Desk], ledger: Ledger) -> Iterator[Desk]:
@@ -183,8 +199,10 @@ def _attempt(desk: Desk, batch: Batch) -> str | None:
     except Exception as error:
         cause = str(error) if isinstance(error, FlexbidError) else repr(error)
         desk.ledger.discard(desk.day, desk.name, desk.mode)
-        if batch.reprice:  # The day stands as it was.
+        if batch.reprice or batch.rebuilding:  # The day stands as it was.
             return cause
+        if isinstance(error, WrittenOffError) and clock.now() >= desk.grid.end:
+            return None  # Its loss was accepted, and its accounts stay as they are.
         blamed = desk.attempting
         if blamed.step == "forecast":  # Strategies share these two, so blame the step they serve.
             blamed = blamed._replace(step="bid", strategy=desk.name)

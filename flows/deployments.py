@@ -1,33 +1,25 @@
 """A portfolio's deployments, with schedules from the market calendar."""
 
-import asyncio
-import os
 import re
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any, Self
+from typing import Any
 
-import httpx
 import yaml
 from prefect import Flow
-from prefect.client.schemas.objects import FlowRun
-from prefect.runner import Runner
-from prefect.schedules import Cron
-from prefect.settings import get_current_settings
-from prefect.types.entrypoint import EntrypointType
 
 from flexbid import clock
 from flexbid.config.model import Config
-from flexbid.errors import FlexbidError
 from flexbid.market.calendar import Auction
 from flexbid.market.names import AUCTIONS
-from flows.live import bid_auction, clear_auction, dispatch_assets, settle_days
-from flows.server import check_reachable
+from flows.live import bid_auction, clear_auction, dispatch_assets, guard_gates, settle_days
+from flows.staleness import is_stale
 from flows.trading import backfill
 
 _SETTLE_CRON = "45 * * * *"
+_GUARD_EVERY = timedelta(minutes=2)
+_BY_URGENCY = ("bid", "guard", "dispatch", "clear", "settle", "backfill")
 
 
 @dataclass(frozen=True)
@@ -36,94 +28,67 @@ class Deployment:
     flow: Flow[..., Any]
     parameters: dict[str, Any]
     crons: tuple[str, ...] = ()
+    timezone: str = "UTC"
+    """A cron in local time skips the hour that autumn repeats, so only auctions go by that."""
+
+    @property
+    def step(self) -> str:
+        return self.flow.name.removeprefix("flexbid-")
+
+    @property
+    def urgency(self) -> int:
+        return _BY_URGENCY.index(self.step)
+
+    @property
+    def is_urgent(self) -> bool:
+        return self.urgency < _BY_URGENCY.index("settle")
+
+    def is_stale(self, tags: Collection[str], scheduled: datetime | None) -> bool:
+        return is_stale(self.step, tags, scheduled)
 
 
-class _PatientRunner(Runner):
-    """Keeps polling while the server is away.
-
-    Prefect's own gives up after three failed polls, then starts nothing until its runs have ended,
-    which can take hours. Registering anew would also undo an operator's pause.
-    """
-
-    def __init__(self, say: Callable[[str], None]) -> None:
-        # Schedules stay active while nothing serves them, so that missed runs are caught up.
-        super().__init__(name=f"flexbid-{os.getpid()}", pause_on_shutdown=False)
-        self._say, self._away = say, False
-
-    async def __aenter__(self) -> Self:
-        await super().__aenter__()
-        poller = self._scheduled_run_poller  # Prefect has no public way to change its patience.
-        poll = poller._get_scheduled_flow_runs
-
-        async def poll_patiently() -> list[FlowRun]:
-            try:
-                runs = await poll()
-            except httpx.HTTPError as error:
-                if isinstance(error, httpx.HTTPStatusError) and error.response.is_client_error:
-                    raise  # Waiting does not mend a refused key.
-                if not self._away:
-                    self._say(f"Lost the Prefect server ({type(error).__name__}). Still trying.")
-                self._away = True
-                return []
-            if self._away:
-                self._say("The Prefect server is back.")
-            self._away = False
-            return runs
-
-        poller._get_scheduled_flow_runs = poll_patiently  # type: ignore[method-assign]
-        return self
+def deployment_name(config: Config, step: str, auction: str | None = None) -> str:
+    """Names start with the portfolio's, so that several can share a server."""
+    prefix = re.sub(r"[/%&<>\s]+", "-", config.portfolio.settings.name)
+    return "-".join([prefix, step, *([auction.replace("_", "-")] if auction else [])])
 
 
 def plan_deployments(config: Config, config_path: str) -> Iterator[Deployment]:
-    """Names start with the portfolio's, so that several can share a server."""
-    prefix = re.sub(r"[/%&<>\s]+", "-", config.portfolio.settings.name)
-    located = {"config_path": config_path}
+    located, zone = {"config_path": config_path}, str(config.market.timezone)
     auctions = _coming_auctions(config)
     for name in dict.fromkeys(auction.name for auction in auctions):
-        held = [auction for auction in auctions if auction.name == name]
-        label, parameters = name.replace("_", "-"), located | {"auction": name}
-        decisions = _crons(config, [auction.decision_time for auction in held])
-        results = _crons(config, [auction.result_time for auction in held])
-        yield Deployment(f"{prefix}-bid-{label}", bid_auction, parameters, decisions)
-        yield Deployment(f"{prefix}-clear-{label}", clear_auction, parameters, results)
+        held, own = [auction for auction in auctions if auction.name == name], {"auction": name}
+        for step, flow, instants in (
+            ("bid", bid_auction, [auction.decision_time for auction in held]),
+            ("clear", clear_auction, [auction.result_time for auction in held]),
+        ):
+            crons = _crons(config, instants)
+            yield Deployment(deployment_name(config, step, name), flow, located | own, crons, zone)
     if config.dispatch.enabled:
-        minutes = min(config.market.settlement_grid(auction.day).minutes for auction in auctions)
-        cron = f"{','.join(map(str, range(0, 60, minutes)))} * * * *"
-        yield Deployment(f"{prefix}-dispatch", dispatch_assets, located, (cron,))
-    yield Deployment(f"{prefix}-settle", settle_days, located, (_SETTLE_CRON,))
+        grids = [config.market.settlement_grid(auction.day) for auction in auctions]
+        minutes = {
+            (int(grid.start.timestamp()) // 60 + step) % 60
+            for grid in grids
+            for step in range(0, 60, grid.minutes)
+        }
+        cron = f"{','.join(map(str, sorted(minutes)))} * * * *"
+        yield Deployment(deployment_name(config, "dispatch"), dispatch_assets, located, (cron,))
+    yield Deployment(deployment_name(config, "settle"), settle_days, located, (_SETTLE_CRON,))
     strategies = {"strategies": [config.operations.strategy]}
-    yield Deployment(f"{prefix}-backfill", backfill, located | strategies)
+    yield Deployment(deployment_name(config, "backfill"), backfill, located | strategies)
 
 
-def serve_forever(config: Config, say: Callable[[str], None]) -> None:
-    url = get_current_settings().api.url
-    if not url:
-        raise FlexbidError(
-            "PREFECT_API_URL is not set. Run `prefect server start`, then "
-            "`export PREFECT_API_URL=http://127.0.0.1:4200/api`."
-        )
-    check_reachable(url, otherwise="correct PREFECT_API_URL")
-    # Prefect imports from the working folder, where a user's own flows/ would hide this one.
-    with tempfile.TemporaryDirectory(prefix="flexbid-serve-") as neutral:
-        os.chdir(neutral)
-        asyncio.run(_register(config, say).start())
-
-
-def _register(config: Config, say: Callable[[str], None]) -> Runner:
-    runner = _PatientRunner(say)
-    zone, names = str(config.market.timezone), []
-    for each in plan_deployments(config, str(config.path)):
-        runner.add_flow(
-            each.flow,
-            name=each.name,
-            schedules=[Cron(cron, timezone=zone) for cron in each.crons],
-            parameters=each.parameters,
-            tags=["flexbid"],
-            entrypoint_type=EntrypointType.MODULE_PATH,
-        )
-        names.append(f"  {each.flow.name}/{each.name}  {', '.join(each.crons) or 'on demand'}")
-    say("\n".join([f"Serving, with schedules in {zone}:", *names]))
-    return runner
+def _guard(config: Config, config_path: str) -> Deployment:
+    """A work pool has no `serve` to keep the gates, so this runs between decisions and gates."""
+    zone, minutes = config.market.timezone, dict[int, set[int]]()
+    for auction in _coming_auctions(config):
+        instant = auction.decision_time
+        while (instant := instant + _GUARD_EVERY) < auction.gate:
+            local = instant.astimezone(zone)
+            minutes.setdefault(local.hour, set()).add(local.minute)
+    crons = tuple(f"{','.join(map(str, sorted(minutes[h])))} {h} * * *" for h in sorted(minutes))
+    name = deployment_name(config, "guard")
+    return Deployment(name, guard_gates, {"config_path": config_path}, crons, str(zone))
 
 
 def prefect_yaml(config: Config, pool: str, config_path: str) -> str:
@@ -132,11 +97,11 @@ def prefect_yaml(config: Config, pool: str, config_path: str) -> str:
             "name": each.name,
             "entrypoint": f"{each.flow.fn.__module__}.{each.flow.fn.__name__}",
             "parameters": dict(each.parameters),
-            "schedules": [{"cron": c, "timezone": str(config.market.timezone)} for c in each.crons],
+            "schedules": [{"cron": c, "timezone": each.timezone} for c in each.crons],
             "tags": ["flexbid"],
             "work_pool": {"name": pool},
         }
-        for each in plan_deployments(config, config_path)
+        for each in (*plan_deployments(config, config_path), _guard(config, config_path))
     ]
     # The installed package is the code, so a run only needs a folder with nothing to import.
     pull = [{"prefect.deployments.steps.set_working_directory": {"directory": "/"}}]

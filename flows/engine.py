@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures.process import BrokenProcessPool
@@ -22,7 +23,13 @@ def engine(workers: int | None, dask: str | None) -> Iterator[tuple[TaskRunner[A
         count = workers or cores()
         try:
             with ProcessPoolTaskRunner(max_workers=count, initializer=_end_with_parent) as pool:
-                yield pool, count
+                others = set(multiprocessing.active_children())
+                try:
+                    yield pool, count
+                except BaseException:  # The pool would wait for them, and a kill loses no commit.
+                    for worker in set(multiprocessing.active_children()) - others:
+                        worker.kill()
+                    raise
         except BrokenProcessPool:
             raise FlexbidError(
                 "A worker process was killed, perhaps for lack of memory. What was stored is "
@@ -51,6 +58,7 @@ def engine(workers: int | None, dask: str | None) -> Iterator[tuple[TaskRunner[A
 
 def _end_with_parent() -> None:
     """A worker whose parent is killed would otherwise wait for work for ever."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends them.
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

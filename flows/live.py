@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from operator import attrgetter
+from typing import Any
 
-from prefect import flow, get_run_logger
+from prefect import Flow, State, flow, get_run_logger
+from prefect.client.schemas.objects import FlowRun
 from prefect.runtime import flow_run
 
 from flexbid import clock
@@ -17,95 +19,133 @@ from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import result_time
 from flexbid.market.names import AUCTIONS
-from flows import publish
+from flows import events, publish
 from flows.accounts import catch_up, reprice, resettle, study
 from flows.batch import Batch, raise_if_any, trade_batch
 from flows.day import DISPATCH
+from flows.events import reporting_failure
 from flows.look import BRIEF_LOOK, look_for_data
+from flows.staleness import is_stale
+from warehouse.attempts import attempting
+from warehouse.duties import Duty, is_trading, owed
 from warehouse.layout import Layout
 from warehouse.series import SeriesStore
 
 # A run that is started by hand earlier than this acts on what there is.
 _EARLY = timedelta(minutes=15)
-# The hourly settlement run picks up a result that takes longer.
-_RESULT_WAIT = timedelta(hours=2)
+_LONGEST_LOOK = timedelta(minutes=2)
 
 
-@flow(name="flexbid-bid", flow_run_name="bid {auction}")
+def _tell_of_end(ended: Flow[..., Any], run: FlowRun, state: State) -> None:
+    """A worker calls this for a run that was killed or cancelled, and so could say nothing."""
+    given, step = run.parameters, ended.name.removeprefix("flexbid-")
+    why = f"its run ended as {state.name}: {state.message or 'no reason was given'}"
+    where = {"auction": given.get("auction"), "delivery_day": given.get("day")}
+    events.emit(events.failure(given.get("config_path", "flexbid.toml"), step, why, **where))
+
+
+_HOOKS: dict[str, Any] = {"on_crashed": [_tell_of_end], "on_cancellation": [_tell_of_end]}
+
+
+@flow(name="flexbid-bid", flow_run_name="bid {auction}", **_HOOKS)
 def bid_auction(config_path: str, auction: str, day: date | None = None) -> None:
     """Issue an auction's orders, waiting for late data until the margin before its gate."""
-    config = load_config(config_path)
-    held = _auction(config, auction, day, attrgetter("decision_time"))
-    if held is None:
-        return
-    publish.name_run(config, f"bid {held.name} {held.day}")
-    deadline = held.gate - timedelta(minutes=config.operations.gate_margin_minutes)
-    refused = _wait(
-        config,
-        held,
-        held.decision_time,
-        deadline,
-        lambda known: overdue_inputs(config, known, held),
-    )
-    _advance(config, held, refused, issue=(held.name,))
+    with reporting_failure(config_path, "bid", auction=auction, delivery_day=day):
+        config = load_config(config_path)
+        held = _auction(config, auction, day, attrgetter("decision_time"))
+        if held is None:
+            return
+        with attempting(Layout(config.warehouse), Duty.bid(config, held).name):
+            publish.name_run(config, f"bid {held.name} {held.day}")
+            refused = _wait(
+                config,
+                held,
+                held.decision_time,
+                held.gate - timedelta(minutes=config.operations.gate_margin_minutes),
+                lambda known: overdue_inputs(config, known, held),
+            )
+            _advance(config, held, refused, issue=(held.name,))
 
 
-@flow(name="flexbid-clear", flow_run_name="clear {auction}")
+@flow(name="flexbid-clear", flow_run_name="clear {auction}", **_HOOKS)
 def clear_auction(config_path: str, auction: str, day: date | None = None) -> None:
     """Wait for an auction's result, then clear the orders and reschedule."""
-    config = load_config(config_path)
-    held = _auction(config, auction, day, attrgetter("result_time"))
-    if held is None:
-        return
-    publish.name_run(config, f"clear {held.name} {held.day}")
+    with reporting_failure(config_path, "clear", auction=auction, delivery_day=day):
+        config = load_config(config_path)
+        held = _auction(config, auction, day, attrgetter("result_time"))
+        if held is None:
+            return
 
-    def missing(known: Known) -> list[str]:
-        due = known.time >= held.result_time and not result_time(known, held, live=True)
-        return [f"the {held.name} result"] * due
+        def missing(known: Known) -> list[str]:
+            due = known.time >= held.result_time and not result_time(known, held, live=True)
+            return [f"the {held.name} result"] * due
 
-    refused = _wait(
-        config,
-        held,
-        held.result_time,
-        min(held.result_time + _RESULT_WAIT, held.grid.start),
-        missing,
-    )
-    _advance(config, held, refused)
+        duty = Duty.clear(held)
+        with attempting(Layout(config.warehouse), duty.name):
+            publish.name_run(config, f"clear {held.name} {held.day}")
+            _advance(config, held, _wait(config, held, duty.due, duty.until, missing))
 
 
-@flow(name="flexbid-dispatch", flow_run_name="dispatch")
+@flow(name="flexbid-dispatch", flow_run_name="dispatch", **_HOOKS)
 def dispatch_assets(config_path: str) -> None:
     """Store the set-points of the period that has just begun."""
-    config, now = load_config(config_path), clock.now()
-    publish.name_run(config, f"dispatch {now.astimezone(config.market.timezone):%Y-%m-%d %H:%M}")
-    refused = look_for_data(str(config.path), now + BRIEF_LOOK)
-    publish.refusals(config, refused)
-    day, strategy = config.market.day_of(now), config.operations.strategy
-    # Only a day that was bid live is dispatched.
-    batch = replace(
-        Batch.live(config, day, strategy, (DISPATCH,)), trade_live=False, refused=refused
-    )
-    outcome = trade_batch(batch)
-    publish.steps(config, [run for run in outcome.runs if run.key.step != "settle"])
-    raise_if_any(outcome.failures, refused)
+    if _is_stale("dispatch"):
+        return
+    with reporting_failure(config_path, "dispatch"):
+        config, now = load_config(config_path), clock.now()
+        duty = Duty.dispatch(config, now)
+        with attempting(Layout(config.warehouse), duty.name):
+            publish.name_run(config, f"dispatch {_local(config, now)}")
+            refused = look_for_data(str(config.path), now + BRIEF_LOOK)
+            publish.refusals(config, refused)
+            batch = Batch.live(config, duty.day, config.operations.strategy, (DISPATCH,))
+            # Only a day that was bid live is dispatched.
+            outcome = trade_batch(replace(batch, trade_live=False, refused=refused))
+            publish.steps(config, [run for run in outcome.runs if run.key.step != "settle"])
+            raise_if_any(outcome.failures, refused)
 
 
-@flow(name="flexbid-settle", flow_run_name="settle")
+@flow(name="flexbid-settle", flow_run_name="settle", **_HOOKS)
 def settle_days(config_path: str = "flexbid.toml") -> int:
     """Ingest, catch up on recent days, and re-settle those with new data. Return how many."""
-    config = load_config(config_path)
-    publish.name_run(
-        config, f"settle {clock.now().astimezone(config.market.timezone):%Y-%m-%d %H:%M}"
-    )
-    refused = look_for_data(str(config.path))
-    publish.refusals(config, refused)
-    outcome = catch_up(config, refused) + resettle(config)
-    publish.steps(config, outcome.runs)
-    publish.steps(config, study(config, (run.key.delivery_day for run in outcome.runs)).runs)
-    raise_if_any(outcome.failures, refused)
-    if refused:
-        raise SourceError("\n".join(refused))
-    return sum(run.key.step == "settle" for run in outcome.runs)
+    if _is_stale("settle"):
+        return 0
+    with reporting_failure(config_path, "settle"):
+        config = load_config(config_path)
+        publish.name_run(config, f"settle {_local(config, clock.now())}")
+        refused = look_for_data(str(config.path))
+        publish.refusals(config, refused)
+        outcome = catch_up(config, refused) + resettle(config)
+        publish.steps(config, outcome.runs)
+        publish.steps(config, study(config, (run.key.delivery_day for run in outcome.runs)).runs)
+        raise_if_any(outcome.failures, refused)
+        if refused:
+            raise SourceError("\n".join(refused))
+        return sum(run.key.step == "settle" for run in outcome.runs)
+
+
+@flow(name="flexbid-guard", flow_run_name="guard")
+def guard_gates(config_path: str) -> None:
+    """Alert and bid, if orders are overdue and no run is at work on them."""
+    if _is_stale("guard"):
+        return
+    with reporting_failure(config_path, "guard"):
+        config, now = load_config(config_path), clock.now()
+        bids = [each for each in owed(config, now) if each.duty.step == "bid"]
+    for each in bids:
+        if (why := each.trouble(now)) and (each.attempts.unfinished or is_trading(config, now)):
+            if not each.is_done:
+                events.emit(events.about(config, events.OVERDUE, each.duty, why))
+            events.emit(events.about(config, events.RETRIED, each.duty, why))
+            do(config_path, "bid", each.duty.auction or "", each.duty.day)
+
+
+def do(config_path: str, step: str, auction: str, day: date) -> None:
+    """Run the flow for a duty."""
+    if step == "dispatch":
+        dispatch_assets(config_path)
+    else:
+        {"bid": bid_auction, "clear": clear_auction}[step](config_path, auction, day)
 
 
 @flow(name="flexbid-reprice", flow_run_name="reprice {start} to {end}")
@@ -124,6 +164,16 @@ def reprice_days(
     publish.steps(config, outcome.runs)
     raise_if_any(outcome.failures)
     return [run.run_id for run in outcome.runs if run.key.step == "settle"]
+
+
+def _is_stale(step: str) -> bool:
+    if stale := is_stale(step, flow_run.tags, flow_run.scheduled_start_time):
+        get_run_logger().info("This run is too late, and a later one does its work.")
+    return stale
+
+
+def _local(config: Config, instant: datetime) -> str:
+    return f"{instant.astimezone(config.market.timezone):%Y-%m-%d %H:%M}"
 
 
 def _auction(
@@ -157,8 +207,11 @@ def _wait(
         clock.sleep_until(start)
     store = SeriesStore(Layout(config.warehouse))
     span = auction.grid.start - timedelta(2), auction.grid.end
+    look = BRIEF_LOOK  # A slow service gets longer only while something that is needed is missing.
     while True:
-        refused = look_for_data(str(config.path), max(deadline, clock.now() + BRIEF_LOOK))
+        now = clock.now()
+        refused = look_for_data(str(config.path), max(min(now + look, deadline), now + BRIEF_LOOK))
+        look = min(2 * look, _LONGEST_LOOK)
         late = missing(store.history(config.used_series(), *span).as_of(clock.just_after()))
         if not late or clock.now() >= deadline:
             break

@@ -1,27 +1,31 @@
 """Telling Prefect what a live run did. All of it is in the warehouse first."""
 
 import re
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 from datetime import date, timedelta
 from typing import Any
 
 from prefect import get_client, get_run_logger
 from prefect.artifacts import create_table_artifact
-from prefect.events import emit_event
 from prefect.runtime import flow_run
 
 from flexbid.config.model import Config
 from flexbid.market.calendar import Auction
+from flows import events
+from warehouse.layout import month_of
 from warehouse.ledger import Run
 from warehouse.query import query_rows
 from warehouse.summary import HINDSIGHT_DAYS
 
 _MOST_DAYS = 366
+_NAMING_S = 5
 _EVENTS = {
     "degraded": "flexbid.run.degraded",
     "missed": "flexbid.gate.missed",
-    "failed": "flexbid.run.failed",
+    "failed": events.FAILED,
 }
 _ROWS = """SELECT strftime(period_start, '%Y-%m-%dT%H:%MZ') AS period_start, {columns} FROM {view}
 WHERE mode = 'live' AND strategy = ? AND delivery_day = ? AND auction = ? ORDER BY ALL"""
@@ -32,8 +36,16 @@ FROM daily_results WHERE delivery_day BETWEEN ? AND ? ORDER BY ALL"""
 
 
 def name_run(config: Config, name: str) -> None:
-    with _optional("name the run"), get_client(sync_client=True) as client:
-        client.update_flow_run(flow_run.id, name=f"{config.portfolio.settings.name} {name}")
+    """In the background, since a slow server would hold up the step."""
+    run_id, name = flow_run.id, f"{config.portfolio.settings.name} {name}"
+
+    def rename() -> None:
+        with _optional("name the run"), get_client(sync_client=True) as client:
+            client.update_flow_run(run_id, name=name)
+
+    naming = threading.Thread(target=copy_context().run, args=(rename,), daemon=True)
+    naming.start()
+    naming.join(_NAMING_S)
 
 
 def steps(config: Config, runs: Iterable[Run]) -> None:
@@ -58,7 +70,7 @@ def results(config: Config, first: date, last: date) -> None:
 
 def refusals(config: Config, causes: Iterable[str]) -> None:
     for cause in causes:
-        _emit(config, "flexbid.source.refused", {"why": cause})
+        _emit(config, events.REFUSED, {"why": cause})
 
 
 def auction(config: Config, held: Auction, *, cleared: bool) -> None:
@@ -76,18 +88,17 @@ def auction(config: Config, held: Auction, *, cleared: bool) -> None:
 
 
 def _table(config: Config, name: str, description: str, sql: str, parameters: list[Any]) -> None:
+    days = [each for each in parameters if isinstance(each, date)]
+    months = {month_of(days[0] + timedelta(n)) for n in range((days[-1] - days[0]).days + 1)}
     key = re.sub(r"[^a-z0-9]+", "-", f"flexbid {config.portfolio.settings.name} {name}".lower())
     with _optional(f"publish {name}"):
-        columns, rows = query_rows(config.warehouse, sql, parameters)
+        columns, rows = query_rows(config.warehouse, sql, parameters, months)
         table = [dict(zip(columns, row, strict=True)) for row in rows]
         create_table_artifact(table, key=key, description=description)
 
 
 def _emit(config: Config, event: str, payload: dict[str, Any]) -> None:
-    name = config.portfolio.settings.name
-    get_run_logger().warning("%s: %s", event, payload)
-    resource = {"prefect.resource.id": f"flexbid.portfolio.{name}", "prefect.resource.name": name}
-    emit_event(event, resource, payload=payload)
+    events.emit(events.Event(event, config.portfolio.settings.name, payload))
 
 
 @contextmanager

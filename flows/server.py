@@ -4,22 +4,33 @@ import os
 import socket
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 from flexbid.errors import FlexbidError
 
+_ANSWER_S = 10
 _PRIVATE_URL = "FLEXBID_PRIVATE_API_URL"
 
 
 @contextmanager
-def prefect_api() -> Iterator[None]:
-    """Use the configured server, or else a private one that ends with this process."""
+def prefect_api(
+    *, no_server: bool = False, say: Callable[[str], None] | None = None
+) -> Iterator[None]:
+    """Use the configured server, or else a private one that ends with this process.
+
+    A server that only a Prefect profile names cannot be unset, so with `say` it may be away.
+    """
     from prefect.settings import get_current_settings, temporary_settings
 
-    if url := get_current_settings().api.url:
+    url = None if no_server else get_current_settings().api.url
+    if url and say and not os.environ.get("PREFECT_API_URL") and not answers():
+        say(
+            f"The Prefect server at {url} does not answer. This runs without it, and alerts nobody."
+        )
+    elif url:
         check_reachable(url)
         yield
         return
@@ -45,9 +56,9 @@ def is_private() -> bool:
     return url is not None and url == os.environ.get(_PRIVATE_URL)
 
 
-def warm_up() -> None:
+def warm_up(*, anyway: bool = False) -> None:
     """Let the private server start while the caller is still importing."""
-    if not os.environ.get("PREFECT_API_URL"):
+    if anyway or not os.environ.get("PREFECT_API_URL"):
         _scratch_server()
 
 
@@ -58,14 +69,23 @@ def stop_scratch_server() -> None:
 
 
 def check_reachable(url: str, otherwise: str = "unset PREFECT_API_URL") -> None:
+    # The private one may still be starting.
+    if not is_private() and (error := _health_error()):
+        raise FlexbidError(
+            f"The Prefect server at {url} does not answer ({type(error).__name__}). "
+            f"Start it with `prefect server start`, or {otherwise}."
+        )
+
+
+def answers() -> bool:
+    return _health_error() is None
+
+
+def _health_error() -> Exception | None:
     from prefect import get_client
 
-    with get_client(sync_client=True) as client:
-        if error := client.api_healthcheck():
-            raise FlexbidError(
-                f"The Prefect server at {url} does not answer ({type(error).__name__}). "
-                f"Start it with `prefect server start`, or {otherwise}."
-            )
+    with get_client({"timeout": _ANSWER_S}, sync_client=True) as client:
+        return client.api_healthcheck()
 
 
 @cache

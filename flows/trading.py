@@ -1,6 +1,7 @@
 """The flows behind `flexbid ingest`, `run` and `backfill`."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import chain, groupby
@@ -14,8 +15,9 @@ from flexbid.errors import ConfigError, SourceError
 from flexbid.market.names import DAY_AHEAD
 from flexbid.strategy import DEFAULT_STRATEGY
 from flows import publish
-from flows.accounts import with_following
+from flows.accounts import resettle_range, with_following
 from flows.batch import Batch, Outcome, raise_if_any, trade_batch
+from flows.events import reporting_failure
 from flows.look import BRIEF_LOOK, look_for_data
 from flows.progress import days_finished
 from flows.workers import run_batches
@@ -38,17 +40,31 @@ def ingest_sources(config_path: str = "flexbid.toml") -> IngestResult:
 
 
 @flow(name="flexbid-run", flow_run_name="run {day}")
-def run_day(day: date, config_path: str = "flexbid.toml", strategies: Sequence[str] = ()) -> None:
-    """Ingest, then take one day as far as its data allows: live before its gate, else simulated."""
+def run_day(
+    day: date,
+    config_path: str = "flexbid.toml",
+    strategies: Sequence[str] = (),
+    force: bool = False,
+) -> None:
+    """Ingest, then take one day as far as its data allows: live before its gate, else simulated.
+
+    With `force`, decide again although the inputs are unchanged.
+    """
     config = load_config(config_path)
     names = tuple(dict.fromkeys(strategies or [config.operations.strategy]))
     live = [name for name in names if _is_live(config, day, name)]
+    with reporting_failure(config_path, "run", delivery_day=day) if live else nullcontext():
+        _run_day(config, day, names, live, force)
+
+
+def _run_day(
+    config: Config, day: date, names: Sequence[str], live: Sequence[str], force: bool
+) -> None:
     coming = [auction for auction in config.market.auctions(day) if auction.gate > clock.now()]
     refused: tuple[str, ...] = ()
     if live:  # A bad file must not cost a gate, so it is reported after the bid.
-        margin = timedelta(minutes=config.operations.gate_margin_minutes)
-        deadline = max(coming[0].gate - margin, clock.now() + BRIEF_LOOK) if coming else None
-        refused = look_for_data(config_path, deadline)
+        deadline = max(coming[0].decision_time, clock.now() + BRIEF_LOOK) if coming else None
+        refused = look_for_data(str(config.path), deadline)
         publish.refusals(config, refused)
     else:
         _ingest_all(config)
@@ -63,8 +79,10 @@ def run_day(day: date, config_path: str = "flexbid.toml", strategies: Sequence[s
             issue = tuple(auction.name for auction in coming[:1])
             batch = replace(batch, simulate=False, trade_live=True, issue=issue, refused=refused)
         batches.append(batch)
-    for batch in (*batches, *(replace(each, studies="only") for each in batches)):
-        outcome += trade_batch(batch)
+    for batch in batches:
+        outcome += trade_batch(replace(batch, force=force))
+    for batch in batches:
+        outcome += trade_batch(replace(batch, studies="only"))
     if live:
         outcome = with_following(config, {day}, outcome)
     publish.steps(config, [run for run in outcome.runs if run.key.mode == LIVE])
@@ -100,14 +118,16 @@ def backfill(
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
         batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))
     failures: dict[Batch, tuple[str, ...]] = {}
+    ingests_seen = SeriesStore(Layout(config.warehouse)).count()
     for batch, outcome in run_batches(
         batches, workers, dask, in_order=config.portfolio.memory_days > 0
     ):
         if batch not in failures:
             days_finished(len(batch.days) * len(batch.strategies) / len(names))
         failures[batch] = outcome.failures
+    meanwhile = resettle_range(config, start, end, ingests_seen)
     publish.results(config, start, end)
-    raise_if_any(tuple(chain.from_iterable(failures.values())))
+    raise_if_any(tuple({*chain.from_iterable(failures.values()), *meanwhile.failures}))
 
 
 def _is_live(config: Config, day: date, name: str) -> bool:

@@ -12,7 +12,6 @@ from prefect import Task
 from flexbid import load_config
 from flows import batch, live
 from tests.workspace import DAY, EVE, Workspace
-from warehouse import layout
 from warehouse.database import connect
 
 STRATEGY = "deterministic"
@@ -73,12 +72,12 @@ def simulate(space):
 def child(space, die_at_sync=None, die_after_s=None, barrier=None):
     """Ingest and simulate. A sync comes just before and just after each file is put in place."""
     Task.__call__, batch._COMMIT_EVERY_S = undecorated, -1
-    syncs, sync = count(1), layout._sync
+    syncs, sync = count(1), os.fsync
 
     def die():
         os.kill(os.getpid(), signal.SIGKILL)
 
-    layout._sync = lambda path: die() if next(syncs) == die_at_sync else sync(path)
+    os.fsync = lambda file: die() if next(syncs) == die_at_sync else sync(file)
     if die_after_s:
         timer = threading.Timer(die_after_s, die)
         timer.daemon = True

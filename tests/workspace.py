@@ -115,5 +115,5 @@ class Workspace:
         """The number of rows in each Parquet file, whether or not a view shows them."""
         return {
             str(path.relative_to(self.warehouse)): pq.read_metadata(path).num_rows
-            for path in self.warehouse.glob("*/*.parquet")
+            for path in self.warehouse.rglob("*.parquet")
         }

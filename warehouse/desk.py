@@ -286,8 +286,7 @@ class Desk:
     ) -> None:
         """Do a step and record it, unless it was last done on the same inputs."""
         self.attempting = self.attempting if key.step == "terms" else key
-        latest = self.ledger.latest(key)
-        if latest and latest.fingerprint == inputs:
+        if self.ledger.is_done(key, inputs):
             return
         started_at = clock.now()
         output = work()

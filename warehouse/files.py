@@ -1,6 +1,8 @@
-"""Reading and replacing the Parquet file of one table and month."""
+"""Rows as Arrow tables, and reading the Parquet files of one table and month."""
 
 from collections.abc import Mapping
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,10 @@ import pyarrow.parquet as pq
 
 from flexbid.errors import WarehouseError
 from schemas.tables import Table
-from schemas.validation import arrow_schema, validate
+from schemas.validation import arrow_schema
 from warehouse.layout import Layout, replace_file
+from warehouse.manifest import REMEDY, Entry, Manifest
+from warehouse.migration import load
 
 Columns = Mapping[str, Any]
 """Arrays or lists of one length, and single values that hold for every row."""
@@ -34,31 +38,39 @@ def to_arrow(table: Table, columns: Columns) -> pa.Table:
     return pa.Table.from_arrays([arrays[name] for name in schema.names], schema=schema)
 
 
-def read(layout: Layout, table: Table, part: str) -> pa.Table:
-    path = layout.file(table, part)
+def read(
+    layout: Layout, table: Table, part: str, manifest: Manifest | None = None, since: int = 0
+) -> pa.Table:
+    """The committed rows from number `since` on, by default as of now."""
+    parts, first = [arrow_schema(table).empty_table()], 0
+    for entry in (manifest or load(layout)).files(table.name, part):
+        if not entry.lost and (not since or first + entry.rows > since):
+            parts.append(read_file(layout, entry).slice(max(since - first, 0)))
+        first += entry.rows
+    return pa.concat_tables(parts)
+
+
+def read_file(layout: Layout, entry: Entry) -> pa.Table:
     try:
-        # One descriptor throughout, as a writer may put a new file in place at any moment.
-        with pq.ParquetFile(path) as file:
-            return file.read(use_threads=False)
-    except FileNotFoundError:
-        return arrow_schema(table).empty_table()
+        content = (layout.root / entry.path).read_bytes()
+        fault = entry.mismatch(layout.root, len(content), sha256(content).hexdigest())
+        if fault is None:
+            return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
     except (OSError, pa.ArrowException) as error:
-        raise WarehouseError(
-            f"{path} cannot be read ({error}). Restore it from a backup."
-        ) from None
+        fault = entry.unreadable(layout.root, error)
+    raise WarehouseError(f"{fault} {REMEDY}")
 
 
 def only_runs(rows: pa.Table, run_ids: pa.Array) -> pa.Table:
     return rows.filter(pc.is_in(rows["run_id"], run_ids))
 
 
-def write(layout: Layout, table: Table, part: str, stored: pa.Table, new: pa.Table) -> None:
-    """Replace the file with `stored` and `new`, once `new` has passed the table's checks."""
-    validate(table, new)
-    rows = pa.concat_tables([stored, new])
-    replace_file(layout.file(table, part), lambda draft: pq.write_table(rows, draft))
-
-
-def seed(layout: Layout, table: Table, part: str) -> None:
+def seed(table: Table, path: Path) -> None:
+    """A file with the table's columns and no rows."""
     rows = arrow_schema(table).empty_table()
-    replace_file(layout.file(table, part), lambda draft: pq.write_table(rows, draft))
+    try:
+        is_right = pq.ParquetFile(pa.BufferReader(path.read_bytes())).read().equals(rows)
+    except (OSError, pa.ArrowException):
+        is_right = False
+    if not is_right:
+        replace_file(path, lambda draft: pq.write_table(rows, draft))

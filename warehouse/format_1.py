@@ -67,6 +67,8 @@ def imbalance_prices(desk: Desk, long: Floats, short: Floats) -> tuple[Floats, F
     if (run := desk.done("settle", None)) is None:
         return long, short
     stored = desk.ledger.rows(SETTLEMENT, run)
+    if not len(stored):  # It is being rebuilt.
+        return long, short
     price, imbalance_mwh = (
         rows.floats(stored, name) for name in ("imbalance_price_eur_mwh", "imbalance_mwh")
     )

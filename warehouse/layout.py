@@ -1,50 +1,56 @@
-"""Where things are in a warehouse folder, and its format version."""
+"""Where things are in a warehouse folder, its format version, and safe ways to write there."""
 
 import json
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from uuid import uuid4
 
 from flexbid.errors import WarehouseError
-from schemas.tables import Table
 
 FORMAT_VERSION = 2
-_LOCK_TIMEOUT_S = 600
+_TURN_S, _STUCK_TURN_S = 2.0, 0.05
+_stuck: set[Path] = set()
 
 
 @dataclass(frozen=True)
 class Layout:
     root: Path
+    rebuilding: frozenset[str] = frozenset()
+    """Damaged files to go on without, while their steps are done again."""
 
     @property
     def stamp(self) -> Path:
         return self.root / "format.json"
 
     @property
+    def manifest(self) -> Path:
+        return self.root / "manifest.json"
+
+    @property
+    def spare_manifest(self) -> Path:
+        return self.root / "manifest.spare.json"
+
+    @property
     def database(self) -> Path:
         return self.root / "warehouse.duckdb"
 
-    def file(self, table: Table, part: str) -> Path:
-        return self.root / table.name / f"{part}.parquet"
+    @property
+    def drafts(self) -> Path:
+        return self.root / "drafts"
 
     def check_format(self) -> bool:
         """Whether the warehouse exists. One that this release cannot read is refused untouched."""
-        return self._version() > 0
+        return self.version() > 0 or self.manifest.exists()
 
-    def upgrade(self) -> None:
-        """Mark the folder as of this format, before anything is written that only it can read.
+    def write_stamp(self) -> None:
+        stamp = json.dumps({"format_version": FORMAT_VERSION})
+        replace_file(self.stamp, lambda draft: draft.write_text(stamp + "\n"))
 
-        Format 2 only adds tables, so this one rename is the whole migration from format 1.
-        """
-        if self._version() < FORMAT_VERSION:
-            with self.lock("format"):
-                stamp = json.dumps({"format_version": FORMAT_VERSION})
-                replace_file(self.stamp, lambda draft: draft.write_text(stamp + "\n"))
-
-    def _version(self) -> int:
+    def version(self) -> int:
         try:
             version: int = json.loads(self.stamp.read_text())["format_version"]
             newer = version > FORMAT_VERSION
@@ -52,28 +58,36 @@ class Layout:
             return 0
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise WarehouseError(
-                f"{self.stamp} cannot be read ({error}). Restore it from a backup."
+                f"{self.stamp} cannot be read ({error}). Put it back, or run `flexbid repair`."
             ) from None
         if newer:
-            raise WarehouseError(
+            raise NewerFormatError(
                 f"{self.root} has format version {version}, and this Flexbid reads up to "
                 f"{FORMAT_VERSION}. Upgrade Flexbid. Nothing was changed."
             )
         return version
 
     @contextmanager
-    def lock(self, name: str) -> Iterator[None]:
-        """Exclude other writers. Readers need no lock, and a killed process leaves none."""
+    def turn(self, name: str) -> Iterator[None]:
+        """Let another writer finish first, but only briefly: it may hang, and a gate will not wait.
+
+        This only saves work. Commits are safe without it.
+        """
         from filelock import FileLock, Timeout  # It imports asyncio, which queries can do without.
 
+        path = self.root / "locks" / f"{name}.lock"
+        with self.writing(), ExitStack() as stack:
+            try:
+                stack.enter_context(FileLock(path, _STUCK_TURN_S if path in _stuck else _TURN_S))
+                _stuck.discard(path)
+            except Timeout:
+                _stuck.add(path)
+            yield
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
         try:
-            with FileLock(self.root / "locks" / f"{name}.lock", timeout=_LOCK_TIMEOUT_S):
-                yield
-        except Timeout:
-            raise WarehouseError(
-                f"Another process has been writing {name} in {self.root} for {_LOCK_TIMEOUT_S} s. "
-                "Wait for it or stop it, then run the command again."
-            ) from None
+            yield
         except OSError as error:
             raise WarehouseError(
                 f"Cannot write to {self.root}: {error.strerror or error}. What was stored is "
@@ -81,25 +95,28 @@ class Layout:
             ) from None
 
 
+class NewerFormatError(WarehouseError):
+    """A later release wrote the warehouse."""
+
+
 def month_of(day: date) -> str:
     return f"{day.year:04}-{day.month:02}"
 
 
 def replace_file(path: Path, write: Callable[[Path], object]) -> None:
-    """Put a new version in place whole, or not at all. The caller holds the file's lock."""
-    draft = path.with_name(f".{path.name}.draft")
+    """Put a new version in place whole, or not at all."""
+    draft = path.with_name(f".{uuid4().hex}.draft")
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        draft.unlink(missing_ok=True)
         write(draft)
-        _sync(draft)
+        sync(draft)
         draft.replace(path)
-        _sync(path.parent)
+        sync(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -1,10 +1,6 @@
-"""The steps of one month of delivery days, and the rows that they wrote.
+"""The steps of one month of delivery days, and the rows that they wrote."""
 
-A step's rows count only once `runs` lists it, and that file is replaced last. So a commit
-appears whole or not at all, however many tables it touches and wherever it is interrupted.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any, NamedTuple
@@ -15,15 +11,25 @@ import pyarrow.compute as pc
 
 from flexbid import clock
 from flexbid.config.terms import series_of
+from flexbid.errors import FlexbidError, WarehouseError
 from flexbid.optimization.settings import SolveReport
-from schemas.tables import METERS, RUNS, STEP_TABLES, TERMS, Table
+from schemas.tables import MEMBER_BILLS, METERS, RUNS, SETTLEMENT, STEP_TABLES, TERMS, Table
 from schemas.validation import arrow_schema
 from warehouse import files
+from warehouse.changes import note_if_behind
+from warehouse.commits import Commit, transact
 from warehouse.files import Columns
 from warehouse.layout import Layout, month_of
+from warehouse.manifest import Entry, Manifest
+from warehouse.migration import load
+from warehouse.rebuilding import REBUILT_BY
 from warehouse.views import NO_OUTPUT
 
 _TOO_LATE = "the orders were ready only after the gate"
+
+
+class WrittenOffError(FlexbidError):
+    """A step needs rows that `flexbid repair` has written off."""
 
 
 class StepKey(NamedTuple):
@@ -79,12 +85,15 @@ _OWN_COLUMNS = tuple(
 class Ledger:
     """Reads its own writes at once; others see them after `commit`."""
 
-    def __init__(self, layout: Layout, month: str, ingests_seen: int = 0) -> None:
+    def __init__(self, layout: Layout, month: str, ingests_seen: int | None = None) -> None:
+        """`ingests_seen` is for steps that read series. Others are as good on any data."""
         self._layout, self._month, self._ingests_seen = layout, month, ingests_seen
         self.committed: list[Run] = []
         self._others: dict[str, Ledger] = {}
         self._pending: dict[str, tuple[Run, dict[Table, pa.Table]]] = {}
-        self._load()
+        self._forced: set[str] = set()
+        self._runs_of: dict[Entry, list[Run]] = {}
+        self._load(load(layout))
 
     def of_day(self, day: date) -> "Ledger":
         """This ledger, or another month's to read from."""
@@ -114,10 +123,32 @@ class Ledger:
         keys += [key for key in self._latest if key.mode == "live"]
         return sorted({(k.strategy, k.mode) for k in keys if k.strategy and k.delivery_day == day})
 
+    def is_done(self, key: StepKey, fingerprint: str) -> bool:
+        """Whether the step's last attempt was on these inputs, and is not to be repeated."""
+        latest = self._latest.get(key)
+        return bool(latest and latest.fingerprint == fingerprint and not self.is_void(latest))
+
+    def is_void(self, run: Run) -> bool:
+        """Whether it has to be done again, by request or for rows that were lost."""
+        return run.run_id in self._forced or any(
+            self._may_hold(entry, run)
+            and (
+                REBUILT_BY[entry.table] == run.key.step
+                if entry.table in REBUILT_BY
+                else run.key.mode == "simulated"
+            )
+            for entry in self._written_off
+        )
+
+    def force(self, wanted: Callable[[StepKey], bool]) -> None:
+        self._forced |= {run.run_id for key, run in self._latest.items() if wanted(key)}
+
+    def all_current(self) -> list[Run]:
+        return list(self._current.values())
+
     def series_in_use(self) -> set[str]:
         """Those that the month's days read, which the configuration may have dropped since."""
-        metered = files.read(self._layout, METERS, self._month)["series"].drop_null()
-        terms = files.read(self._layout, TERMS, self._month)
+        metered, terms = self._table(METERS)[0]["series"].drop_null(), self._table(TERMS)[0]
         assets = terms["settings"].filter(pc.equal(terms["kind"], "asset")).unique().to_pylist()
         return {
             *metered.unique().to_pylist(),
@@ -125,12 +156,25 @@ class Ledger:
         }
 
     def rows(self, table: Table, run: Run) -> pa.Table:
+        """A run's rows of a table lie in one file, so only damage to that one stops it."""
         if run.run_id in self._pending:
             return self._pending[run.run_id][1].get(table, arrow_schema(table).empty_table())
-        if table not in self._stored:
-            self._stored[table] = files.read(self._layout, table, self._month)
-        stored = self._stored[table]
-        return stored.filter(pc.equal(stored["run_id"], run.run_id))
+        stored, unread = self._table(table)
+        rows = stored.filter(pc.equal(stored["run_id"], run.run_id))
+        for entry, error in unread.items() if not len(rows) else ():
+            if not self._may_hold(entry, run):
+                continue
+            if error:
+                raise error
+            if table not in (
+                SETTLEMENT,
+                MEMBER_BILLS,
+            ):  # A new one only compares itself with these.
+                day = run.key.delivery_day
+                raise WrittenOffError(
+                    f"The {table.name} of {day} were written off with {entry.path}."
+                )
+        return rows
 
     def record(self, run: Run, outputs: Mapping[Table, Sequence[Columns]]) -> None:
         shared = run.key._asdict() | {"run_id": run.run_id}
@@ -149,55 +193,94 @@ class Ledger:
             for run_id, (run, tables) in self._pending.items()
             if (run.key.delivery_day, run.key.strategy, run.key.mode) != (day, strategy, mode)
         }
-        self._load()
+        self._load(load(self._layout))
         for run, _ in self._pending.values():
             self._index(run)
 
     def commit(self) -> None:
-        if not self._pending:
-            return
-        with self._layout.lock(self._month):
-            stored_runs = self._load()
-            pending, self._pending = self._pending, {}
-            new = []
-            for run, tables in pending.values():
-                latest = self._latest.get(run.key)
-                # Another process may have done the same step meanwhile.
-                if latest and (latest.fingerprint, latest.status) == (run.fingerprint, run.status):
-                    continue
-                if latest and latest.ingests_seen > self._ingests_seen:
-                    continue  # Or done it on newer data.
-                if run.gate and clock.now() >= run.gate:
-                    if run.key in self._current:
-                        continue  # The orders that stood at the gate stay.
-                    run, tables = replace(run, status="missed", fallbacks=_TOO_LATE), {}
-                version = latest.version + 1 if latest else 1
-                run = replace(run, version=version, ingests_seen=self._ingests_seen)
-                self._index(run)
-                new.append((run, tables))
-            if new:
-                self._write(stored_runs, new)
-                self.committed += [run for run, _ in new]
+        if self._pending:
+            self.committed += transact(self._layout, self._month, self._write)
+            self._pending = {}
+            self._load(load(self._layout))
 
-    def _write(self, stored_runs: pa.Table, new: list[tuple[Run, dict[Table, pa.Table]]]) -> None:
-        layout, month = self._layout, self._month
-        layout.upgrade()
+    def _write(self, commit: Commit) -> list[Run]:
+        month = self._month
+        commit.files(RUNS, month)
+        self._load(commit.base)
+        new = list(self._news(commit))
+        reach = commit.base.rows(RUNS.name, month) + len(new)
         for table in STEP_TABLES:
             if parts := [tables[table] for _, tables in new if table in tables]:
-                # Rows of runs that never committed are dropped on the way.
-                kept = files.only_runs(files.read(layout, table, month), stored_runs["run_id"])
-                files.write(layout, table, month, kept, pa.concat_tables(parts).combine_chunks())
-        rows = pa.Table.from_pylist([run.to_row() for run, _ in new], arrow_schema(RUNS))
-        files.write(layout, RUNS, month, stored_runs, rows)
+                commit.append(table, month, pa.concat_tables(parts).combine_chunks(), reach)
+        runs = [run for run, _ in new]
+        rows = pa.Table.from_pylist([run.to_row() for run in runs], arrow_schema(RUNS))
+        commit.append(RUNS, month, rows)
+        if runs and self._ingests_seen is not None:
+            note_if_behind(commit, self._ingests_seen)
+        return runs
 
-    def _load(self) -> pa.Table:
-        runs = files.read(self._layout, RUNS, self._month)
-        self._stored: dict[Table, pa.Table] = {}
+    def _news(self, commit: Commit) -> Iterator[tuple[Run, dict[Table, pa.Table]]]:
+        seen = self._ingests_seen or 0
+        for run, tables in self._pending.values():
+            latest = self._latest.get(run.key)
+            # Another process may have done the same step meanwhile.
+            if latest and latest.status == run.status and self.is_done(run.key, run.fingerprint):
+                continue
+            if latest and latest.ingests_seen > seen:
+                continue  # Or done it on newer data.
+            if run.gate and clock.now() < run.gate:
+                commit.deadline = min(run.gate, commit.deadline or run.gate)
+            elif run.gate:
+                if run.key in self._current:
+                    continue  # The orders that stood at the gate stay.
+                run, tables = replace(run, status="missed", fallbacks=_TOO_LATE), {}
+            run = replace(run, version=latest.version + 1 if latest else 1, ingests_seen=seen)
+            self._index(run)
+            yield run, tables
+
+    def _load(self, manifest: Manifest) -> None:
+        self._stored: dict[Table, tuple[pa.Table, dict[Entry, WarehouseError | None]]] = {}
         self._current: dict[StepKey, Run] = {}
         self._latest: dict[StepKey, Run] = {}
-        for row in runs.select([*StepKey._fields, *_OWN_COLUMNS]).to_pylist():
-            self._index(Run.from_row(row))
-        return runs
+        self._numbers: dict[str, int] = {}
+        first, known = 0, self._runs_of
+        self._runs_of = {}
+        for entry in manifest.files(RUNS.name, self._month):
+            if not entry.lost:
+                runs = self._runs_of[entry] = known.get(entry) or self._read_runs(entry)
+                for number, run in enumerate(runs, first):
+                    self._numbers[run.run_id] = number
+                    self._index(run)
+            first += entry.rows
+        self._written_off = [
+            entry
+            for table in STEP_TABLES
+            for entry in manifest.files(table.name, self._month)
+            if entry.lost or entry.path in self._layout.rebuilding
+        ]
+
+    def _read_runs(self, entry: Entry) -> list[Run]:
+        rows = files.read_file(self._layout, entry).select([*StepKey._fields, *_OWN_COLUMNS])
+        return [Run.from_row(row) for row in rows.to_pylist()]
+
+    def _table(self, table: Table) -> tuple[pa.Table, dict[Entry, WarehouseError | None]]:
+        """The rows that can be read, and the other files. Those written off have no error."""
+        if table not in self._stored:
+            parts = [arrow_schema(table).empty_table()]
+            unread: dict[Entry, WarehouseError | None] = {}
+            for entry in load(self._layout).files(table.name, self._month):
+                try:
+                    if entry in self._written_off:
+                        unread[entry] = None
+                    else:
+                        parts.append(files.read_file(self._layout, entry))
+                except WarehouseError as error:
+                    unread[entry] = error
+            self._stored[table] = pa.concat_tables(parts), unread
+        return self._stored[table]
+
+    def _may_hold(self, entry: Entry, run: Run) -> bool:
+        return self._numbers.get(run.run_id, entry.reach) < entry.reach
 
     def _index(self, run: Run) -> None:
         self._latest[run.key] = run

@@ -1,6 +1,6 @@
 """Running SQL on the views, with plain Python values as the result."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 
 def query_rows(
-    root: Path, sql: str, parameters: Sequence[object] = ()
+    root: Path, sql: str, parameters: Sequence[object] = (), months: Collection[str] | None = None
 ) -> tuple[list[str], list[tuple[Any, ...]]]:
-    """The column names and the rows."""
-    with connect(root, sql) as connection:
+    """The column names and the rows. `months` limits the delivery days that it can see."""
+    with connect(root, sql, months) as connection:
         try:
             result = connection.execute(sql, parameters)
             if result is None:

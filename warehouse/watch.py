@@ -1,10 +1,11 @@
 """When live runs looked for each series. This is the evidence that a value came late."""
 
-import json
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
+from typing import Any
 
-from warehouse.layout import Layout, replace_file
+from warehouse.commits import Notes, take_note
+from warehouse.layout import Layout
 
 # The first look also covers what had just been due; anything older is history.
 _REACH = timedelta(days=2)
@@ -14,23 +15,20 @@ _PAUSE = timedelta(days=7)
 Span = tuple[datetime, datetime]
 
 
-def watched(layout: Layout) -> dict[str, Span]:
+def watched(notes: Mapping[str, Any]) -> dict[str, Span]:
     """For each series, the publication times that a live run has already looked for."""
-    try:
-        spans = json.loads((layout.root / "watched.json").read_text())
-    except FileNotFoundError:
-        return {}
     return {
         series: (datetime.fromisoformat(since), datetime.fromisoformat(until))
-        for series, (since, until) in spans.items()
+        for series, (since, until) in notes.get("watched", {}).items()
     }
 
 
-def note_look(layout: Layout, series: Iterable[str], time: datetime) -> None:
-    with layout.lock("watched"):
-        spans = watched(layout)
+def note_look(layout: Layout, series: Collection[str], time: datetime) -> None:
+    def edit(notes: Notes, _: object) -> None:
+        spans = watched(notes)
         for name in series:
             since, until = spans.get(name, (time - _REACH, time))
             spans[name] = (time - _REACH if time - until > _PAUSE else since, max(until, time))
-        text = json.dumps(spans, default=datetime.isoformat, indent=1)
-        replace_file(layout.root / "watched.json", lambda draft: draft.write_text(text))
+        notes["watched"] = {name: [t.isoformat() for t in span] for name, span in spans.items()}
+
+    take_note(layout, edit)

@@ -6,7 +6,7 @@ import pytest
 
 from flexbid import clock
 from flexbid.errors import DaysFailedError, SourceError
-from flows import publish
+from flows import events as flow_events
 from tasks import bid as bid_task
 from tests.rehearsal import STRATEGY, add, auction, bid, clear, settle, small_desk
 from tests.workspace import DAY, EVE, local
@@ -25,7 +25,7 @@ def desk(prefect, tmp_path):
 def events(monkeypatch):
     seen = []
     monkeypatch.setattr(
-        publish, "emit_event", lambda name, _, payload: seen.append((name, payload))
+        flow_events, "emit_event", lambda name, _, payload: seen.append((name, payload))
     )
     return seen
 

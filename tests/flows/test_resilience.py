@@ -3,6 +3,7 @@ import multiprocessing
 import os
 import random
 import signal
+import stat
 import subprocess
 import sys
 import time
@@ -17,7 +18,6 @@ from prefect import Task
 from flexbid.errors import WarehouseError
 from tests.rehearsal import STRATEGY, child, results, simulate, small_desk, undecorated
 from tests.workspace import DAY, EVE, Workspace
-from warehouse import layout
 from warehouse.database import open_warehouse
 
 PATIENCE_S = 300
@@ -97,16 +97,16 @@ def test_two_runs_at_once_store_each_step_once(desk, undisturbed, processes):
 
 def test_a_full_disk_at_each_write_is_explained_and_loses_nothing(desk, undisturbed, monkeypatch):
     open_warehouse(desk.warehouse)
-    sync, room = layout._sync, 0
+    sync, room = os.fsync, 0
 
-    def fill_up(path):
+    def fill_up(file):
         nonlocal room
-        room -= path.is_file()
+        room -= stat.S_ISREG(os.fstat(file).st_mode)
         if room < 0:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        sync(path)
+        sync(file)
 
-    monkeypatch.setattr(layout, "_sync", fill_up)
+    monkeypatch.setattr(os, "fsync", fill_up)
     for work in (Workspace.ingest, simulate):
         errors = []
         for room in count():  # noqa: B007

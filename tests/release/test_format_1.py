@@ -1,6 +1,7 @@
 """A warehouse that release 81aba4d wrote: a simulated day, a live one, and one still to deliver."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,13 +9,14 @@ import tarfile
 from datetime import date, timedelta
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
-from flexbid.errors import DaysFailedError
+from flexbid.errors import DaysFailedError, FlexbidError
 from flows import live
 from tests.workspace import Workspace, local
-from warehouse.database import connect
+from warehouse.database import connect, open_warehouse
 
 SIMULATED, LIVE, CLEARED = (date(2026, 5, day) for day in (11, 12, 13))
 
@@ -127,14 +129,14 @@ def test_a_kill_at_any_point_of_the_migration_loses_nothing(released, tmp_path):
     """Each file is synced just before and just after it is put in place."""
     script = """
 import os, signal, sys, itertools, pathlib
-from warehouse import database, layout
-syncs, sync = itertools.count(1), layout._sync
+from warehouse import database
+syncs, sync = itertools.count(1), os.fsync
 die = lambda: os.kill(os.getpid(), signal.SIGKILL)
-layout._sync = lambda path: die() if next(syncs) == int(sys.argv[2]) else sync(path)
-database.open_warehouse(pathlib.Path(sys.argv[1])).upgrade()
+os.fsync = lambda file: die() if next(syncs) == int(sys.argv[2]) else sync(file)
+database.open_warehouse(pathlib.Path(sys.argv[1]))
 """
     formats = []
-    for count in (1, 8, 17, 19, 21, 22, 99):
+    for count in (1, 2, 4, 12, 99):
         space = released.copy(tmp_path / f"killed-{count}")
         done = subprocess.run(
             [sys.executable, "-c", script, space.warehouse, str(count)], check=False
@@ -142,4 +144,26 @@ database.open_warehouse(pathlib.Path(sys.argv[1])).upgrade()
         assert done.returncode == (0 if count == 99 else -signal.SIGKILL)
         formats.append(json.loads((space.warehouse / "format.json").read_text())["format_version"])
         assert changed_views(space) == []
-    assert formats == [1, 1, 1, 1, 1, 2, 2]
+        open_warehouse(space.warehouse)
+        assert changed_views(space) == []
+    assert (formats[0], formats[-2:]) == (1, [2, 2])
+
+
+def test_outside_tools_see_the_migrated_warehouse_whole(released):
+    with duckdb.connect(open_warehouse(released.warehouse).database) as outside:
+        for view in ("bids", "settlement", "series", "runs", "member_bills"):
+            then = pd.read_parquet(released.folder / "views" / f"{view}.parquet")
+            assert outside.sql(f"SELECT count(*) FROM {view}").fetchall() == [(len(then),)]
+
+
+def test_damage_from_before_the_migration_is_named_and_can_be_undone(released):
+    bids = released.warehouse / "bids" / "2026-05.parquet"
+    shutil.copy(bids, bids.with_name("2026-05 (copy).parquet"))
+    (released.warehouse / "watched.json").write_text("")
+    kept = bids.rename(released.folder / "kept")
+    for _ in range(2):
+        with pytest.raises(FlexbidError, match=r"bids/2026-05\.parquet is missing"):
+            released.rows("FROM bids")
+        open_warehouse(released.warehouse)
+    kept.rename(bids)
+    assert changed_views(released) == []

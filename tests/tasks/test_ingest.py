@@ -3,8 +3,10 @@ from itertools import permutations
 import pandas as pd
 import pytest
 
+from flexbid.grid import Grid
 from tests.workspace import DAY, EVE, Workspace, local
-from warehouse.series import Counts
+from warehouse.layout import Layout
+from warehouse.series import Counts, SeriesStore
 
 PORTFOLIO = """
 market = { preset = "omie" }
@@ -143,3 +145,68 @@ def test_changed_settings_keep_the_periods_that_a_rolling_file_has_dropped(space
     space.edit_config("end + 1h", "end + 3h")
     space.ingest()
     assert space.rows(VALUES) == [(1,), (2,), (3,), (4,)]
+
+
+def correct(space, value):
+    """A second file, which sorts before the first, revises the second reading."""
+    path = space.folder / "meter-fix.csv"
+    path.write_text(f"period_start,use\n{DAY}T10:00:00Z,1\n{DAY}T10:15:00Z,{value}")
+    space.ingest()
+    return path
+
+
+@pytest.mark.parametrize("is_archived", [True, False])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda space: space.edit_config(
+            '"omie"', '"omie", day_ahead = [{ from = 2026-01-01, gate = "D-1 11:00" }]'
+        ),
+        lambda space: space.edit_config('"omie"', '"omie", zone = "PT"'),
+        lambda space: space.edit_config("end + 1h", "end + 3h"),
+        lambda space: write_meter(space, 1, 2, ""),
+    ],
+    ids=["timetable", "zone", "known_at", "grown"],
+)
+def test_reading_a_file_again_does_not_undo_a_correction(space, set_clock, is_archived, change):
+    space.edit_config("meter.csv", "meter*.csv")
+    space.ingest()
+    set_clock(LATER)
+    fix = correct(space, 7)
+    if is_archived:
+        fix.unlink()
+    change(space)
+    for _ in range(2):
+        space.ingest()
+        assert space.rows("SELECT value FROM series_latest ORDER BY period_start") == [(1,), (7,)]
+        with (space.folder / "meter.csv").open("a") as file:
+            file.write("\n")
+    write_meter(space, 1, 9)
+    space.ingest()
+    assert space.rows("SELECT value FROM series_latest ORDER BY period_start") == [(1,), (9,)]
+
+
+def test_what_was_known_before_a_correction_outlasts_new_settings(space, set_clock):
+    space.edit_config("meter.csv", "meter*.csv")
+    space.ingest()
+    set_clock(LATER)
+    correct(space, 7).unlink()
+    space.edit_config('"omie"', '"omie", zone = "PT"')
+    space.ingest()
+    grid = Grid(pd.Timestamp(f"{DAY}T10:00Z").to_pydatetime(), 15, 2)
+    history = SeriesStore(Layout(space.warehouse)).history(("homes",), grid.start, grid.end)
+    assert [list(history.as_of(time).values("homes", grid)) for time in (NOW, LATER)] == [
+        [1, 2],
+        [1, 7],
+    ]
+
+
+def test_a_file_that_changes_with_no_news_keeps_one_row_in_ingests(space):
+    for _ in range(5):
+        with (space.folder / "meter.csv").open("a") as file:
+            file.write("\n")
+        space.ingest()
+    assert space.rows("SELECT added, unchanged FROM ingests ORDER BY recorded_at") == [
+        (2, 0),
+        (0, 2),
+    ]

@@ -3,8 +3,8 @@ from datetime import UTC, date, datetime
 import pytest
 
 from flexbid.errors import WarehouseError
-from schemas.tables import BIDS, RUNS
-from warehouse import files
+from schemas.tables import BIDS
+from warehouse import files, publishing
 from warehouse.database import open_warehouse
 from warehouse.ledger import Ledger, Run, StepKey
 from warehouse.query import query_rows
@@ -33,18 +33,14 @@ def quantities(layout, view="bids"):
 
 
 def test_a_commit_interrupted_between_files_shows_nothing(layout, monkeypatch):
-    write = files.write
-
-    def fail_at_runs(layout, table, *rest):
-        if table is RUNS:
-            raise OSError("disk full")
-        write(layout, table, *rest)
+    def fail(*_):
+        raise OSError("disk full")
 
     with monkeypatch.context() as patch:
-        patch.setattr(files, "write", fail_at_runs)
+        patch.setattr(publishing, "_write", fail)
         with pytest.raises(WarehouseError, match="disk full"):
             with_bid(layout, 1.0).commit()
-    assert len(files.read(layout, BIDS, MONTH)) == 1
+    assert len(list((layout.root / "bids" / MONTH).iterdir())) == 1
     assert quantities(layout) == quantities(layout, "bids_versions") == []
 
     with_bid(layout, 2.0).commit()

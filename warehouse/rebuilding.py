@@ -1,0 +1,21 @@
+"""The tables that follow from decisions and data, and the step that works each one out."""
+
+from schemas import tables
+
+REBUILT_BY = {
+    table.name: step
+    for step, made in {
+        "clear": (tables.TRADES,),
+        "deliver": (
+            *(tables.DELIVERIES, tables.BUS_DELIVERIES, tables.FEEDER_DELIVERIES),
+            *(tables.BREACHES, tables.EV_SESSIONS),
+        ),
+        "settle": (tables.SETTLEMENT, tables.ASSET_RESULTS),
+        "bill": (tables.MEMBER_BILLS, tables.AGGREGATOR_MARGIN),
+        "score": (tables.FORECAST_SCORES,),
+        "trade_locally": (tables.LOCAL_TRADES, tables.LOCAL_RESULTS),
+        "group_tariffs": (tables.TARIFF_GROUPS,),
+        "study_islanding": (tables.ISLANDING,),
+    }.items()
+    for table in made
+}

@@ -1,0 +1,86 @@
+"""Which of the values that files offer are news, beside those that are stored."""
+
+from collections.abc import Collection, Mapping
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from warehouse.watch import Span
+
+_KEY = ["series", "period_start", "vintage"]
+
+
+def without_repeats(
+    offered: pd.DataFrame, stored: pd.DataFrame, retracted: Collection[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Set apart what a file that is read again still says, though another has corrected it.
+
+    Both frames have `file`, and `stored` has all versions, with `counts` on those that stay valid.
+    The second result has the repeats of the ingests now `retracted`, to go beneath the correction.
+    """
+    latest = stored.drop_duplicates(_KEY, keep="last")[[*_KEY, "value", "file", "revision"]]
+    older = stored.drop(index=latest.index).merge(latest, on=_KEY, suffixes=("", "_now"))
+    both = (
+        offered[offered["is_again"]]
+        .reset_index(names="position")
+        .merge(older, on=["series", "period_start", "value"], suffixes=("", "_then"))
+        .merge(latest[[*_KEY, "file"]], how="left", on=_KEY, suffixes=("", "_last"))
+    )
+    is_own = both["file"] == both["file_then"]
+    is_same_vintage = both["vintage"] == both["vintage_then"]
+    is_repeat = (
+        (is_same_vintage | (is_own & ~both["counts"]))  # A new `known_at` makes a new vintage.
+        & (both["value"] != both["value_now"])
+        & (both["file"] != both["file_now"])
+        & (both["file"] != both["file_last"])
+        & (both["revision"] <= both["revision_now"])
+    )
+    is_withdrawn = is_own & is_same_vintage & both["run_id"].isin(retracted)
+    beneath = both[is_repeat & is_withdrawn].drop_duplicates(_KEY, keep="last")
+    beneath = beneath.assign(known_at=beneath["published_at"])
+    return offered.drop(index=both["position"][is_repeat].unique()), beneath
+
+
+def _may_repeat(offered: pd.DataFrame) -> bool:
+    """False if each series comes in one run of rising times, which is quick to see."""
+    series, _ = pd.factorize(offered["series"])
+    is_later = np.diff(offered["period_start"].to_numpy("M8[us]").view(np.int64)) > 0
+    return not ((np.diff(series) > 0) | ((np.diff(series) == 0) & is_later)).all()
+
+
+def new_versions(
+    offered: pd.DataFrame, stored: pa.Table, now: datetime, spans: Mapping[str, Span]
+) -> pd.DataFrame:
+    """The offered rows that say something new, with the time from which they are known."""
+    if _may_repeat(offered):
+        # The highest revision wins, and among equals the file read last.
+        offered = offered.sort_values("revision", kind="stable").drop_duplicates(_KEY, keep="last")
+    if len(stored):
+        both, is_added, is_revised, is_reissued = _compare(offered, stored)
+    else:
+        both, is_added = offered, pd.Series(True, offered.index)
+        is_revised = is_reissued = ~is_added
+    published = both["published_at"]
+    on_time = is_added.copy()
+    for series in spans.keys() & set(both["series"].unique()):
+        on_time &= (both["series"] != series) | ~published.between(*spans[series])
+    known_at = published.where(on_time | (published > now), now)
+    both = both.assign(is_added=is_added, is_revised=is_revised, known_at=known_at)
+    return both[is_added | is_revised | is_reissued] if len(stored) else both
+
+
+def _compare(
+    offered: pd.DataFrame, stored: pa.Table
+) -> tuple[pd.DataFrame, "pd.Series[bool]", "pd.Series[bool]", "pd.Series[bool]"]:
+    """The offered rows, and which of them are added, revised and reissued."""
+    compared = ["value", "period_minutes", "revision"]
+    current = stored.select([*_KEY, *compared]).to_pandas().drop_duplicates(_KEY, keep="last")
+    both = offered.merge(current, how="left", on=_KEY, suffixes=("", "_stored"))
+    is_added = both["revision_stored"].isna()
+    same = np.isclose(both["value"], both["value_stored"], rtol=1e-12, atol=0, equal_nan=True)
+    same &= both["period_minutes"] == both["period_minutes_stored"]
+    is_revised = ~is_added & ~same & (both["revision"] >= both["revision_stored"])
+    # Kept even if equal, so that a revision in between cannot displace it later.
+    return both, is_added, is_revised, both["revision"] > both["revision_stored"]
