@@ -27,6 +27,7 @@ class Contents:
     readings: pd.DataFrame
     meters: list[MeterReadings]
     """These become readings only together with those of the entry's other files."""
+    warnings: tuple[str, ...] = ()
 
 
 def find_files(source: Source, folder: Path) -> list[Path]:
@@ -64,6 +65,7 @@ def read_file(content: bytes, file: str, source: Source, market: Market) -> pd.D
 def read_contents(content: bytes, file: str, source: Source, market: Market) -> Contents:
     """All that the entry wants of a file, or an error if any part of it is in doubt."""
     parts, meters, held, members = [], [], [], 0
+    warnings: list[str] = []
     for member, found in find_series(content, file, source, market):
         chosen = list(choose(found, member, source, market))
         if found.format == omie.FORMAT and not chosen and found.series[-1].is_other:
@@ -79,6 +81,7 @@ def read_contents(content: bytes, file: str, source: Source, market: Market) -> 
         else:
             held += found.series
         members += 1
+        warnings += found.warnings
         for series, name in chosen:
             if series.label in source.flip_sign or name in source.flip_sign:
                 series = replace(series, values=0.0 - series.values)  # Zero stays without a sign.
@@ -95,7 +98,7 @@ def read_contents(content: bytes, file: str, source: Source, market: Market) -> 
     readings = to_frame(parts)
     if members > 1 and source.service is None:
         refuse_clashes(readings, file)
-    return Contents(readings, meters)
+    return Contents(readings, meters, tuple(warnings))
 
 
 def refuse_clashes(readings: pd.DataFrame, file: str) -> None:

@@ -60,3 +60,5 @@ class Found:
     timezone: str | None
     """The zone in which the file's times were read."""
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """What the file lacks, though the rest of it is good."""

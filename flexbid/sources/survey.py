@@ -45,7 +45,7 @@ def survey(content: bytes, file: str, source: Source, market: Market) -> Survey:
     every = [(found, series) for found in members for series in found.series]
     zones = {zone_of(series.area) for _, series in every if series.series and series.area}
     zone = zone_of(source.zone or (zones.pop() if len(zones) == 1 else market.settings.zone))
-    notes = [note for found in members for note in found.notes]
+    notes = [note for found in members for note in (*found.notes, *found.warnings)]
 
     def has_unit(series: Labelled) -> bool:
         return series.unit is not None or series.label in source.units

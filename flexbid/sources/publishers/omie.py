@@ -28,10 +28,16 @@ def is_omie(head: str) -> bool:
 
 
 def read_omie(content: bytes, file: str, market: Market, zone: str) -> Found:
-    """A period of the auction that has no price gets NaN: the file says that it has no result."""
+    """A period of the auction that has no row gets NaN: the file says that it has no result.
+
+    A blank price says nothing and is left out, so that another source can supply it.
+    """
     text = decode(content, file)
     by_day = _prices_by_day(text, file, zone)
     name, auction, revision = _identify(text, file, by_day, market)
+    rows = [row for prices in by_day.values() for row in prices.values()]
+    blanks = [f"line {line}" for price, line in rows if price is None]
+    warnings = blank_warnings(blanks, len(rows), file)
     series = []
     for day in sorted({*by_day, auction.day}):
         grid = Grid.of_days(day, day, auction.rules.period_minutes, market.timezone)
@@ -40,6 +46,7 @@ def read_omie(content: bytes, file: str, market: Market, zone: str) -> Found:
         is_named = name != UNKNOWN_SESSION
         if is_named and not suffix:
             kept |= np.arange(grid.size) >= grid.index(auction.grid.start)
+        kept[[n - 1 for n, (price, _) in by_day.get(day, {}).items() if price is None]] = False
         size = int(kept.sum())
         series.append(
             Labelled(
@@ -55,11 +62,23 @@ def read_omie(content: bytes, file: str, market: Market, zone: str) -> Found:
                 is_other=not is_named,
             )
         )
-    return Found(FORMAT, series, market.timezone.key)
+    return Found(FORMAT, series, market.timezone.key, warnings=warnings)
 
 
-Prices = dict[int, tuple[float, int]]
-"""The price and its line, by period number."""
+def blank_warnings(places: list[str], periods: int, file: str) -> tuple[str, ...]:
+    if not places:
+        return ()
+    if len(places) == periods:
+        raise SourceError(f"{file}, {places[0]}: every price is blank. Download the file again.")
+    more = f", as in {len(places) - 1} more of its periods" if places[1:] else ""
+    return (
+        f"{file}, {places[0]}: the price is blank{more}. It is left missing and the rest is read. "
+        "A corrected file or a second source fills it.",
+    )
+
+
+Prices = dict[int, tuple[float | None, int]]
+"""The price, or None where it is blank, and its line, by period number."""
 
 
 def _prices_by_day(text: str, file: str, zone: str) -> dict[date, Prices]:
@@ -68,9 +87,9 @@ def _prices_by_day(text: str, file: str, zone: str) -> dict[date, Prices]:
     text = text.replace('"', "")
     if ";" not in text:  # A spreadsheet has saved it.
         text = text.replace("\t" if "\t" in text else "|" if "|" in text else ",", ";")
-    stripped = (line.strip("; \t") for line in text.split("\n"))
+    stripped = (line.lstrip("; \t") for line in text.split("\n"))
     lines = [(number, line) for number, line in enumerate(stripped, 1) if line]
-    if lines[-1][1] != "*":
+    if lines[-1][1].rstrip("; \t") != "*":
         raise SourceError(
             f"{file}, line {lines[-1][0]}: the file ends without the closing `*`, so it is "
             "truncated. Download it again."
@@ -80,8 +99,9 @@ def _prices_by_day(text: str, file: str, zone: str) -> dict[date, Prices]:
         fields = line.split(";")
         try:
             day, period = date(*map(int, fields[:3])), int(fields[3])
-            price = float(fields[_PRICE_FIELD[zone]].replace(",", "."))
-            if not math.isfinite(price):
+            cell = fields[_PRICE_FIELD[zone]].strip()
+            price = float(cell.replace(",", ".")) if cell else None
+            if not math.isfinite(price or 0):
                 raise ValueError
         except (ValueError, IndexError, TypeError):
             raise SourceError(
@@ -133,11 +153,11 @@ def _on_grid(prices: Prices, grid: Grid, day: date, auction: Auction, file: str)
                 f"{file}, line {line}: {day} has {grid.size} periods of {grid.minutes} minutes, "
                 f"so there is no period {period}. Download the file again."
             )
-        values[period - 1] = price
+        values[period - 1] = np.nan if price is None else price
     # An intraday auction starts anywhere, but every auction runs to the end of the day.
     first = 0 if auction.is_day_ahead else min(prices, default=1) - 1
-    if prices and np.isnan(values[first:]).any():
-        missing = first + int(np.isnan(values[first:]).argmax()) + 1
+    missing = min(set(range(first + 1, grid.size + 1)) - prices.keys(), default=None)
+    if prices and missing:
         line = prices.get(missing - 1, (0, 2))[1]
         raise SourceError(
             f"{file}, line {line}: period {missing} of the {grid.size} on {day} is missing. "

@@ -9,6 +9,7 @@ from flexbid.errors import SourceError
 from flexbid.grid import Grid
 from flexbid.market.names import AUCTIONS, DAY_AHEAD, price_series
 from flexbid.sources.labelled import Found, Labelled, Point
+from flexbid.sources.publishers.omie import blank_warnings
 from flexbid.sources.text import decode
 
 MADRID = ZoneInfo("Europe/Madrid")
@@ -52,6 +53,9 @@ def read_omie_report(content: bytes, file: str) -> Found:
     day, title = _day_and_title(rows[0], file)
     periods = _periods(rows[1], day, file)
     auction, series = _auction(title), []
+    if auction == DAY_AHEAD and periods[0] != (periods[-1][0], 0):
+        raise SourceError(f"{file}, line {rows[1][0]}: it does not start at period 1. {_AGAIN}")
+    warnings: tuple[str, ...] = ()
     for number, (label, *cells) in rows[2:]:
         if len(cells) < len(periods) or (len(cells) == len(periods) < len(rows[1][1]) - 1):
             raise SourceError(f"{file}, line {number}: the row is truncated. {_AGAIN}")
@@ -59,7 +63,11 @@ def read_omie_report(content: bytes, file: str) -> Found:
             continue
         name = auction if _MARGINAL.match(label) else None
         area = "PT" if "portug" in label.lower() else "ES"
-        today, eve = _points((number, cells), periods, day, name == DAY_AHEAD, file)
+        today, eve = _points((number, cells), periods, file)
+        if name == DAY_AHEAD:
+            size = periods[-1][0].size
+            blanks = [f"line {number}, period {n + 1}" for n in range(size) if not cells[n]]
+            warnings += blank_warnings(blanks, size, file)
         for points, suffix in ((today, ""), (eve, ".previous_day")):
             if points:
                 series.append(
@@ -74,7 +82,7 @@ def read_omie_report(content: bytes, file: str) -> Found:
                 )
     if not series:
         raise SourceError(f"{file}, line 1: the report {title!r} has no row of prices.")
-    return Found(f"OMIE report: {title}", series, MADRID.key)
+    return Found(f"OMIE report: {title}", series, MADRID.key, warnings=warnings)
 
 
 def _day_and_title(row: _Row, file: str) -> tuple[date, str]:
@@ -125,7 +133,7 @@ def _periods(row: _Row, day: date, file: str) -> list[tuple[Grid, int]]:
 
 
 def _points(
-    row: _Row, periods: list[tuple[Grid, int]], day: date, is_whole_day: bool, file: str
+    row: _Row, periods: list[tuple[Grid, int]], file: str
 ) -> tuple[list[Point], list[Point]]:
     line, cells = row
     today = periods[-1][0]
@@ -142,9 +150,4 @@ def _points(
         value = float(cell.replace(".", "").replace(",", ".") if "," in cell else cell)
         start_s = int(grid.start.timestamp()) + 60 * grid.minutes * index
         found[grid is not today].append((start_s, grid.minutes, value, 0))
-    if is_whole_day and len(found[0]) != today.size:
-        raise SourceError(
-            f"{file}, line {line}: {len(found[0])} of the {today.size} periods of {day} have a "
-            f"price. {_AGAIN}"
-        )
     return found

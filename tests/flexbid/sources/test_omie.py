@@ -4,7 +4,7 @@ import zipfile
 import pytest
 
 from flexbid.errors import SourceError
-from flexbid.sources.files import read_file
+from flexbid.sources.files import read_contents, read_file
 from flexbid.sources.settings import Source
 from tests.flexbid.builders import local, omie
 
@@ -77,6 +77,7 @@ BAD = [
     (content([*WHOLE[:3], "2024;09;10;4;1;n/a;", *WHOLE[4:]]), NAME, "line 5.*n/a"),
     (content([*WHOLE[:23], "2024;09;10;24;1;nan;"]), NAME, "line 25.*nan"),
     (content(WHOLE[:6] + WHOLE[7:]), NAME, "period 7 of the 24.*missing"),
+    (content([f"2024;09;10;{n};;;" for n in range(1, 25)]), NAME, "every price is blank"),
     (content(lines("2024-09-10", 1, 25)), NAME, "line 26.*no period 25"),
     (content([*WHOLE, "2024;09;10;1;9;9;"]), NAME, "line 26.*different price on line 2"),
     (content(lines("2024-09-11", 1, 24)), NAME, "line 2.*is for 2024-09-11"),
@@ -92,3 +93,23 @@ BAD = [
 def test_a_bad_file_is_refused_by_name_and_line(data, name, message):
     with pytest.raises(SourceError, match=f"^{name}.*{message}"):
         read(data, name)
+
+
+@pytest.mark.parametrize("row", ["2024;09;10;4;4.5;;", "2024;09;10;4;;;", "2024;09;10;4;4.5; "])
+@pytest.mark.parametrize(("kind", "name"), [("D", NAME), ("I", "marginalpibc_2024091001.1")])
+def test_a_blank_price_is_left_out_with_a_warning(row, kind, name):
+    data = content([*WHOLE[:3], row, *WHOLE[4:]], kind)
+    contents = read_contents(data, name, Source(path=name), omie())
+    assert contents.readings["value"].tolist() == [-n - 0.25 for n in range(1, 25) if n != 4]
+    assert contents.warnings[0].startswith(f"{name}, line 5: the price is blank.")
+
+
+def test_a_blank_price_in_a_report_is_left_out_with_a_warning():
+    text = (
+        "OMIE - Mercado de electricidad;;;10/09/2024;Precio del mercado diario (EUR/MWh);\n"
+        f";{';'.join(map(str, range(1, 25)))};\n"
+        f"Precio marginal (EUR/MWh);5,5;;{'7,5;' * 22}\n"
+    )
+    contents = read_contents(text.encode(), "r.txt", Source(path="r.txt"), omie())
+    assert contents.readings["value"].tolist() == [5.5] + [7.5] * 22
+    assert contents.warnings[0].startswith("r.txt, line 3, period 2: the price is blank.")
