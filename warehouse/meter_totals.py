@@ -14,11 +14,11 @@ from flexbid.grid import Grid
 from flexbid.history import END_OF_TIME
 from flexbid.sources.labelled import Labelled
 from flexbid.sources.mapping import to_part
+from flexbid.sources.meter_roll import Roll
 from flexbid.sources.meters.meter import meter_id
 from flexbid.sources.meters.totals import MeterReadings, add_up
 from flexbid.sources.plausibility import flat_line
 from flexbid.sources.readings import to_frame
-from flexbid.sources.services.raw import Shelf
 from flexbid.sources.settings import Source
 from warehouse.series import Delivery, SeriesStore
 
@@ -32,7 +32,7 @@ class MeterTotals:
         self.digest = sha256(json.dumps(list(digests.items())).encode()).hexdigest()
         entry = sha256(json.dumps([source.label, source.columns]).encode()).hexdigest()[:16]
         # Meters are remembered, so that one whose files are gone is still missed.
-        self._shelf = Shelf(config.warehouse / "raw" / "meters" / entry)
+        self._roll = Roll(config.warehouse / "raw" / "meters" / entry)
         self._seen: dict[str, list[str]] = {}
 
     def deliveries(
@@ -40,7 +40,7 @@ class MeterTotals:
     ) -> list[Delivery]:
         source = self._source
         members = {meter_id(name): member for name, member in source.meters.items()}
-        before = self._shelf.recall("seen") or {}
+        before = self._roll.read(warnings)
         self._seen = dict(before)
         by_series = defaultdict(list)
         for each in readings:
@@ -92,7 +92,7 @@ class MeterTotals:
         return [Delivery(source.label, self.file, self.digest, self._settings, to_frame(parts))]
 
     def remember(self) -> None:
-        self._shelf.note("seen", self._seen)
+        self._roll.add(self._seen)
 
 
 def _is_stored(total: Labelled, store: SeriesStore) -> np.ndarray:

@@ -27,13 +27,14 @@ def is_ignored(name: str) -> bool:
 class _Used:
     """Shared by nested archives, so that nesting does not multiply the limits."""
 
+    max_bytes: int
     size_bytes: int = 0
     members: int = 0
 
 
-def unpack(content: bytes, file: str) -> list[tuple[str, bytes]]:
+def unpack(content: bytes, file: str, max_bytes: int | None = None) -> list[tuple[str, bytes]]:
     """The name and content of each member, or of the file itself if it is no ZIP or a workbook."""
-    return list(_members(content, file, _Used(), 1))
+    return list(_members(content, file, _Used(max_bytes or limits.MAX_UNPACKED_BYTES), 1))
 
 
 def _members(content: bytes, file: str, used: _Used, depth: int) -> Iterator[tuple[str, bytes]]:
@@ -68,7 +69,7 @@ def _charge(entries: list[zipfile.ZipInfo], file: str, used: _Used, depth: int) 
     used.size_bytes += sum(entry.file_size for entry in entries)
     used.members += len(entries)
     for amount, limit, what in (
-        (used.size_bytes / 2**20, limits.MAX_UNPACKED_BYTES // 2**20, "MiB unpacked"),
+        (used.size_bytes / 2**20, used.max_bytes // 2**20, "MiB unpacked"),
         (used.members, limits.MAX_ZIP_MEMBERS, "members"),
         (depth, limits.MAX_ZIP_DEPTH, "levels of ZIP files"),
     ):

@@ -71,7 +71,7 @@ class Source(Settings):
     """The Prefect Secret block with the token, used when that variable is not set."""
     revision_days: int | None = Field(None, ge=0)
     """How long a day is checked for revisions, if not 400 days for what is published after
-    delivery and 7 for the rest."""
+    delivery, 30 for OMIE's files and 7 for the rest."""
     columns: dict[str, SeriesNames] = Field(default_factory=dict)
     """The series that each column, ENTSO-E item or ESIOS indicator goes into: a name, or a list."""
     unit: UnitText | None = None

@@ -2,7 +2,7 @@ import logging
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, timedelta
+from datetime import timedelta
 from importlib.resources import files
 
 import httpx
@@ -10,56 +10,16 @@ import pytest
 from prefect.blocks.system import Secret
 
 from flexbid.config.model import load_config
-from flexbid.demo.synthetic import synthetic_market
 from flexbid.errors import SourceError
+from flexbid.sources.services import clients
 from flexbid.sources.services.feed import feeds_of
 from flexbid.sources.services.http import retry_after_s
 from flexbid.sources.services.poll import poll
 from tasks.ingest import ingest, token_of
 from tests.services import TOKEN, Services, acknowledgement
-from tests.workspace import Workspace, local
+from tests.tasks.served import BASE, DAY, EVE, IMBALANCE, LOAD, NEXT, OMIE, stored, truth
+from tests.workspace import local
 from warehouse.series import SeriesStore
-
-DAY = date(2026, 10, 25)  # 25 hours long.
-EVE, NEXT = DAY - timedelta(1), DAY + timedelta(1)
-BASE = """
-market = { preset = "omie" }
-portfolio = { max_import_mw = 5, max_export_mw = 0 }
-assets = [{ name = "homes", kind = "load", actual = "homes" }]
-http = { pause_seconds = 0, backoff_seconds = 0, retries = 2 }
-"""
-OMIE = 'auctions = ["day_ahead"]'
-IMBALANCE = 'known_at = "D+1 08:00"\ncolumns = { imbalance_long = "l", imbalance_short = "s" }'
-LOAD = 'known_at = "end + 1h"\nunit = "MW"\ngeo_id = 8741\ncolumns = { 1293 = "load" }'
-
-
-@pytest.fixture
-def services(set_clock, monkeypatch):
-    set_clock(local(NEXT, "09:00"))
-    monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
-    monkeypatch.setenv("ESIOS_TOKEN", TOKEN)
-    with Services(synthetic_market(DAY - timedelta(125), DAY)) as running:
-        yield running
-
-
-@pytest.fixture
-def desk(tmp_path, services):
-    def configure(first_day=DAY, **entries):
-        space = Workspace(tmp_path)
-        own = [services.entry(name, first_day, keys) for name, keys in entries.items()]
-        space.config.write_text(BASE + "".join(own))
-        return space
-
-    return configure
-
-
-def stored(space, series):
-    sql = "SELECT value FROM series_latest WHERE series = ? ORDER BY period_start"
-    return [value for (value,) in space.rows(sql, series)]
-
-
-def truth(services, column, first=DAY):
-    return services.table[column][local(first) :].tolist()
 
 
 def test_omie_is_asked_from_the_result_time_until_it_answers(desk, services, set_clock):
@@ -86,13 +46,17 @@ def test_omie_is_asked_from_the_result_time_until_it_answers(desk, services, set
     assert stored(space, "price.day_ahead") == truth(services, "day_ahead_eur_mwh")
 
 
-def test_pages_and_windows_lose_and_double_nothing(desk, services, set_clock):
+def test_pages_and_windows_lose_and_double_nothing(desk, services, set_clock, monkeypatch):
+    services.page_size = 20
+    monkeypatch.setattr(clients, "_PAGE_SIZE", 20)
     set_clock(local(DAY, "12:00"))
     first = DAY - timedelta(125)
     space = desk(first, entsoe='columns = { day_ahead = "price.day_ahead" }')
     result = space.ingest()
     assert (result.refused, result.counts.added) == ((), len(services.table))
-    assert [request.query["offset"] for request in services.requests] == ["0", "0", "100", "0"]
+    # Four recent days, then 122 in four windows of 28 and one of 10.
+    offsets = [request.query["offset"] for request in services.requests]
+    assert offsets == ["0", *["0", "20"] * 4, "0"]
     assert stored(space, "price.day_ahead") == truth(services, "day_ahead_eur_mwh", first)
 
 

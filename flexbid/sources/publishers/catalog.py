@@ -1,5 +1,7 @@
 """Where the services are, and what ENTSO-E can be asked for."""
 
+from datetime import date
+
 from flexbid.market.names import AUCTIONS
 
 URLS = {
@@ -7,6 +9,9 @@ URLS = {
     "entsoe": "https://web-api.tp.entsoe.eu/api",
     "esios": "https://api.esios.ree.es",
 }
+OMIE_FIRST_DAY = date(2018, 1, 1)
+OMIE_FIRST_DAILY_FILE = date(2023, 1, 1)
+"""Earlier days exist only in yearly archives."""
 
 _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 # Without the contract type, Spain's day-ahead and intraday prices come mixed.

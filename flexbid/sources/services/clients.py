@@ -1,40 +1,28 @@
-"""The requests that each service takes. Each client yields the name and content of its replies."""
+"""The requests of ENTSO-E and ESIOS. A client yields the name and content of its replies."""
 
 import re
 from collections.abc import Iterator
 from datetime import timedelta
 
 from flexbid.errors import SourceError
-from flexbid.market.names import AUCTIONS
 from flexbid.sources.publishers.catalog import ENTSOE_AREA_KEYS, ENTSOE_QUERIES
 from flexbid.sources.publishers.entsoe import AREAS, count_time_series, is_entsoe, read_entsoe
 from flexbid.sources.services.http import Http, Reply
 from flexbid.sources.services.schedule import Job
 
-_REVISIONS_PROBED = 3
 _PAGE_SIZE = 100
 _LAST_OFFSET = 4800
-_HTML = re.compile(rb"<!doctype html|<html", re.IGNORECASE)
+_TOO_LONG = re.compile(rb"larger than maximum allowed period|exceeds allowed limit", re.IGNORECASE)
 
 Replies = Iterator[tuple[str, bytes]]
 
 
-def ask_omie(http: Http, job: Job, held_revision: int) -> Replies:
-    session = AUCTIONS.index(job.feed.item)
-    parent = "marginalpibc" if session else "marginalpdbc"
-    stem = f"{parent}_{job.first:%Y%m%d}" + (f"{session:02}" if session else "")
-    saw_page = False
-    # A correction removes the earlier file, so a 404 says nothing about higher revisions.
-    for revision in range(held_revision + 1, max(held_revision, 1) + _REVISIONS_PROBED + 1):
-        name = f"{stem}.{revision}"
-        reply = http.get("", {"parents": parent, "filename": name})
-        if reply.status == 200 and _HTML.search(reply.content[:500]):
-            saw_page = True
-        elif _has_data(reply):
-            yield name, reply.content
-            return
-    if saw_page and not held_revision:
-        raise SourceError(f"a web page came in place of {stem}. If it lasts, check url.")
+class TooLongError(SourceError):
+    """The service wants a shorter range of days."""
+
+
+class NeverError(Exception):
+    """The service will never have these days."""
 
 
 def ask_entsoe(http: Http, job: Job, token: str) -> Replies:
@@ -50,11 +38,13 @@ def ask_entsoe(http: Http, job: Job, token: str) -> Replies:
         page = {"offset": str(offset)} if kind == "A44" else {}
         reply = http.get("", query | page | {"securityToken": token}, has_token=True)
         name = f"{kind}.{'zip' if reply.content.startswith(b'PK') else 'xml'}"
+        if reply.status == 400 and _TOO_LONG.search(reply.content):
+            raise TooLongError("even one day is refused as too long. Check the service's status.")
         # "No data" also comes under an error status, and a rejection gives its reason.
         if reply.status != 200 and is_entsoe(reply.content):
             read_entsoe(reply.content, name)
             return
-        if not _has_data(reply):
+        if not has_data(reply):
             return
         yield name, reply.content
         if not page or count_time_series(reply.content, name) < _PAGE_SIZE:
@@ -73,11 +63,11 @@ def ask_esios(http: Http, job: Job, token: str) -> Replies:
     accept = "application/json; application/vnd.esios-api-v1+json"
     headers = {"x-api-key": token, "Accept": accept}
     reply = http.get(f"/indicators/{job.feed.item}", query, headers, has_token=True)
-    if _has_data(reply):
+    if has_data(reply):
         yield f"{job.feed.item}.json", reply.content
 
 
-def _has_data(reply: Reply) -> bool:
+def has_data(reply: Reply) -> bool:
     if reply.status not in (200, 204, 404):
         raise SourceError(f"the request was rejected (HTTP {reply.status}). Check the entry.")
     return reply.status == 200 and bool(reply.content.strip())

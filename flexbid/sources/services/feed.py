@@ -1,6 +1,6 @@
 """One query that is put to a service day after day, and the reading of its replies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 
 import pandas as pd
@@ -9,7 +9,7 @@ from flexbid.errors import SourceError
 from flexbid.grid import local_instant
 from flexbid.market.calendar import Market
 from flexbid.market.names import AUCTIONS, price_series
-from flexbid.sources.files import read_file
+from flexbid.sources.files import Contents, read_contents
 from flexbid.sources.publishers.catalog import URLS
 from flexbid.sources.settings import Source
 
@@ -45,11 +45,14 @@ class Feed:
         zone = self.market.timezone
         return local_instant(first, time(), zone), local_instant(last + timedelta(1), time(), zone)
 
-    def read(self, content: bytes, file: str, first: date, last: date) -> pd.DataFrame:
+    def days_of(self, readings: pd.DataFrame) -> set[date]:
+        return set(readings["period_start"].dt.tz_convert(self.market.timezone).dt.date)
+
+    def read(self, content: bytes, file: str, first: date, last: date) -> Contents:
         """The readings of the days asked for. Others are left to the request that asks for them."""
-        readings = read_file(content, file, self.source, self.market)
-        if readings.empty:
-            return readings
+        contents = read_contents(content, file, self.source, self.market)
+        if (readings := contents.readings).empty:
+            return contents
         start, end = self.span(first, last)
         asked = readings["period_start"].between(start, end, inclusive="left")
         asked &= readings["series"].isin(self.source.series)
@@ -60,7 +63,8 @@ class Feed:
                 f"{self.market.day_of(readings['period_start'].iloc[0])}. If it lasts, check url."
             )
         # OMIE has one file a day, and some former sessions also covered the evening before.
-        return readings if self.source.service == "omie" else readings[asked]
+        is_omie = self.source.service == "omie"
+        return contents if is_omie else replace(contents, readings=readings[asked])
 
 
 def feeds_of(source: Source, market: Market) -> list[Feed]:

@@ -3,11 +3,13 @@
 import math
 import time
 from collections.abc import Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
 from ipaddress import ip_address
+from threading import Thread
 
 import httpx
 
@@ -18,7 +20,7 @@ from flexbid.sources.settings import HttpSettings
 
 _MAX_REDIRECTS = 5
 _MAX_REPLY_BYTES = 256 * 2**20
-_MAX_RETRY_AFTER_S = 6 * 3600  # One wrong header must not silence a service for days.
+MAX_RETRY_AFTER_S = 6 * 3600  # One wrong header must not silence a service for days.
 _ssl_context = cache(httpx.create_ssl_context)
 
 
@@ -39,6 +41,9 @@ class Budget:
 
     def left_s(self) -> float:
         return min(self._end_s - time.monotonic(), self._on_clock_s())
+
+    def cancel(self) -> None:
+        self._end_s = -math.inf
 
     def _on_clock_s(self) -> float:
         return (self._deadline - clock.now()).total_seconds() if self._deadline else math.inf
@@ -112,7 +117,8 @@ class Http:
                     remedy = "Check the token." if has_token else "Check url."
                     raise UnavailableError(f"access was denied (HTTP {reply.status}). {remedy}")
                 if reply.status not in (408, 429) and reply.status < 500:
-                    return Reply(reply.status, mask_reply(reply.content), reply.headers)
+                    content = mask_reply(reply.content) if has_token else reply.content
+                    return Reply(reply.status, content, reply.headers)
                 cause, asked_s = f"HTTP {reply.status}", retry_after_s(reply.headers)
             longest_s = self._settings.max_wait_seconds
             wait_s = max(asked_s, min(self._settings.backoff_seconds * 2**attempt, longest_s))
@@ -143,35 +149,50 @@ class Http:
 
     def _call(self, url: httpx.URL, headers: Mapping[str, str]) -> Reply:
         pause_s = max(self._next_call_s - time.monotonic(), 0)
+        if pause_s < self._budget.left_s():
+            time.sleep(pause_s)
+            pause_s = 0
         allowed_s = min(self._settings.timeout_seconds, self._budget.left_s() - pause_s)
         if allowed_s <= 0:
             raise OutOfTimeError
-        time.sleep(pause_s)
+        # httpx times each read, so it would wait for ever on a trickle, or on a name look-up.
+        # An executor is no help, as the process would wait for its threads before it exits.
+        reply: Future[Reply] = Future()
+        Thread(target=self._receive, args=(url, headers, allowed_s, reply), daemon=True).start()
+        try:
+            return reply.result(allowed_s)
+        except TimeoutError:
+            raise httpx.ReadTimeout(f"no whole reply within {allowed_s:.3g} s") from None
+        finally:
+            self._next_call_s = time.monotonic() + self._settings.pause_seconds
+
+    def _receive(
+        self, url: httpx.URL, headers: Mapping[str, str], allowed_s: float, reply: Future[Reply]
+    ) -> None:
         end_s, content = time.monotonic() + allowed_s, bytearray()
         try:
             with self._client.stream("GET", url, headers=headers, timeout=allowed_s) as response:
                 for chunk in response.iter_bytes():
                     content += chunk
-                    # httpx times each read, so a reply that trickles would never time out.
                     if time.monotonic() > end_s:
-                        raise httpx.ReadTimeout("the reply came too slowly")
+                        raise TimeoutError
                     if len(content) > _MAX_REPLY_BYTES:
                         raise SourceError("the reply is larger than any real one. Check url.")
-        finally:
-            self._next_call_s = time.monotonic() + self._settings.pause_seconds
-        return Reply(response.status_code, bytes(content), response.headers)
+            reply.set_result(Reply(response.status_code, bytes(content), response.headers))
+        except Exception as error:
+            reply.set_exception(error)
 
 
 def retry_after_s(headers: httpx.Headers) -> float:
     """The wait that a reply asks for, in seconds or as a date."""
     text = headers.get("retry-after", "").strip()
     if text.isdecimal():
-        return min(float(text), _MAX_RETRY_AFTER_S)
+        return min(float(text), MAX_RETRY_AFTER_S)
     if (until := _http_date(text)) is None:
         return 0
     # The server's own date is the better reference, as the two clocks may differ.
     since = _http_date(headers.get("date", "")) or clock.now()
-    return min(max((until - since).total_seconds(), 0), _MAX_RETRY_AFTER_S)
+    return min(max((until - since).total_seconds(), 0), MAX_RETRY_AFTER_S)
 
 
 def _http_date(text: str) -> datetime | None:
