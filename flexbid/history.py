@@ -54,15 +54,19 @@ class _Versions:
         row, part = row[order], part[order]
         columns = ["period_start", "period_minutes", "value", "published_at"]
         hashes = pd.util.hash_pandas_object(rows[columns], index=False).to_numpy(np.uint64)
+        known_s = epoch_s(rows["known_at"])[row]
+        # A version that only confirms the one before it is no news.
+        steps = [np.diff(each) != 0 for each in (slot_s[order], hashes[row], known_s)]
+        is_news = np.r_[True, np.any(steps, axis=0)]
         return cls(
             slot_minutes,
             slot_s[order],
             published_s[row],
-            epoch_s(rows["known_at"])[row],
+            known_s,
             rows["value"].to_numpy(np.float64)[row],
             # A row counts once in a digest, however many slots it was split into. A day's
             # counts in each, as a window may begin in the middle of it.
-            np.where((part == 0) | (minutes[row] > 60), hashes[row], np.uint64(0)),
+            np.where(is_news & ((part == 0) | (minutes[row] > 60)), hashes[row], np.uint64(0)),
             part == parts[row] - 1,
         )
 

@@ -13,7 +13,14 @@ from flexbid.grid import Grid
 from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import result_time
-from flexbid.market.names import AUCTIONS, DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE, price_series
+from flexbid.market.names import (
+    AUCTIONS,
+    DAY_AHEAD_PRICE,
+    LONG_PRICE,
+    SHORT_PRICE,
+    matched_series,
+    price_series,
+)
 from flexbid.market.timing import DayTime, publication_rule, publication_times
 
 
@@ -45,9 +52,19 @@ def overdue_inputs(config: Config, known: Known, auction: Auction) -> list[str]:
     held = market.auctions(auction.day)
     earlier = [each for each in held if each.gate < auction.gate]
     for each in earlier or [market.day_ahead(auction.day - timedelta(1))]:
-        if each.result_time <= due_by and not result_time(known, each, live=True):
+        if each.result_time > due_by:
+            continue
+        if not result_time(known, each, live=True):
             late.append(f"the {each.name} result for {each.day} has not arrived")
+        elif earlier and each.is_day_ahead and (lacking := _unknown_periods(known, each)):
+            # The position is unknown there, and a second source may still supply the price.
+            late.append(f"the {each.name} result for {each.day} lacks {lacking} of its periods")
     return late
+
+
+def _unknown_periods(known: Known, auction: Auction) -> int:
+    names = (auction.price_series, matched_series(auction.name))
+    return int(np.isnan([known.values(name, auction.grid) for name in names]).all(axis=0).sum())
 
 
 def find_gaps(config: Config, known: Known, first: date, last: date) -> Iterator[Gap]:
