@@ -13,6 +13,7 @@ from flexbid.assets import AnyAsset
 from flexbid.assets.ev.sessions import Pattern, Stop
 from flexbid.config.model import ConfigFile
 from flexbid.members.settings import Band
+from flexbid.outputs.devices.registers import Register
 from flexbid.strategy import PRESETS
 from schemas.fields import FIELDS
 from warehouse.database import connect, open_warehouse
@@ -55,6 +56,8 @@ def settings_page() -> Iterator[str]:
         elif model := _model(field.annotation):
             title = {
                 "sources": "[[sources]]",
+                "outputs": "[[outputs]]",
+                "devices": "[[devices]]",
                 "sites": "[[sites]]",
                 "islanding": "[[islanding]]",
                 "tariffs": "[tariffs.NAME]",
@@ -63,6 +66,8 @@ def settings_page() -> Iterator[str]:
             yield from _keys(f"`{title or f'[{name}]'}`", model)
             if name == "tariffs":
                 yield from _keys("`bands` of a tariff", Band)
+            if name == "devices":
+                yield from _keys("A register of a device", Register)
     yield "\n## Preset strategies\n\n| Name | Differs from the defaults in |\n|---|---|"
     for name, preset in PRESETS.items():
         keys = preset.model_dump(exclude_defaults=True).items()

@@ -17,6 +17,10 @@ class WarehouseError(FlexbidError):
     """The warehouse cannot be opened, read or written."""
 
 
+class OutputError(FlexbidError):
+    """A decision cannot be handed on to a folder, a receiver or a device."""
+
+
 class LookAheadError(FlexbidError):
     """A decision asked for something published after its decision time."""
 
@@ -27,3 +31,7 @@ class SolveError(FlexbidError):
 
 class DaysFailedError(FlexbidError):
     """Some days of a run could not be traded."""
+
+
+def cause_of(error: Exception) -> str:
+    return str(error) if isinstance(error, FlexbidError) else repr(error)

@@ -34,6 +34,8 @@ from flexbid.network.layout import Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
 from flexbid.operations import DispatchSettings, OperationsSettings
 from flexbid.optimization.settings import SolverSettings
+from flexbid.outputs.devices.settings import Device, check_devices
+from flexbid.outputs.settings import OutputSettings
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
 from flexbid.sources.settings import HttpSettings, Source
@@ -68,6 +70,8 @@ class ConfigFile(Settings):
     local_trading: LocalTradingSettings | None = None
     tariff_groups: TariffGroupSettings | None = None
     sources: tuple[Source, ...] = ()
+    outputs: tuple[OutputSettings, ...] = ()
+    devices: tuple[Device, ...] = ()
     http: HttpSettings = HttpSettings()
     strategies: dict[str, Strategy] = Field(default_factory=dict)
 
@@ -102,6 +106,25 @@ class ConfigFile(Settings):
             raise ValueError(
                 f"operations.strategy: {trading!r} cannot trade. {suggest(trading, tradable)}"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _check_outputs(self) -> Self:
+        for name, count in Counter(output.name for output in self.outputs).items():
+            if count > 1:
+                raise ValueError(f"{count} outputs are named {name!r}. Give each its own name.")
+        check_devices(self.devices, self.assets)
+        trading = (PRESETS | self.strategies)[self.operations.strategy]
+        if not (self.dispatch.enabled and trading.uses_forecasts):
+            needy = [
+                f"the output {o.name!r}" for o in self.outputs if {*o.deliver} == {"setpoints"}
+            ]
+            needy += [f"the device of {device.asset!r}" for device in self.devices]
+            if needy:
+                raise ValueError(
+                    f"{needy[0]} is served by live dispatch. Set enabled = true in [dispatch], "
+                    "with an operations.strategy that plans on forecasts."
+                )
         return self
 
     @model_validator(mode="after")
@@ -145,6 +168,19 @@ class Config:
     members: Membership = field(default_factory=Membership)
     local_trading: LocalTradingSettings | None = None
     tariff_groups: TariffGroupSettings | None = None
+    outputs: tuple[OutputSettings, ...] = ()
+    devices: tuple[Device, ...] = ()
+
+    @property
+    def device_series(self) -> set[str]:
+        """The series that are read back from devices."""
+        assets = {asset.name: asset for asset in self.portfolio.assets}
+        named = (device.series(assets[device.asset]) for device in self.devices)
+        return {series for each in named for series in each.values() if series}
+
+    @property
+    def provided_series(self) -> set[str]:
+        return {series for source in self.sources for series in source.series} | self.device_series
 
     @property
     def setup(self) -> Setup:
@@ -196,7 +232,7 @@ class Config:
 
         `stored` lists the warehouse's series, and may stop once it has found those it is given.
         """
-        provided = {series for source in self.sources for series in source.series}
+        provided = self.provided_series
         provided |= stored({series for series, _ in self.required_series()} - provided)
         problems = [
             f"{self.path.name}: {user} needs the series {series!r}, which no source provides. "
@@ -223,6 +259,7 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
         portfolio.check()
         if file.local_trading:
             file.local_trading.check(len(file.sites), file.tariffs)
+        _check_folders(file.outputs, path)
         return Config(
             path=path.absolute(),
             warehouse=warehouse_folder(path),
@@ -241,6 +278,8 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             local_trading=file.local_trading,
             tariff_groups=file.tariff_groups,
             sources=file.sources,
+            outputs=file.outputs,
+            devices=file.devices,
             http=file.http,
             coordination=file.coordination,
             islanding=file.islanding,
@@ -250,6 +289,15 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
         raise ConfigError("\n".join(f"{path}: {line}" for line in explain(error, data))) from None
     except ConfigError as error:
         raise ConfigError(f"{path}: {error}") from None
+
+
+def _check_folders(outputs: tuple[OutputSettings, ...], path: Path) -> None:
+    for output in outputs:
+        folder = output.place(path.absolute().parent)
+        if folder and folder.is_relative_to(warehouse_folder(path)):
+            raise ConfigError(
+                f"outputs {output.name!r}: its folder is inside the warehouse. Name one beside it."
+            )
 
 
 def with_bookings(asset: Asset, folder: Path) -> Asset:
