@@ -59,7 +59,8 @@ FIELDS = {
     "step": Field(
         "text",
         "`ingest`, `terms`, `forecast`, `bid`, `clear`, `reschedule`, `dispatch`, `deliver`, "
-        "`settle`, `bill`, `score`, `study_islanding`, `trade_locally` or `group_tariffs`.",
+        "`settle`, `bill`, `score`, `study_islanding`, `trade_locally`, `group_tariffs`, "
+        "`read_devices` or `command_devices`.",
     ),
     "status": Field("text", "The row's state; see the view's description."),
     "decision_time": Field("instant", "The step saw nothing published after this."),
@@ -135,11 +136,26 @@ FIELDS = {
     "subject": Field("text", "Its name. A line has that of the bus that it feeds."),
     "breach": Field("text", "The limit or the promise that was not kept."),
     "excess": Field("number", "By how much: p.u. at a bus, MVA on a line, and else MW."),
-    "entry": Field("integer", "Numbers a day's terms."),
+    "entry": Field("integer", "Numbers a day's terms, or the rows that were recorded together."),
     "kind": Field(
         "text", "`portfolio`, `asset`, `booking`, `site`, `tariff`, `feeder` or `rules`."
     ),
     "name": Field("text", "The entry's name. A booking has its fleet's."),
+    # Outputs and devices
+    "output": Field("text", "The name of the `[[outputs]]` entry."),
+    "content": Field("text", "`orders`, `plans` or `setpoints`.", ("orders", "plans", "setpoints")),
+    "outcome": Field("text", "What came of it; see the view's description."),
+    "attempted_at": Field("instant", "When it was tried."),
+    "attempt": Field("integer", "Counts the attempts to send this decision to this output."),
+    "message_key": Field("text", "The idempotency key, and the file's name."),
+    "message_version": Field("integer", "A higher one replaces a lower one on the same subject."),
+    "decision_id": Field("text", "The `run_id` of the decision that was handed on."),
+    "valid_until": Field("instant", "The gate, the day's end, or the end of a set-point's period."),
+    "detail": Field("text", "The cause of a failure, or what was changed."),
+    "retry_at": Field("instant", "The next attempt waits until then."),
+    "quantity": Field("text", "The register's key in `[[devices]]`."),
+    "device_value": Field("number", "After scale and sign: MW, Mvar, MWh, a share or a count."),
+    "words": Field("text", "The registers' contents, in hexadecimal."),
     # Network
     "bus": Field("text", "The bus's name."),
     "voltage_pu": Field("number", "By the linear model that plans use."),

@@ -218,6 +218,24 @@ TARIFF_GROUPS = Table(
     ),
     optional=("tariff_group", "own_eur_mwh", "group_eur_mwh"),
 )
+OUTPUT_ATTEMPTS = Table(
+    "output_attempts",
+    key=("run_id", "entry"),
+    required=("output", "content", "delivery_day", "outcome", "attempted_at"),
+    optional=(
+        *("auction", "message_key", "message_version", "decision_id", "valid_until"),
+        *("detail", "retry_at"),
+    ),
+)
+DEVICE_LOG = Table(
+    "device_log",
+    key=("run_id", "entry"),
+    required=(
+        *("asset", "delivery_day", "period_start", "quantity", "outcome", "attempted_at"),
+        "fingerprint",
+    ),
+    optional=("device_value", "words", "detail"),
+)
 
 STEP_TABLES = (
     FORECASTS,
@@ -253,5 +271,7 @@ STEP_TABLES = (
     LOCAL_TRADES,
     LOCAL_RESULTS,
     TARIFF_GROUPS,
+    OUTPUT_ATTEMPTS,
+    DEVICE_LOG,
 )
 TABLES = (SERIES, INGESTS, RUNS, *STEP_TABLES)

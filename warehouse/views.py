@@ -9,6 +9,8 @@ from schemas.tables import Table
 
 NO_OUTPUT = ("failed", "missed")
 """A run with such a status replaces nothing."""
+JOURNAL = "journal"
+"""The step that commits attempts and devices' answers. It is no part of a day, nor of `runs`."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ VIEWS = (
             * EXCLUDE (step, strategy, delivery_day, auction),
             coalesce(version = max(version) FILTER (status NOT IN {NO_OUTPUT}) OVER (
                 PARTITION BY step, strategy, delivery_day, auction, mode), false) AS is_current
-        FROM {{runs}}
+        FROM {{runs}} WHERE step <> '{JOURNAL}'
         UNION ALL BY NAME
         SELECT 'ingest' AS step, run_id, 'ok' AS status, recorded_at AS started_at,
             recorded_at AS finished_at, md5(sha256 || settings) AS fingerprint,
@@ -225,6 +227,23 @@ VIEWS = (
     *_current(tables.ISLANDING, "What each site would serve in the day's `[[islanding]]` windows."),
     *_current(
         tables.METERS, "The series that each asset was metered by at the day-ahead bid, if any."
+    ),
+    View(
+        "output_attempts",
+        "Each attempt to hand a live decision on. `outcome` is `sent`, `failed`, `abandoned` "
+        "(failed for the last time), or unsent and `superseded` or `expired`. `added` marks from "
+        "when an output is owed its `content`.",
+        """SELECT a.* EXCLUDE (run_id, entry),
+            if(outcome IN ('sent', 'failed', 'abandoned'), row_number() OVER (
+                PARTITION BY output, decision_id ORDER BY r.version, entry), NULL) AS attempt
+        FROM {output_attempts} a JOIN {runs} r USING (run_id)""",
+    ),
+    View(
+        "device_log",
+        "Each register read as a period began, or written for it. `outcome` is `read`, `written`, "
+        "`dry_run` or `failed`.",
+        """SELECT * EXCLUDE (run_id, entry, fingerprint)
+        FROM {device_log} WHERE run_id IN (SELECT run_id FROM {runs})""",
     ),
     View(
         "bill_corrections",
