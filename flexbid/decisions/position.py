@@ -80,16 +80,34 @@ def _band_mw(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> R
 
 def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
     """Demand that no order covered. Customers are not cut off to make up for it."""
-    if not any(auction.is_day_ahead for auction in situation.orders):
-        day_grid = situation.day_grid
-        flexible_mw = total_power_mw(situation.carry_out({}), day_grid.size)
-        need_mw = point_mw(situation, grid) + day_grid.convert(flexible_mw, grid)
-        unbought_mw: Floats = (need_mw - np.nan_to_num(situation.position_mw(grid))).clip(min=0)
-        return unbought_mw
     limit_eur_mwh = situation.setup.portfolio.settings.max_buy_eur_mwh
-    unbought_mw = np.zeros(grid.size)
+    fixed_mw, unbought_mw = point_mw(situation, grid).clip(min=0), np.zeros(grid.size)
+    if not any(auction.is_day_ahead for auction in situation.orders):
+        position_mw = np.nan_to_num(situation.position_mw(grid))
+        return (_unmanaged_mw(situation, grid) - position_mw).clip(min=0)
     for auction, trades in situation.trades.items():
-        missed_mw = situation.orders[auction].missed_mw(trades.prices_eur_mwh, limit_eur_mwh, None)
-        held = np.isfinite(auction.grid.convert(trades.prices_eur_mwh, grid))
-        unbought_mw = np.where(held, auction.grid.convert(missed_mw, grid), unbought_mw)
-    return unbought_mw.clip(max=point_mw(situation, grid).clip(min=0))
+        orders = situation.orders[auction]
+        if trades.matched and not orders.periods.size:  # Any trades were made by hand.
+            need_mw = _unmanaged_mw(situation, grid) if auction.is_day_ahead else unbought_mw
+            bought_mw = np.nan_to_num(auction.grid.convert(trades.power_mw, grid))
+            unbought_mw = (need_mw - bought_mw).clip(min=0)
+            continue
+        missed_mw = orders.missed_mw(trades.prices_eur_mwh, limit_eur_mwh, None)
+        prices = trades.prices_eur_mwh
+        if trades.matched:  # The exchange may have rejected orders, or filled them in part.
+            prices = np.where(
+                np.isnan(prices), situation.latest_prices_eur_mwh(auction.grid), prices
+            )
+            missed_mw += np.nan_to_num(orders.cleared_mw(prices) - trades.power_mw).clip(min=0)
+        held = np.isfinite(auction.grid.convert(prices, grid))
+        unbought_mw = np.where(
+            held, auction.grid.convert(missed_mw, grid).clip(max=fixed_mw), unbought_mw
+        )
+    return unbought_mw
+
+
+def _unmanaged_mw(situation: Situation, grid: Grid) -> Floats:
+    """Net demand if every flexible asset keeps its habits."""
+    day_grid = situation.day_grid
+    flexible_mw = total_power_mw(situation.carry_out({}), day_grid.size)
+    return point_mw(situation, grid) + day_grid.convert(flexible_mw, grid)

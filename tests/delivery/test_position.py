@@ -11,6 +11,7 @@ from tests.delivery.desk import DAY, EVE, NEXT, TOWN, WIDE, during, hours, marke
 from tests.flexbid.builders import MADRID, history, omie, rows
 
 both = pytest.mark.parametrize("strategy", ["deterministic", "stochastic"])
+SHED = "{ name = 'shed', kind = 'interruptible', load = 'town', cost_eur_mwh = 2000 }"
 ROOF = "{ name = 'roof', kind = 'pv', actual = 'sun' }"
 SELLER = "portfolio = { max_import_mw = 0, max_export_mw = 1 }\n"
 
@@ -170,9 +171,8 @@ def test_the_desks_own_prices_bound_its_orders_and_what_misses_is_reported(desk)
     table.loc[during(DAY, 18, 20), "price"] = [500, 500.01]
     table.loc[during(DAY, 12, 13), "price"] = -21
     limits = "max_import_mw = 9, max_export_mw = 9, max_buy_eur_mwh = 500, min_sell_eur_mwh = -20"
-    shed = "{ name = 'shed', kind = 'interruptible', load = 'town', cost_eur_mwh = 2000 }"
     roof = ROOF.replace(" }", ", scale = 3 }")
-    buyer = desk(f"portfolio = {{ {limits} }}\nassets = [{TOWN}, {roof}, {shed}]", table).simulate()
+    buyer = desk(f"portfolio = {{ {limits} }}\nassets = [{TOWN}, {roof}, {SHED}]", table).simulate()
     assert orders(buyer, 19) == [("buy", 500, 1)]
     assert orders(buyer, 12) == [("sell", -20, 2)]
     assert_allclose(settled(buyer, "day_ahead_mwh")[[12, 18, 19]], [0, 1, 0])
@@ -221,3 +221,28 @@ def test_a_live_plant_that_can_withhold_only_a_share_breaks_no_cap(desk):
     table = market()
     table.loc[during(DAY, 10, 16), ["price", "sun"]] = -50, 0.7
     assert not desk(farm(", max_share = 0.5"), table).trade().settle().said("deliver")
+
+
+def matched(desk, power_mw):
+    """The exchange reports this purchase in every hour."""
+    table = market().loc[during(DAY)].assign(bought=power_mw)[["bought"]]
+    table.to_csv(desk.folder / "matched.csv", date_format="%Y-%m-%dT%H:%MZ")
+    entry = 'path = "matched.csv"\nunit = "MW"\nknown_at = "D-1 13:00"\n'
+    entry += 'columns = { bought = "matched.day_ahead" }\n'
+    desk.config.write_text(f"{desk.config.read_text()}\n[[sources]]\n{entry}")
+    return desk
+
+
+@pytest.mark.parametrize("bought_mw", [0, 0.5])
+@pytest.mark.parametrize("bid_at", ["11:30", "12:30"], ids=["rejected", "missed gate"])
+def test_nobody_is_cut_off_for_load_that_the_exchange_did_not_match(desk, bid_at, bought_mw):
+    """Imbalance costs at most 1.5 x 123 EUR/MWh, and an interruption 2,000."""
+    live = desk(f"{WIDE}assets = [{TOWN}, {SHED}]").at(EVE, bid_at, DAY, "day_ahead")
+    matched(live, bought_mw).at(EVE, "14:00")
+    assert_allclose(live.planned("shed"), hours(0), atol=1e-6)
+
+
+def test_a_battery_does_not_trade_on_imbalance_after_a_missed_gate(desk):
+    live = desk(f"{WIDE}assets = [{TOWN}, {store()}]", market(hours(100, {3: 50, 19: 200})))
+    matched(live.at(EVE, "12:30", DAY, "day_ahead"), 0).at(EVE, "14:00")
+    assert_allclose(live.planned("store"), hours(0), atol=1e-6)
