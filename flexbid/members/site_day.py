@@ -9,6 +9,7 @@ import numpy as np
 
 from flexbid.arrays import Bools, Floats
 from flexbid.assets.base import Context, FlexibleAsset, shares
+from flexbid.assets.reduction import WITHHELD, Curtailment
 from flexbid.delivery.compliance import compliance, unmetered
 from flexbid.delivery.physics import Delivery
 from flexbid.delivery.record import Delivered
@@ -33,10 +34,19 @@ class SiteDay:
     connection: Connection
     abilities: Mapping[str, Floats] = field(default_factory=dict)
     """The share of its power that an asset turned out to have, by period."""
+    withheld_mw: Mapping[str, Floats] = field(default_factory=dict)
+    """By plant, the output that a live cap kept from its meter."""
 
     @cached_property
     def flexible(self) -> list[FlexibleAsset[Any]]:
-        return [asset for asset in self.connection.assets if isinstance(asset, FlexibleAsset)]
+        """Here a plant's power is always what was available, so a cap takes from it."""
+        return [
+            asset.model_copy(update={"plant_reads_available": True})
+            if isinstance(asset, Curtailment)
+            else asset
+            for asset in self.connection.assets
+            if isinstance(asset, FlexibleAsset)
+        ]
 
     @property
     def fixed_mw(self) -> Floats:
@@ -53,6 +63,21 @@ class SiteDay:
         done = {
             asset.name: self._at_site(asset, record[asset.name].plan) for asset in self.flexible
         }
+        withheld_mw: dict[str, Floats] = {}
+        for cap in (asset for asset in self.flexible if isinstance(asset, Curtailment)):
+            plan = done[cap.name]
+            unseen_mw = plan.part(WITHHELD) / plan.hours
+            withheld_mw[cap.plant] = withheld_mw.get(cap.plant, 0.0) + unseen_mw
+            done[cap.name] = replace(plan, power_mw=plan.power_mw + unseen_mw, parts={})
+        return replace(self, withheld_mw=withheld_mw)._compared(done, orders, rates, solver)
+
+    def _compared(
+        self,
+        done: Mapping[str, Plan],
+        orders: Mapping[str, Plan],
+        rates: Rates,
+        solver: SolverSettings,
+    ) -> tuple[Usage, Usage]:
         possible, stuck, abilities = dict(done), {}, {}
         for asset in self.flexible:
             if self.world.live and (working := unmetered(asset)) != asset:
@@ -101,7 +126,8 @@ class SiteDay:
     @cached_property
     def _site(self) -> SiteProblem:
         world = self.world
-        return site_problem(self.connection, world.portfolio, world.day_grid.size, world.values)
+        site = site_problem(self.connection, world.portfolio, world.day_grid.size, world.values)
+        return replace(site, fixed_mw=site.fixed_mw - sum(self.withheld_mw.values()))
 
     @cached_property
     def _habits(self) -> dict[str, Plan]:
@@ -121,7 +147,7 @@ class SiteDay:
             seen,
             retail_eur_mwh=0.0,
             loss_factor=0.0,
-            power_mw=lambda name: seen.power_mw(name) / gross,
+            power_mw=lambda name: seen.power_mw(name) / gross + self.withheld_mw.get(name, 0.0),
         )
 
     def _at_site(self, asset: FlexibleAsset[Any], plan: Plan) -> Plan:

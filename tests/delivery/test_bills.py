@@ -146,3 +146,15 @@ def test_an_interruptions_meter_is_at_its_site(desk):
     live = desk(toml, table).trade().settle()
     assert bill(live) == (23 * 130, -200, 100, 23 * 130 - 300, 24 * 130)
     assert live.said("deliver") == ""
+
+
+@pytest.mark.parametrize(("keys", "reading"), [("", 0), (", plant_reads_available = true", 1)])
+def test_the_owner_of_a_capped_plant_is_made_whole_whatever_its_meter_shows(desk, keys, reading):
+    """3 of 6 MWh are withheld at -50. It loses 3 x 40, and shares a gain of 3 x (50 - 10)."""
+    table = market()
+    table.loc[during(DAY, 10, 13), ["price", "sun"]] = -50, reading
+    roof = "{ name = 'roof', kind = 'pv', actual = 'sun' }"
+    cap = f"{{ name = 'cap', kind = 'curtailment', plant = 'roof', cost_eur_mwh = 10{keys} }}"
+    live = desk(site(roof, cap), table).trade().settle()
+    assert bill(live) == (-120, -30, 120 + 60, -330, -240)
+    assert live.value("SELECT planned_eur FROM member_bills") == pytest.approx(-330)
