@@ -12,7 +12,7 @@ from flexbid.decisions.beliefs import (
     price_scenarios,
 )
 from flexbid.decisions.framing import Frame
-from flexbid.decisions.position import imbalance_model, is_firm, likely_trades_mw
+from flexbid.decisions.position import imbalance_model, is_firm, likely_trades_mw, limits_mw
 from flexbid.decisions.selling import Plants
 from flexbid.decisions.situation import Situation
 from flexbid.errors import SolveError
@@ -92,7 +92,7 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     demand = plants.capped(demand, plants.stopped(np.full(grid.size, np.inf)))
     planned, plan_of = plan_scenarios(situation, prices, units)
     imbalance = imbalance_model(situation, demand, planned.values, bidding=True, units=units)
-    held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), _limits_mw(situation)
+    held_mw, (lowest_mw, highest_mw) = situation.position_mw(grid), limits_mw(situation)
     problem = frame.problem(planned, demand, held_mw, imbalance)
     problem = replace(problem, units=plants.for_limits_only(units, planned))
     if strategy.cvar_weight:
@@ -156,7 +156,7 @@ def _inflexible_bid(situation: Situation, demand_mw: Floats, notes: list[str]) -
     """Cover `demand_mw`, given by settlement period, and the plans as they stand."""
     grid = situation.auction.grid
     need_mw = situation.day_grid.since(grid.start).convert(demand_mw, grid) + _planned_mw(situation)
-    trade_mw = need_mw.clip(*_limits_mw(situation)) - situation.position_mw(grid)
+    trade_mw = need_mw.clip(*limits_mw(situation)) - situation.position_mw(grid)
     orders = legal_orders(Curves.at_any_price(grid, trade_mw), situation.auction.rules)
     return Bid(orders, fallbacks=(*notes, *_too_small(situation, orders, need_mw)))
 
@@ -166,10 +166,3 @@ def _planned_mw(situation: Situation) -> Floats:
     day_grid = situation.day_grid
     plans = situation.standing_plans
     return day_grid.convert(total_power_mw(plans, day_grid.size), situation.auction.grid)
-
-
-def _limits_mw(situation: Situation) -> tuple[float, float]:
-    """The connection's limits in whole ticks, so that rounding an order cannot pass them."""
-    limits, tick_mw = situation.setup.portfolio.settings, situation.auction.rules.quantity_tick_mw
-    lots = np.floor(np.round(np.array([limits.max_export_mw, limits.max_import_mw]) / tick_mw, 6))
-    return -float(lots[0]) * tick_mw, float(lots[1]) * tick_mw

@@ -63,6 +63,13 @@ def likely_trades_mw(situation: Situation, demand: Demand, prices_eur_mwh: Float
     )
 
 
+def limits_mw(situation: Situation) -> tuple[float, float]:
+    """The connection's limits in whole ticks, so that rounding an order cannot pass them."""
+    limits, tick_mw = situation.setup.portfolio.settings, situation.auction.rules.quantity_tick_mw
+    lots = np.floor(np.round(np.array([limits.max_export_mw, limits.max_import_mw]) / tick_mw, 6))
+    return -float(lots[0]) * tick_mw, float(lots[1]) * tick_mw
+
+
 def _band_mw(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> Room:
     grid, auction = demand.scenarios.grid, situation.auction
     (low_mw, high_mw), tick_mw = demand.band_mw, auction.rules.quantity_tick_mw
@@ -72,9 +79,13 @@ def _band_mw(situation: Situation, demand: Demand, units: tuple[Unit, ...]) -> R
     # An hourly product cannot follow the quarter-hours within it.
     traded_mw = auction.grid.convert(point_mw(situation, auction.grid), grid)
     shape_mw = traded_mw - point_mw(situation, grid)
+    # No order can cover the part of the connection beyond its last whole tick.
+    desk, (lowest_mw, highest_mw) = situation.setup.portfolio.settings, limits_mw(situation)
+    flowing_mw = middle_mw.clip(-desk.max_export_mw, desk.max_import_mw)
+    beyond_mw = flowing_mw - flowing_mw.clip(lowest_mw, highest_mw)
     return (
-        np.minimum(low_mw, middle_mw - rounding_mw) + shape_mw.clip(max=0),
-        np.maximum(high_mw, middle_mw + rounding_mw) + shape_mw.clip(min=0),
+        np.minimum(low_mw, middle_mw - np.maximum(rounding_mw, beyond_mw)) + shape_mw.clip(max=0),
+        np.maximum(high_mw, middle_mw + np.maximum(rounding_mw, -beyond_mw)) + shape_mw.clip(min=0),
     )
 
 

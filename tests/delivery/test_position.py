@@ -246,3 +246,16 @@ def test_a_battery_does_not_trade_on_imbalance_after_a_missed_gate(desk):
     live = desk(f"{WIDE}assets = [{TOWN}, {store()}]", market(hours(100, {3: 50, 19: 200})))
     matched(live.at(EVE, "12:30", DAY, "day_ahead"), 0).at(EVE, "14:00")
     assert_allclose(live.planned("store"), hours(0), atol=1e-6)
+
+
+@both
+@pytest.mark.parametrize("limit_mw", [0.09, 0.19])
+def test_nothing_is_turned_down_because_the_connection_is_off_the_ticks(desk, strategy, limit_mw):
+    """Orders stop at the last whole tick, 0.09 MW short of the limit. 0.08 MW is imbalance."""
+    top = f"portfolio = {{ max_import_mw = {limit_mw}, max_export_mw = {limit_mw} }}\n"
+    table = market()
+    table[["load", "sun"]] *= limit_mw - 0.01
+    buyer = in_lots(desk(f"{top}assets = [{TOWN}, {SHED}]", table)).simulate(strategy=strategy)
+    assert_allclose(settled(buyer, "imbalance_mwh"), hours(-0.08), atol=1e-6)
+    seller = in_lots(desk(farm(top=top), table)).simulate(strategy=strategy)
+    assert_allclose(settled(seller, "imbalance_mwh")[10:16], 0.08, atol=1e-6)
