@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.assets.reduction import Reduction
 from flexbid.decisions.beliefs import (
     Demand,
     demand_scenarios,
@@ -121,7 +122,14 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     curves = plants.offered(curves, at_points.best_cover_mw(), planned.values, offer.powers_mw)
     quantities_mw = curves.quantities_mw.clip(lowest_mw - held_mw, highest_mw - held_mw)
     orders = legal_orders(replace(curves, quantities_mw=quantities_mw), rules)
-    reach_mw = sum(unit.most_mw[: grid.size] for unit in units if not unit.integers.size)
+    reductions = {asset.name for asset in frame.states if isinstance(asset, Reduction)}
+    reach_mw = sum(
+        np.abs(offer.powers_mw[unit.name]).max(axis=0)
+        if unit.integers.size
+        else unit.most_mw[: grid.size]
+        for unit in units
+        if unit.name not in reductions  # They only take from what is counted already.
+    )
     notes += _too_small(situation, orders, np.abs(demand.scenarios.mean) + reach_mw)
     return Bid(orders, scenarios, offer.report, (*notes, *offer.report.fallbacks))
 

@@ -7,7 +7,19 @@ from numpy.testing import assert_allclose
 from flexbid.forecasting.forecast import ForecastSettings
 from flexbid.forecasting.tomorrow import tomorrows_prices
 from flexbid.grid import Grid
-from tests.delivery.desk import DAY, EVE, NEXT, TOWN, WIDE, during, hours, market
+from tests.delivery.desk import (
+    CARS,
+    DAY,
+    EVE,
+    HEADER,
+    NEXT,
+    TOWN,
+    WIDE,
+    during,
+    hours,
+    market,
+    stay,
+)
 from tests.flexbid.builders import MADRID, history, omie, rows
 
 both = pytest.mark.parametrize("strategy", ["deterministic", "stochastic"])
@@ -259,3 +271,17 @@ def test_nothing_is_turned_down_because_the_connection_is_off_the_ticks(desk, st
     assert_allclose(settled(buyer, "imbalance_mwh"), hours(-0.08), atol=1e-6)
     seller = in_lots(desk(farm(top=top), table)).simulate(strategy=strategy)
     assert_allclose(settled(seller, "imbalance_mwh")[10:16], 0.08, atol=1e-6)
+
+
+def test_a_fleet_that_only_switches_is_told_that_it_is_under_the_tick(desk):
+    """Three cars take 10 kW each."""
+    sessions = [HEADER, *(stay(car, (DAY, 1), (DAY, 4), 10, 40) for car in "abc")]
+    toml = f"{WIDE}assets = [{{ name = 'cars', {CARS}, charging = 'on_off' }}]"
+    tiny = in_lots(desk(toml, sessions=sessions)).simulate()
+    assert "0.03 MW is under the exchange's tick" in tiny.said("bid")
+
+
+def test_a_cap_does_not_add_to_the_size_of_a_tiny_plant(desk):
+    table = market()
+    table["sun"] *= 0.04
+    assert "0.04 MW is under" in in_lots(desk(farm(), table)).simulate().said("bid")
