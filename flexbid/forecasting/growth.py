@@ -14,6 +14,28 @@ _LEAST_CHANGE = 0.15
 _MOST_RATIO = 20
 _DRIFT_HALF_LIFE_DAYS = 7
 _SHRINKAGE_DAYS = 3
+# A day is wild if it misses by this many times more than nine days in ten, and by half its size.
+_WILD_MULTIPLE = 3
+# A day within this share of what was expected shows that the asset is as it was.
+_USUAL_MISS = 0.25
+# A day on which less than this share of the median was expected may read nothing by chance.
+_LEAST_DAY = 0.25
+
+
+def without_episodes(actual: Floats, fitted: Floats, days: Ints) -> Floats | None:
+    """NaN on the days of an outage or a meter's fault that is over; None if there are none."""
+    numbers, read, expected = _daily_sums(actual, fitted, days)
+    if numbers.size < 2 * _MIN_DAYS:
+        return None
+    still = np.abs(read) * _MOST_RATIO < expected
+    if still.mean() >= 0.5:  # Standing still is then its habit.
+        return None
+    expected = expected * np.median((read / expected)[~still])
+    misses = np.abs(read - expected)
+    limit = np.maximum(_WILD_MULTIPLE * np.quantile(misses[~still], 0.9), expected / 2)
+    odd = np.where(still, expected > _LEAST_DAY * np.median(expected), misses > limit)
+    over = odd & (numbers < numbers[misses < _USUAL_MISS * expected].max(initial=-1))
+    return np.where(np.isin(days, numbers[over]), np.nan, actual) if over.any() else None
 
 
 def past_sizes(actual: Floats, fitted: Floats, days: Ints) -> Floats | None:

@@ -12,7 +12,7 @@ from flexbid.errors import FlexbidError
 from flexbid.forecasting.correction import correct
 from flexbid.forecasting.drivers import learn
 from flexbid.forecasting.forecast import Forecast, Profile
-from flexbid.forecasting.growth import past_sizes
+from flexbid.forecasting.growth import past_sizes, without_episodes
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
 from flexbid.forecasting.outliers import without_outliers
 from flexbid.forecasting.public_holidays import AUTO, weekdays
@@ -148,7 +148,10 @@ class _Evidence:
         usual = _climatology(actual, self.day_types, lookback, self.profile)
         # Without a driver, a plant's growth cannot be told from a spell of weather.
         if self.profile.kind == "load":
-            sizes = past_sizes(actual, usual, lookback.slots // lookback.periods_per_day)
+            days = lookback.slots // lookback.periods_per_day
+            if (sound := without_episodes(actual, usual, days)) is not None:
+                actual, usual = sound, _climatology(sound, self.day_types, lookback, self.profile)
+            sizes = past_sizes(actual, usual, days)
             if sizes is not None:
                 actual = actual / sizes
                 usual = _climatology(actual, self.day_types, lookback, self.profile)

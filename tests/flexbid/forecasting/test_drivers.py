@@ -143,3 +143,19 @@ def test_assets_name_their_drivers_and_must_agree_on_them():
         Portfolio(settings, (farm, FixedAsset(name="b", kind="pv", actual="meter"))).check()
     with pytest.raises(ValueError, match="its own meter"):
         FixedAsset(name="a", kind="pv", actual="meter", drivers=("meter",))
+
+
+@pytest.mark.parametrize(
+    ("ages_days", "factor"), [([2], 0), ([2], 5), ([2], -1), (range(4, 14), 0)], ids=str
+)
+@pytest.mark.parametrize("drivers", [("weather",), ()])
+def test_an_outage_or_a_false_day_that_is_over_is_no_change_of_size(drivers, ages_days, factor):
+    """The load is 2 MW on all other days."""
+    actual = 2.0 * np.where(np.isin(AGE_DAYS, ages_days), factor, 1)
+    found = forecast(replace(LOAD, drivers=drivers), actual, KELVIN).values
+    assert found == pytest.approx(np.full(96, 2.0), abs=0.01)
+
+
+def test_a_plant_that_is_back_is_expected_in_full():
+    actual = np.where((AGE_DAYS > 3) & (AGE_DAYS < 14), 0, TURBINE_MW)
+    assert miss(forecast(WIND, actual, SPEED_M_S).values, TURBINE_MW) < 0.06
