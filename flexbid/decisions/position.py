@@ -103,17 +103,16 @@ def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
             bought_mw = np.nan_to_num(auction.grid.convert(trades.power_mw, grid))
             unbought_mw = (need_mw - bought_mw).clip(min=0)
             continue
-        missed_mw = orders.missed_mw(trades.prices_eur_mwh, limit_eur_mwh, None)
         prices = trades.prices_eur_mwh
+        missed_mw = auction.grid.convert(orders.missed_mw(prices, limit_eur_mwh, None), grid)
+        missed_mw = missed_mw.clip(max=fixed_mw)
         if trades.matched:  # The exchange may have rejected orders, or filled them in part.
-            prices = np.where(
-                np.isnan(prices), situation.latest_prices_eur_mwh(auction.grid), prices
-            )
-            missed_mw += np.nan_to_num(orders.cleared_mw(prices) - trades.power_mw).clip(min=0)
+            expected = situation.latest_prices_eur_mwh(auction.grid)
+            prices = np.where(np.isnan(prices), expected, prices)
+            unfilled_mw = np.nan_to_num(orders.cleared_mw(prices) - trades.power_mw).clip(min=0)
+            missed_mw += auction.grid.convert(unfilled_mw, grid) * (fixed_mw > 0)
         held = np.isfinite(auction.grid.convert(prices, grid))
-        unbought_mw = np.where(
-            held, auction.grid.convert(missed_mw, grid).clip(max=fixed_mw), unbought_mw
-        )
+        unbought_mw = np.where(held, missed_mw, unbought_mw)
     return unbought_mw
 
 

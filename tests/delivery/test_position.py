@@ -249,7 +249,8 @@ def matched(desk, power_mw):
 @pytest.mark.parametrize("bid_at", ["11:30", "12:30"], ids=["rejected", "missed gate"])
 def test_nobody_is_cut_off_for_load_that_the_exchange_did_not_match(desk, bid_at, bought_mw):
     """Imbalance costs at most 1.5 x 123 EUR/MWh, and an interruption 2,000."""
-    live = desk(f"{WIDE}assets = [{TOWN}, {SHED}]").at(EVE, bid_at, DAY, "day_ahead")
+    wash = "{ name = 'wash', kind = 'shiftable', max_power_mw = 1, daily_energy_mwh = 2 }"
+    live = desk(f"{WIDE}assets = [{TOWN}, {SHED}, {wash}]").at(EVE, bid_at, DAY, "day_ahead")
     matched(live, bought_mw).at(EVE, "14:00")
     assert_allclose(live.planned("shed"), hours(0), atol=1e-6)
 
