@@ -53,6 +53,10 @@ def status(
         problems += _overdue(loaded, now)
         with suppress(FlexbidError) if is_damaged else nullcontext():  # The damage is the cause.
             problems += _report(loaded, first, last, now)
+            if loaded.outputs or loaded.devices:
+                from flows.outputs import outstanding
+
+                problems += [(Health(level), text) for level, text in outstanding(loaded)]
     except (FlexbidError, OSError) as error:
         say(str(error))
         if not problems:

@@ -18,6 +18,7 @@ from flexbid.portfolio import PortfolioSettings
 from warehouse.duties import Duty
 
 FAILED, REFUSED = "flexbid.run.failed", "flexbid.source.refused"
+OUTPUT_FAILED, DEGRADED = "flexbid.output.failed", "flexbid.run.degraded"
 OVERDUE, RETRIED = "flexbid.gate.overdue", "flexbid.run.retried"
 
 _told: ContextVar[list[str] | None] = ContextVar("told", default=None)
@@ -61,6 +62,10 @@ def about(config: Config, name: str, duty: Duty, why: str) -> Event:
         "why": why,
     }
     return Event(name, config.portfolio.settings.name, payload)
+
+
+def of_output(config: Config, output: str | None, why: str) -> Event:
+    return Event(OUTPUT_FAILED, config.portfolio.settings.name, {"output": output, "why": why})
 
 
 def failure(config_path: str, step: str, why: str, **where: object) -> Event:

@@ -25,6 +25,7 @@ from flows.batch import Batch, raise_if_any, trade_batch
 from flows.day import DISPATCH
 from flows.events import reporting_failure
 from flows.look import BRIEF_LOOK, look_for_data
+from flows.outputs import command_devices, read_devices
 from flows.staleness import is_stale
 from warehouse.attempts import attempting
 from warehouse.duties import Duty, is_trading, owed
@@ -95,12 +96,16 @@ def dispatch_assets(config_path: str) -> None:
         config, now = load_config(config_path), clock.now()
         duty = Duty.dispatch(config, now)
         with attempting(Layout(config.warehouse), duty.name):
+            publish.devices(config, read_devices(config))  # While the period has only just begun.
             publish.name_run(config, f"dispatch {_local(config, now)}")
             refused = look_for_data(str(config.path), now + BRIEF_LOOK)
             publish.refusals(config, refused)
             batch = Batch.live(config, duty.day, config.operations.strategy, (DISPATCH,))
-            # Only a day that was bid live is dispatched.
-            outcome = trade_batch(replace(batch, trade_live=False, refused=refused))
+            with publish.handing_on(config):
+                try:  # Only a day that was bid live is dispatched.
+                    outcome = trade_batch(replace(batch, trade_live=False, refused=refused))
+                finally:
+                    publish.devices(config, command_devices(config))
             publish.steps(config, [run for run in outcome.runs if run.key.step != "settle"])
             raise_if_any(outcome.failures, refused)
 
@@ -115,7 +120,9 @@ def settle_days(config_path: str = "flexbid.toml") -> int:
         publish.name_run(config, f"settle {_local(config, clock.now())}")
         refused = look_for_data(str(config.path))
         publish.refusals(config, refused)
-        outcome = catch_up(config, refused) + resettle(config)
+        with publish.handing_on(config):
+            outcome = catch_up(config, refused)
+        outcome += resettle(config)
         publish.steps(config, outcome.runs)
         publish.steps(config, study(config, (run.key.delivery_day for run in outcome.runs)).runs)
         raise_if_any(outcome.failures, refused)
@@ -225,7 +232,8 @@ def _advance(
     config: Config, auction: Auction, refused: tuple[str, ...], issue: tuple[str, ...] = ()
 ) -> None:
     batch = Batch.live(config, auction.day, config.operations.strategy, issue)
-    outcome = trade_batch(replace(batch, refused=refused))
+    with publish.handing_on(config):
+        outcome = trade_batch(replace(batch, refused=refused))
     publish.steps(config, outcome.runs)
     publish.auction(config, auction, cleared=not issue)
     raise_if_any(outcome.failures, refused)

@@ -17,5 +17,5 @@ def look_for_data(config_path: str, deadline: datetime | None = None) -> tuple[s
     """Ingest, and return the refusals. Whatever was due by now and comes later counts as late."""
     config, started = load_config(Path(config_path)), clock.now()
     refused = ingest(config_path, deadline).refused
-    note_look(Layout(config.warehouse), config.used_series(), started)
+    note_look(Layout(config.warehouse), set(config.used_series()) - config.device_series, started)
     return refused

@@ -15,6 +15,8 @@ from prefect.runtime import flow_run
 from flexbid.config.model import Config
 from flexbid.market.calendar import Auction
 from flows import events
+from flows.outputs import hand_on
+from tasks.devices import Served
 from warehouse.layout import month_of
 from warehouse.ledger import Run
 from warehouse.query import query_rows
@@ -23,7 +25,7 @@ from warehouse.summary import HINDSIGHT_DAYS
 _MOST_DAYS = 366
 _NAMING_S = 5
 _EVENTS = {
-    "degraded": "flexbid.run.degraded",
+    "degraded": events.DEGRADED,
     "missed": "flexbid.gate.missed",
     "failed": events.FAILED,
 }
@@ -66,6 +68,22 @@ def steps(config: Config, runs: Iterable[Run]) -> None:
 def results(config: Config, first: date, last: date) -> None:
     first = max(first, last - timedelta(_MOST_DAYS))
     _table(config, "results", f"Settlement from {first} to {last}", _RESULTS, [first, last])
+
+
+@contextmanager
+def handing_on(config: Config) -> Iterator[None]:
+    """Send whatever the steps within commit, even if a later one fails."""
+    try:
+        yield
+    finally:
+        for failure in hand_on(config):
+            events.emit(events.of_output(config, *failure))
+
+
+def devices(config: Config, served: Served) -> None:
+    steps(config, served.runs)
+    for cause in served.causes:
+        _emit(config, events.DEGRADED, {"step": "dispatch", "mode": "live", "why": cause})
 
 
 def refusals(config: Config, causes: Iterable[str]) -> None:

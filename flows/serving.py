@@ -17,6 +17,7 @@ from flexbid.errors import FlexbidError
 from flows import events
 from flows.deployments import Deployment, plan_deployments
 from flows.keeper import Keeper
+from flows.outputs import hand_on
 from flows.runner import Runner
 from flows.server import check_reachable
 
@@ -53,7 +54,11 @@ def serve_forever(config: Config, say: Callable[[str], None]) -> None:
                     last = why
                 stopped.wait(pause_s)
 
-        jobs = ((runner.poll, poll_s), (keeper.look, poll_s))
+        def send_what_is_owed() -> None:
+            for failure in hand_on(keeper.config):
+                runner.tell(events.of_output(keeper.config, *failure))
+
+        jobs = ((runner.poll, poll_s), (keeper.look, poll_s), (send_what_is_owed, 6 * poll_s))
         threads = [threading.Thread(target=repeat, args=job, daemon=True) for job in jobs]
         for thread in threads:
             thread.start()

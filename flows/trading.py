@@ -80,7 +80,8 @@ def _run_day(
             batch = replace(batch, simulate=False, trade_live=True, issue=issue, refused=refused)
         batches.append(batch)
     for batch in batches:
-        outcome += trade_batch(replace(batch, force=force))
+        with publish.handing_on(config) if batch.trade_live else nullcontext():
+            outcome += trade_batch(replace(batch, force=force))
     for batch in batches:
         outcome += trade_batch(replace(batch, studies="only"))
     if live:

@@ -99,7 +99,9 @@ def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> Ing
                     readings = on_auction_periods(contents.readings, shared, config.market)
                     if len(readings):
                         deliveries.append(
-                            Delivery(feed.source.label, file, digest, settings, readings)
+                            Delivery(
+                                feed.source.label, file, digest, settings, readings, is_once=True
+                            )
                         )
                 read.append(kept)
             except SourceError as error:
@@ -287,6 +289,13 @@ def _still_hold(config: Config, settings: str) -> bool:
         read = {
             (column, name) for column, names in new.pop("columns", {}).items() for name in names
         }
+        if wanted and not any(
+            name.startswith("price.") for _, name in wanted
+        ):  # No auction shapes these.
+            old["market"], new["market"] = (
+                {key: each.get("market", {}).get(key) for key in ("timezone", "zone")}
+                for each in (old, new)
+            )
         if new == old and wanted <= read:
             return True
     return bool(stored) and not wanted

@@ -150,7 +150,7 @@ class Desk:
             return kept
         is_over, settlement = now >= self.grid.end, self.done("settle", None)
         if not (is_over and settlement and settlement.status == "ok"):
-            provided = {series for source in self.config.sources for series in source.series}
+            provided = self.config.provided_series
             kept = amendments.with_series(kept, current, provided, is_over=is_over)
         return amendments.with_bookings(kept, current, now, only_reports=is_over)
 

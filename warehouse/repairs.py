@@ -7,7 +7,7 @@ from pathlib import Path
 from uuid import uuid4
 
 from flexbid.errors import WarehouseError
-from schemas.tables import TABLES
+from schemas.tables import INGESTS, SERIES, TABLES
 from warehouse.backup import copy_file
 from warehouse.commits import Commit, transact
 from warehouse.database import can_open, database_fault, keep_database
@@ -94,6 +94,9 @@ def write_off(layout: Layout, entries: Collection[Entry], *, lost: bool = True) 
     with layout.writing():
         for path in paths if lost else ():
             set_aside(layout, layout.root / path)
+        if lost and {SERIES.name, INGESTS.name} & {entry.table for entry in entries}:
+            for note in layout.root.glob("raw/*/*/read_with.json"):  # The kept replies can refill.
+                note.unlink()
 
 
 def clear_strays(layout: Layout, found: Inspection) -> Iterator[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from flexbid.sources.rivals import standing
 from warehouse.watch import Span
 
 _KEY = ["series", "period_start", "vintage"]
@@ -55,8 +56,8 @@ def new_versions(
 ) -> pd.DataFrame:
     """The offered rows that say something new, with the time from which they are known."""
     if _may_repeat(offered):
-        # The highest revision wins, and among equals the file read last.
-        offered = offered.sort_values("revision", kind="stable").drop_duplicates(_KEY, keep="last")
+        # The highest standing wins, and among equals the file read last.
+        offered = offered.sort_values("standing", kind="stable").drop_duplicates(_KEY, keep="last")
     if len(stored):
         both, is_added, is_revised, is_reissued = _compare(offered, stored)
     else:
@@ -67,6 +68,8 @@ def new_versions(
     for series in spans.keys() & set(both["series"].unique()):
         on_time &= (both["series"] != series) | ~published.between(*spans[series])
     known_at = published.where(on_time | (published > now), now)
+    if len(stored):  # A value that is only confirmed has been known all along.
+        known_at = known_at.where(is_added | is_revised, both["known_at"])
     both = both.assign(is_added=is_added, is_revised=is_revised, known_at=known_at)
     return both[is_added | is_revised | is_reissued] if len(stored) else both
 
@@ -75,12 +78,13 @@ def _compare(
     offered: pd.DataFrame, stored: pa.Table
 ) -> tuple[pd.DataFrame, "pd.Series[bool]", "pd.Series[bool]", "pd.Series[bool]"]:
     """The offered rows, and which of them are added, revised and reissued."""
-    compared = ["value", "period_minutes", "revision"]
+    compared = ["value", "period_minutes", "revision", "source", "known_at"]
     current = stored.select([*_KEY, *compared]).to_pandas().drop_duplicates(_KEY, keep="last")
+    current["standing"] = standing(current, current.pop("source"))
     both = offered.merge(current, how="left", on=_KEY, suffixes=("", "_stored"))
     is_added = both["revision_stored"].isna()
     same = np.isclose(both["value"], both["value_stored"], rtol=1e-12, atol=0, equal_nan=True)
     same &= both["period_minutes"] == both["period_minutes_stored"]
-    is_revised = ~is_added & ~same & (both["revision"] >= both["revision_stored"])
+    is_revised = ~is_added & ~same & (both["standing"] >= both["standing_stored"])
     # Kept even if equal, so that a revision in between cannot displace it later.
-    return both, is_added, is_revised, both["revision"] > both["revision_stored"]
+    return both, is_added, is_revised, both["standing"] > both["standing_stored"]

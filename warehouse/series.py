@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from flexbid.history import History
 from flexbid.portfolio import Portfolio
+from flexbid.sources.rivals import standing
 from schemas.tables import INGESTS, SERIES
 from schemas.validation import arrow_schema
 from warehouse import files
@@ -179,6 +180,7 @@ def _merge(
         pa.array([getattr(delivery, name) for delivery in deliveries])
         for name in ("run_id", "source", "file")
     )
+    readings["standing"] = np.concatenate([standing(d.readings, d.source) for d in deliveries])
     counts = np.zeros((4, len(deliveries)), np.int64)
     spans, valid = watched(commit.base.notes), _valid_ids(ingests)
     valid = valid.filter(pc.invert(pc.is_in(valid, pa.array(wrong, pa.string()))))
