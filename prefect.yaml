@@ -58,7 +58,7 @@ deployments:
     config_path: '{{ $FLEXBID_CONFIG }}'
   schedules:
   - cron: 45 * * * *
-    timezone: Europe/Madrid
+    timezone: UTC
   tags:
   - flexbid
   work_pool:
@@ -70,6 +70,19 @@ deployments:
     strategies:
     - stochastic
   schedules: []
+  tags:
+  - flexbid
+  work_pool:
+    name: flexbid
+- name: my-portfolio-guard
+  entrypoint: flows.live.guard_gates
+  parameters:
+    config_path: '{{ $FLEXBID_CONFIG }}'
+  schedules:
+  - cron: 32,34,36,38,40,42,44,46,48,50,52,54,56,58 11 * * *
+    timezone: Europe/Madrid
+  - cron: 32,34,36,38,40,42,44,46,48,50,52,54,56,58 14 * * *
+    timezone: Europe/Madrid
   tags:
   - flexbid
   work_pool:

@@ -12,6 +12,7 @@ from flexbid.errors import FlexbidError
 from flexbid.market.names import AUCTIONS
 from schemas.tables import BIDS
 from warehouse.layout import Layout, month_of
+from warehouse.scans import of_days
 
 if TYPE_CHECKING:
     from flexbid.config.model import Config
@@ -49,7 +50,7 @@ def bids(
     loaded = load_config(config)
     name = strategy or loaded.operations.strategy
     chosen = (day, name, [auction] if auction else list(AUCTIONS))
-    _, decisions = query_rows(loaded.warehouse, _DECISIONS, chosen, [month_of(day)])
+    _, decisions = query_rows(loaded.warehouse, _DECISIONS, chosen, of_days(day, day))
     if not decisions:
         raise FlexbidError(
             f"{name} has not bid in {auction or 'any auction'} for {day}. "
@@ -62,7 +63,7 @@ def bids(
             say(f"The {held} orders are degraded: {fallbacks.rstrip('.')}.")
     _check_not_written_off(loaded, day, name)
     midnight_s = int(loaded.market.settlement_grid(day).start.timestamp())
-    columns, rows = query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s), [month_of(day)])
+    columns, rows = query_rows(loaded.warehouse, _ORDERS, (*chosen, midnight_s), of_days(day, day))
     show(columns, rows, form)
     records = [dict(zip(columns, row, strict=True)) for row in rows]
     for held, *_ in decisions:

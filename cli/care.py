@@ -14,7 +14,7 @@ from warehouse.layout import Layout
 
 def check(config: ConfigPath = DEFAULT_FILE) -> None:
     """Verify the warehouse's files and audit its accounts. Exit 0 when it is sound."""
-    from schemas.tables import INGESTS, RUNS, SERIES
+    from schemas.tables import RUNS, SERIES
     from warehouse.audit import audit
     from warehouse.database import database_fault, keep_database
     from warehouse.inspection import inspect
@@ -36,8 +36,6 @@ def check(config: ConfigPath = DEFAULT_FILE) -> None:
         notes.append(f"{layout.database} was not checked. {error}")
     months = set(found.manifest.parts(RUNS.name))
     unsound = months & {entry.part for entry in found.damage if entry.table != SERIES.name}
-    if any(entry.table == INGESTS.name for entry in found.damage):  # The view `runs` lists them.
-        unsound = months
     days, contradictions = audit(layout.root, sorted(months - unsound))
     problems += [f"{text} Run `flexbid settle`, or `run` for that day." for text in contradictions]
     notes += [f"The accounts of {month} were not audited." for month in sorted(unsound)]

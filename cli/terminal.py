@@ -10,6 +10,8 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import Any
 
+from flexbid.cells import as_text
+
 Row = Sequence[Any]
 
 
@@ -53,9 +55,7 @@ def _plain(value: Any) -> Any:
 
 
 def _spreadsheet_cell(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
-    return _plain(value)
+    return as_text(value) if isinstance(value, str) else _plain(value)
 
 
 def _show_table(columns: Sequence[str], rows: list[Row]) -> None:

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -14,7 +15,8 @@ from cli.options import ConfigPath, Day, Strategies, day_option
 from cli.summary import say_reasons, show_comparison
 from cli.terminal import Format, say, show
 from flexbid.config.file import DEFAULT_FILE, warehouse_folder
-from warehouse.layout import Layout, month_of
+from warehouse.layout import Layout
+from warehouse.scans import of_days
 
 _DEFAULT = ["stochastic"]
 
@@ -157,8 +159,32 @@ def flows_ready(
     loaded = load_config(config)
     for name in strategies:
         loaded.strategy(name)
-    with _own_messages(), prefect_api(no_server=no_server, say=say):
+    with _interruptible(), _own_messages(), prefect_api(no_server=no_server, say=say):
         yield
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """A library may turn Ctrl-C into an error of its own."""
+    pressed = []
+
+    def interrupt(*_: object) -> None:
+        pressed.append(True)
+        raise KeyboardInterrupt
+
+    before = signal.getsignal(signal.SIGINT)
+    if before is signal.default_int_handler:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    except BaseException:
+        if not pressed:
+            raise
+        say("Interrupted. What was stored is kept, and the same command goes on from there.")
+        raise typer.Exit(130) from None
+    finally:
+        if before is signal.default_int_handler:
+            signal.signal(signal.SIGINT, before)
 
 
 class _Say(logging.Handler):
@@ -194,7 +220,7 @@ def _say_steps(config: Path, day: date, strategies: Sequence[str]) -> None:
         """SELECT concat_ws(' ', strategy, mode, step, auction), concat_ws(': ', status, fallbacks)
         FROM current_runs WHERE delivery_day = $1 AND strategy IN $2 ORDER BY started_at""",
         (day, list(strategies)),
-        [month_of(day)],
+        of_days(day, day),
     )
     for step, state in steps:
         say(f"{step}: {state}")

@@ -42,7 +42,6 @@ MOVED = {
     "tasks.meters": "warehouse.meter_totals",
     "tasks.network_rows": "warehouse.network_rows",
     "tasks.rows": "warehouse.rows",
-    "tasks.tokens": "tasks.ingest",
 }
 """A folder's entry covers the modules in it."""
 

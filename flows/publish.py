@@ -17,9 +17,9 @@ from flexbid.market.calendar import Auction
 from flows import events
 from flows.outputs import hand_on
 from tasks.devices import Served
-from warehouse.layout import month_of
 from warehouse.ledger import Run
 from warehouse.query import query_rows
+from warehouse.scans import of_days
 from warehouse.summary import HINDSIGHT_DAYS
 
 _MOST_DAYS = 366
@@ -107,10 +107,9 @@ def auction(config: Config, held: Auction, *, cleared: bool) -> None:
 
 def _table(config: Config, name: str, description: str, sql: str, parameters: list[Any]) -> None:
     days = [each for each in parameters if isinstance(each, date)]
-    months = {month_of(days[0] + timedelta(n)) for n in range((days[-1] - days[0]).days + 1)}
     key = re.sub(r"[^a-z0-9]+", "-", f"flexbid {config.portfolio.settings.name} {name}".lower())
     with _optional(f"publish {name}"):
-        columns, rows = query_rows(config.warehouse, sql, parameters, months)
+        columns, rows = query_rows(config.warehouse, sql, parameters, of_days(days[0], days[-1]))
         table = [dict(zip(columns, row, strict=True)) for row in rows]
         create_table_artifact(table, key=key, description=description)
 

@@ -36,6 +36,7 @@ from flexbid.sources.services.given_up import announce_given_up
 from flexbid.sources.services.poll import poll
 from flexbid.sources.services.raw import Kept, Shelf, days_from
 from flexbid.sources.settings import FETCH_KEYS, Source
+from tasks.tokens import token_of
 from warehouse.database import open_warehouse
 from warehouse.meter_totals import MeterTotals
 from warehouse.series import Counts, Delivery, SeriesStore
@@ -299,23 +300,3 @@ def _still_hold(config: Config, settings: str) -> bool:
         if new == old and wanted <= read:
             return True
     return bool(stored) and not wanted
-
-
-def token_of(source: Source) -> str:
-    variable = source.token_env or f"{source.label.upper()}_TOKEN"
-    if token := os.environ.get(variable):
-        return token
-    if source.token_block is None:
-        raise SourceError(
-            f"there is no token. Put it in the environment variable {variable}, or name a "
-            "Prefect Secret block in token_block."
-        )
-    from prefect.blocks.system import Secret
-
-    try:
-        return str(Secret.load(source.token_block, _sync=True).get())  # type: ignore
-    except Exception as error:  # Its text could quote the block, so only its kind is told.
-        raise SourceError(
-            f"the Secret block {source.token_block!r} cannot be loaded ({type(error).__name__}). "
-            f"Create it on the Prefect server, or set {variable}."
-        ) from None

@@ -12,7 +12,7 @@ from flexbid.outputs.courier import Attempt, Courier, Outcome, Parcel
 from flexbid.outputs.message import Heading, encode
 from flexbid.outputs.settings import OutputSettings
 from flexbid.outputs.threads import side_by_side
-from flexbid.sources.settings import Source
+from tasks.tokens import read_token
 from warehouse.outbox import Outbox, Owed
 
 _GRACE_S = 2.0  # For a request that times out just as the budget ends.
@@ -117,7 +117,5 @@ def _job(config: Config, name: str) -> str:
 
 
 def _token(output: OutputSettings) -> str:
-    from tasks.ingest import token_of  # It imports Prefect, which `status` can do without.
-
     variable = output.token_env or f"{output.name.upper().replace('-', '_')}_TOKEN"
-    return token_of(Source.model_construct(token_env=variable, token_block=output.token_block))
+    return read_token(variable, output.token_block)

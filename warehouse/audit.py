@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from schemas.tables import SERIES
+from warehouse.manifest import Entry
 from warehouse.query import query_rows
 
 _DAY = "delivery_day, strategy, mode"
@@ -68,10 +70,14 @@ def audit(root: Path, months: list[str]) -> tuple[int, list[str]]:
     """The number of fully settled days in these months, and each day's contradictions."""
     if not months:
         return 0, []
+
+    def only(entry: Entry) -> bool:
+        return entry.part in months and entry.table != SERIES.name
+
     broken = " UNION ".join(
         f"SELECT *, {number} AS rule FROM ({query})" for number, query in enumerate(_RULES.values())
     )
-    [(count,)] = query_rows(root, f"{_CURRENT} SELECT count(*) FROM days", months=months)[1]
-    _, rows = query_rows(root, f"{_CURRENT} {broken} ORDER BY ALL", months=months)
+    [(count,)] = query_rows(root, f"{_CURRENT} SELECT count(*) FROM days", only=only)[1]
+    _, rows = query_rows(root, f"{_CURRENT} {broken} ORDER BY ALL", only=only)
     rules = list(_RULES)
     return count, [f"{day} {name} {mode}: {rules[rule]}." for day, name, mode, rule in rows]

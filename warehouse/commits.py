@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from uuid import uuid4
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from flexbid import clock
@@ -131,7 +132,12 @@ class Commit:
         pq.write_table(rows, draft)
         sync(draft)
         state, checksum = draft.stat(), checksum_of(draft)
-        return Entry(path, len(rows), state.st_size, checksum, state.st_mtime_ns, reach, PENDING)
+        days = ""
+        if "delivery_day" in table.columns:
+            days = "{min}/{max}".format_map(pc.min_max(rows["delivery_day"]).as_py())
+        return Entry(
+            path, len(rows), state.st_size, checksum, state.st_mtime_ns, reach, days, PENDING
+        )
 
     def _drafted(self, entries: Sequence[Entry]) -> list[Entry]:
         """The same entries, with this commit's own files where they lie for now."""

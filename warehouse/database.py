@@ -1,7 +1,7 @@
 """Creating a warehouse, querying it, and keeping `warehouse.duckdb` right for outside tools."""
 
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -29,17 +29,16 @@ def open_warehouse(root: Path) -> Layout:
 
 
 def connect(
-    root: Path, for_query: str | None = None, months: Collection[str] | None = None
+    root: Path, for_query: str | None = None, only: scans.Only | None = None
 ) -> duckdb.DuckDBPyConnection:
     """An in-memory database with the views of one commit. It locks nothing, and times are UTC.
 
     Each view opens its files when it is made, so a single query gets only those that it needs.
-    With `months`, it has only their delivery days, and no damage in others can stop it.
     """
     layout = Layout(root)
     if not layout.check_format():
         raise WarehouseError(f"There is no warehouse at {root} yet. Run `flexbid ingest` first.")
-    files = scans.Snapshot(root, load(layout), months)
+    files = scans.Snapshot(root, load(layout), only)
     with suppress(WarehouseError):  # A folder that cannot be written can still be read.
         keep_database(layout)
     connection = duckdb.connect(config=_OFFLINE)

@@ -5,12 +5,14 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property, lru_cache
 from hashlib import file_digest, sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from flexbid.errors import WarehouseError
+from schemas.tables import SERIES
 from warehouse.layout import FORMAT_VERSION, Layout
 
 _HEAD = re.compile(rb'\{"commit": (\d+), "sha256": "(\w{64})",\n')
@@ -27,6 +29,8 @@ class Entry(NamedTuple):
     modified_ns: int = 0
     reach: int = 0
     """Only the first so many runs of its month, or for series so many ingests, have rows in it."""
+    days: str = ""
+    """The first and the last delivery day in it, as `first/last`, where that is known."""
     added_us: int = 0
     retired_us: int = 0
     """When another file took over its rows. It stays a while for queries that began before."""
@@ -40,6 +44,13 @@ class Entry(NamedTuple):
     @property
     def part(self) -> str:
         return self.path.split("/")[1].removesuffix(".parquet")
+
+    def may_have(self, first: date, last: date) -> bool:
+        """Whether it can hold rows of these delivery days."""
+        if not self.part[0].isdigit() or self.table == SERIES.name:
+            return True
+        earliest, _, latest = (self.days or f"{self.part}-01/{self.part}-31").partition("/")
+        return earliest <= str(last) and str(first) <= latest
 
     def fault(self, root: Path, *, thorough: bool = False) -> str | None:
         """What is wrong with the file. Unless `thorough`, one that looks untouched is not read."""

@@ -1,6 +1,6 @@
 """Running SQL on the views, with plain Python values as the result."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,16 +8,17 @@ import duckdb
 
 from flexbid.errors import FlexbidError
 from warehouse.database import connect
+from warehouse.scans import Only
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def query_rows(
-    root: Path, sql: str, parameters: Sequence[object] = (), months: Collection[str] | None = None
+    root: Path, sql: str, parameters: Sequence[object] = (), only: Only | None = None
 ) -> tuple[list[str], list[tuple[Any, ...]]]:
-    """The column names and the rows. `months` limits the delivery days that it can see."""
-    with connect(root, sql, months) as connection:
+    """The column names and the rows."""
+    with connect(root, sql, only) as connection:
         try:
             result = connection.execute(sql, parameters)
             if result is None:

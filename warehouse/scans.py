@@ -1,13 +1,17 @@
 """The SQL that stands for a table's files in the views."""
 
 import glob
-from collections.abc import Collection
+from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 
 from schemas.fields import FIELDS
-from schemas.tables import INGESTS, SERIES, TABLES, Table
+from schemas.tables import TABLES, Table
 from warehouse.layout import Layout
-from warehouse.manifest import REMEDY, Manifest, faults
+from warehouse.manifest import REMEDY, Entry, Manifest, faults
+
+Only = Callable[[Entry], bool]
+"""Which files a query needs. No damage to the others can stop it."""
 
 SEED = "empty.parquet"
 """A view for outside tools needs at least one file to take its columns from."""
@@ -25,17 +29,21 @@ _FILES = """'{"files": [{"path": "VARCHAR", "added_us": "BIGINT", "retired_us": 
     "lost": "BOOLEAN"}]}'"""
 
 
+def of_days(first: date, last: date) -> Only:
+    """For a query that asks about these delivery days alone. It may still see others."""
+    return lambda entry: entry.may_have(first, last)
+
+
 class Snapshot(dict[str, str]):
     """The files of one commit, by name. A table's are checked when a view first needs them."""
 
-    def __init__(self, root: Path, manifest: Manifest, months: Collection[str] | None) -> None:
-        self._root, self._manifest, self._months = root, manifest, months
+    def __init__(self, root: Path, manifest: Manifest, only: Only | None) -> None:
+        self._root, self._manifest, self._only = root, manifest, only
 
     def __missing__(self, name: str) -> str:
         table, parts = _BY_NAME[name], self._manifest.parts(name)
-        if self._months is not None and table not in (SERIES, INGESTS):
-            parts = [part for part in parts if part in self._months]
         entries = [e for part in parts for e in self._manifest.files(name, part) if not e.lost]
+        entries = list(filter(self._only, entries))
         if damage := faults(self._root, entries):
             # It fails only a query that really reads the table.
             failure = f"error({_text(' '.join([*damage.values(), REMEDY]))})"

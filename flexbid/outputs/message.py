@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime
 from hashlib import sha256
 from typing import Any
 
+from flexbid.cells import as_text
 from flexbid.outputs.settings import Content
 
 Row = Mapping[str, Any]
@@ -75,8 +76,8 @@ def _flat(rows: Sequence[Row]) -> Iterator[Row]:
 
 
 def _cell(value: object) -> object:
-    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
+    if isinstance(value, str):
+        return as_text(value)
     return _text(value) if isinstance(value, date) else value
 
 

@@ -130,20 +130,21 @@ def test_without_its_orders_a_live_day_is_neither_exported_nor_settled_again(des
         (["repair"], 1),
     ):
         code, out, err = call(*command)
-        assert (code, f"{paths[0]} is missing" in out + err) == (exit_code, True), command
+        assert (code, any(f"{path} is missing" in out + err for path in paths)) == (
+            exit_code,
+            True,
+        ), command
     for path, content in zip(paths, kept, strict=True):
         path.write_bytes(content)
     assert results(desk) == expected
 
 
-def test_a_damaged_file_does_not_cost_the_next_gate(desk, set_clock):
+def test_a_damaged_file_does_not_cost_the_next_gate(desk, call, set_clock):
     lose(desk, "forecast_bands")
-    [first, _] = stored(desk, "bids")
-    first.write_bytes(b"")
-    bid(desk, set_clock, day=NEXT)
-    status = "SELECT status FROM runs WHERE step = 'bid' AND delivery_day = ?"
-    assert desk.rows(status, NEXT) == [("ok",)]
-    assert len(stored(desk, "bids")) == 3
+    stored(desk, "bids")[0].write_bytes(b"")
+    bid(desk, set_clock, day=NEXT + timedelta(1))
+    code, out, _ = call("bids", "--day", NEXT + timedelta(1))
+    assert (code, len(out.splitlines()) > 96) == (0, True)
 
 
 def test_without_its_runs_a_month_is_not_written_to(desk, set_clock):
@@ -266,12 +267,11 @@ def test_a_backup_taken_during_a_commit_restores_and_trades_on(
     shutil.rmtree(desk.warehouse)
     shutil.copytree(tmp_path / "backup", desk.warehouse)
     assert (results(desk), call("check")[0], reply.read_text()) == (expected, 0, "kept")
-    bid(desk, set_clock, day=NEXT)
+    bid(desk, set_clock, day=NEXT + timedelta(1))
     assert call("backup", tmp_path / "backup")[0] == 0
-    expected = results(desk)
     desk.edit_config('warehouse = "data"', f'warehouse = "{tmp_path / "backup"}"')
     assert call("check")[1].startswith("Sound")
-    assert len(call("bids", "--day", NEXT)[1].splitlines()) > 96
+    assert len(call("bids", "--day", NEXT + timedelta(1))[1].splitlines()) > 96
 
 
 def test_a_backup_overwrites_nothing_else_and_copies_no_damage(history, desk, call, tmp_path):

@@ -89,3 +89,13 @@ def test_serve_names_a_server_that_does_not_answer(starter):
 def test_the_shipped_yaml_is_the_starter_configurations(starter):
     _comment, shipped = (Path(__file__).parents[2] / "prefect.yaml").read_text().split("\n", 1)
     assert shipped == prefect_yaml(load_config(starter), "flexbid", "{{ $FLEXBID_CONFIG }}")
+
+
+def test_dispatch_and_settlement_run_in_the_repeated_autumn_hour(starter):
+    starter.write_text(starter.read_text() + "\n[dispatch]\nenabled = true\n")
+    planned = {each.step: each for each in plan_deployments(load_config(starter), str(starter))}
+    start, end = (local(date(2026, 10, day)).to_pydatetime() for day in (25, 26))
+    for step, count in (("dispatch", 100), ("settle", 25)):
+        schedule = CronSchedule(cron=planned[step].crons[0], timezone=planned[step].timezone)
+        runs = asyncio.run(schedule.get_dates(n=200, start=start))
+        assert sum(run.timestamp() < end.timestamp() for run in runs) == count

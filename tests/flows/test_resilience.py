@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import suppress
+from datetime import timedelta
 from itertools import count
 from pathlib import Path
 
@@ -187,3 +188,29 @@ def test_a_killed_command_leaves_no_process_behind(desk, undisturbed):
             os.kill(pid, signal.SIGKILL)
     simulate(desk)
     assert [row for row in results(desk)["bids"] if row[2] >= EVE] == undisturbed[0]["bids"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_ctrl_c_ends_a_backfill_and_its_workers(tmp_path):
+    space = small_desk(tmp_path / "work", first=DAY - timedelta(120))
+    days = ["--from", str(DAY - timedelta(100)), "--to", str(DAY)]
+    command = [Path(sys.executable).with_name("flexbid"), "backfill", *days, "--workers", "2"]
+    with subprocess.Popen(
+        command,
+        cwd=space.folder,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        try:
+            _wait_for(lambda: any(space.warehouse.glob("runs/*/*")) or process.poll() is not None)
+            children = _children(process.pid)
+            os.killpg(process.pid, signal.SIGINT)  # As a terminal does.
+            _, errors = process.communicate(timeout=PATIENCE_S)
+            _wait_for(lambda: not any(map(_running, children)))
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert (process.returncode, "Traceback" in errors) == (130, False), errors
+    assert space.value("SELECT count(*) FROM daily_results") < 101
