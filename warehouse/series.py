@@ -1,59 +1,25 @@
 """Storing series with their vintages and revisions, and reading them back as a `History`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import lru_cache, partial
-from uuid import uuid4
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid.history import History
 from flexbid.portfolio import Portfolio
-from flexbid.sources.rivals import standing
 from schemas.tables import INGESTS, SERIES
-from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.caps import Capped, capped_periods
-from warehouse.commits import Commit, transact
+from warehouse.commits import transact
+from warehouse.ingests import Counts as Counts
+from warehouse.ingests import Delivery as Delivery
+from warehouse.ingests import add, last_read, oldest_first, valid_ids
 from warehouse.layout import Layout
 from warehouse.manifest import Entry, Manifest
 from warehouse.migration import ALL, load
-from warehouse.revisions import new_versions, without_repeats
-from warehouse.watch import watched
-
-UNCHANGED = "unchanged"
-"""The part of `ingests` with each file's last reading, if that brought nothing new."""
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """One file, as read by one source."""
-
-    source: str
-    file: str
-    sha256: str
-    settings: str
-    readings: pd.DataFrame
-    """The columns of `flexbid.sources.readings.COLUMNS`."""
-    run_id: str = field(default_factory=lambda: uuid4().hex)
-    is_once: bool = False
-    """A reply, which never comes again under its name. It is recorded only if it brings news."""
-
-
-@dataclass(frozen=True)
-class Counts:
-    added: int = 0
-    revised: int = 0
-    unchanged: int = 0
-
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(
-            self.added + other.added, self.revised + other.revised, self.unchanged + other.unchanged
-        )
 
 
 class SeriesStore:
@@ -62,13 +28,13 @@ class SeriesStore:
 
     def ingested(self) -> dict[tuple[str, str], tuple[str, int]]:
         """The checksum and the number of values last read, by settings and file."""
-        return _last_read(self._layout, load(self._layout))
+        return last_read(self._layout, load(self._layout))
 
     def add(
         self, deliveries: Sequence[Delivery], in_use: Callable[[str], bool], now: datetime
     ) -> Counts:
         """Store what is new or different. `in_use` says whether stored settings still hold."""
-        return transact(self._layout, SERIES.name, partial(_add, deliveries, in_use, now))
+        return transact(self._layout, SERIES.name, partial(add, deliveries, in_use, now))
 
     def count(self) -> int:
         """The number of ingests so far that stored something."""
@@ -97,7 +63,7 @@ class SeriesStore:
 
     def names(self, wanted: set[str]) -> set[str]:
         """The names of the stored series: all of them, unless `wanted` turn up first."""
-        valid = _valid_ids(files.read(self._layout, INGESTS, ALL))
+        valid = valid_ids(files.read(self._layout, INGESTS, ALL))
         found: set[str] = set()
         for month in reversed(load(self._layout).parts(SERIES.name)):
             if wanted <= found:
@@ -105,174 +71,6 @@ class SeriesStore:
             rows = files.only_runs(files.read(self._layout, SERIES, month), valid)
             found.update(rows["series"].unique().to_pylist())
         return found
-
-
-def _last_read(layout: Layout, manifest: Manifest) -> dict[tuple[str, str], tuple[str, int]]:
-    stored, unchanged = (files.read(layout, INGESTS, part, manifest) for part in (ALL, UNCHANGED))
-    ingests = pa.concat_tables([stored, unchanged]).to_pandas()
-    ingests = ingests[~ingests["retracted"]].sort_values("recorded_at", kind="stable")
-    ingests = ingests.drop_duplicates(["settings", "file"], keep="last")
-    for entry in manifest.entries:  # Files that filled a lost month may be able to again.
-        if entry.lost and entry.table == SERIES.name:
-            since = files.read(layout, INGESTS, ALL, manifest, since=entry.reach)["file"]
-            is_whole = ~ingests["months"].str.contains(entry.part)
-            ingests = ingests[is_whole | ingests["file"].isin(since.to_pylist())]
-    values = ingests["added"] + ingests["revised"] + ingests["unchanged"]
-    keys = zip(ingests["settings"], ingests["file"], strict=True)
-    return dict(zip(keys, zip(ingests["sha256"], values, strict=True), strict=True))
-
-
-def _add(
-    deliveries: Sequence[Delivery], in_use: Callable[[str], bool], now: datetime, commit: Commit
-) -> Counts:
-    done = _last_read(commit.layout, commit.base)  # Another process may have been quicker.
-    deliveries = [d for d in deliveries if done.get((d.settings, d.file), ("",))[0] != d.sha256]
-    if not deliveries:
-        return Counts()
-    ingests, unchanged = commit.read(INGESTS, ALL), commit.read(INGESTS, UNCHANGED)
-    earlier = pa.concat_tables([ingests, unchanged])
-    if last := pc.max(earlier["recorded_at"]).as_py():
-        # Versions are ordered by this, even if the clock is set back.
-        now = max(now, last + timedelta(microseconds=1))
-    earlier = earlier.filter(pc.field("file").isin([delivery.file for delivery in deliveries]))
-    wrong = _wrongly_read(commit, earlier, deliveries, in_use)
-    counts = _merge(commit, deliveries, ingests, earlier, wrong, now)
-    new = {
-        name: [getattr(delivery, name) for delivery in deliveries]
-        for name in ("run_id", "source", "file", "sha256", "settings")
-    }
-    new["months"] = [" ".join(_months(d.readings)[0]) for d in deliveries]
-    totals = dict(zip(("added", "revised", "unchanged"), counts[:3], strict=True))
-    rows = files.to_arrow(INGESTS, new | totals | {"recorded_at": now, "retracted": False})
-    has_rows = counts[3] > 0
-    _retract(commit, wrong)
-    commit.append(INGESTS, ALL, rows.filter(has_rows))
-    is_remembered = ~has_rows & ~np.array([delivery.is_once for delivery in deliveries])
-    read = {(delivery.settings, delivery.file) for delivery in deliveries}
-    is_kept = [
-        row["run_id"] not in wrong and (row["settings"], row["file"]) not in read
-        for row in unchanged.select(["run_id", "settings", "file"]).to_pylist()
-    ]
-    if is_remembered.any() or not all(is_kept):
-        kept = unchanged.filter(pa.array(is_kept, pa.bool_()))
-        commit.clear(INGESTS, UNCHANGED)
-        commit.append(INGESTS, UNCHANGED, pa.concat_tables([kept, rows.filter(is_remembered)]))
-    return Counts(*counts[:3].sum(axis=1).tolist())
-
-
-def _merge(
-    commit: Commit,
-    deliveries: Sequence[Delivery],
-    ingests: pa.Table,
-    earlier: pa.Table,
-    wrong: set[str],
-    now: datetime,
-) -> np.ndarray:
-    """Write each month's new versions. Return added, revised, unchanged and stored, by delivery.
-
-    `earlier` has the ingests of the same files, and `wrong` those that no longer count.
-    """
-    readings = pd.concat([delivery.readings for delivery in deliveries], ignore_index=True)
-    readings["delivery"] = np.repeat(
-        np.arange(len(deliveries)), [len(delivery.readings) for delivery in deliveries]
-    )
-    run_ids, sources, names = (
-        pa.array([getattr(delivery, name) for delivery in deliveries])
-        for name in ("run_id", "source", "file")
-    )
-    readings["standing"] = np.concatenate([standing(d.readings, d.source) for d in deliveries])
-    counts = np.zeros((4, len(deliveries)), np.int64)
-    spans, valid = watched(commit.base.notes), _valid_ids(ingests)
-    valid = valid.filter(pc.invert(pc.is_in(valid, pa.array(wrong, pa.string()))))
-    months, number = _months(readings)
-    written: dict[str, pa.Table] = {}
-    for month, (_, offered) in zip(months, readings.groupby(number), strict=True):
-        stored = _oldest_first(files.only_runs(commit.read(SERIES, month), ingests["run_id"]))
-        counts_still = pc.is_in(stored["run_id"], valid)
-        parts = []
-        if len(stored) and len(
-            again := earlier.filter(pc.match_substring(earlier["months"], month))
-        ):
-            file = names.take(offered["delivery"].to_numpy())
-            is_again = pc.is_in(file, again["file"]).to_numpy(zero_copy_only=False)
-            origin = ingests["file"].take(pc.index_in(stored["run_id"], ingests["run_id"]))
-            offered, beneath = without_repeats(
-                offered.assign(file=file.to_pandas().array, is_again=is_again),
-                stored.append_column("file", origin)
-                .append_column("counts", counts_still)
-                .to_pandas(),
-                wrong,
-            )
-            parts.append(beneath)
-        new = new_versions(offered, stored.filter(counts_still), now, spans)
-        has_value = new["value"].notna()
-        for row, chosen in enumerate((new["is_added"] & has_value, new["is_revised"])):
-            counts[row] += np.bincount(new["delivery"][chosen], minlength=len(deliveries))
-        if parts := [part for part in (*parts, new.assign(recorded_at=now)) if len(part)]:
-            versions = pd.concat(parts)
-            counts[3] += np.bincount(versions["delivery"], minlength=len(deliveries))
-            own = [name for name in SERIES.columns if name not in ("run_id", "source")]
-            rows = pa.Table.from_pandas(versions[[*own, "delivery"]], preserve_index=False)
-            rows = rows.append_column("run_id", run_ids.take(rows["delivery"]))
-            rows = rows.append_column("source", sources.take(rows["delivery"]))
-            written[month] = rows.select(SERIES.columns).cast(arrow_schema(SERIES))
-    reach = commit.base.rows(INGESTS.name, ALL) + int(np.count_nonzero(counts[3]))
-    for month, rows in written.items():
-        commit.append(SERIES, month, rows, reach)
-    offered_counts = np.array([delivery.readings["value"].count() for delivery in deliveries])
-    counts[2] = (offered_counts - counts[0] - counts[1]).clip(min=0)
-    return counts
-
-
-def _oldest_first(rows: pa.Table) -> pa.Table:
-    times = rows["recorded_at"].cast(pa.int64()).to_numpy()
-    return rows if (np.diff(times) >= 0).all() else rows.sort_by("recorded_at")
-
-
-def _months(readings: pd.DataFrame) -> tuple[list[str], np.ndarray]:
-    """The months in order, and each row's number among them."""
-    day, days = pd.factorize(readings["period_start"].dt.tz_localize(None).to_numpy("M8[D]"))
-    found, number = np.unique(days.astype("M8[M]"), return_inverse=True)
-    return found.astype(str).tolist(), number[day]
-
-
-def _wrongly_read(
-    commit: Commit, earlier: pa.Table, deliveries: Sequence[Delivery], in_use: Callable[[str], bool]
-) -> set[str]:
-    """The `earlier` ingests of these files whose settings have since changed.
-
-    A corrected unit or `known_at` is no revision by the publisher: the old reading was wrong.
-    It stays only if it holds periods that the file has since dropped, as nothing replaces those.
-    """
-    again = {delivery.file: delivery for delivery in deliveries}
-    dropped = [text for text in earlier["settings"].unique().to_pylist() if not in_use(text)]
-    is_stale = pc.field("settings").isin(pa.array(dropped, pa.string())) & ~pc.field("retracted")
-    stale = earlier.filter(is_stale).to_pylist()
-    wrong = {row["run_id"] for row in stale}
-    changed = {r["run_id"]: r["file"] for r in stale if r["sha256"] != again[r["file"]].sha256}
-    for month in {m for row in stale if row["run_id"] in changed for m in row["months"].split()}:
-        rows = files.only_runs(commit.read(SERIES, month), pa.array(list(changed)))
-        stored = rows.select(["run_id", "period_start"]).to_pandas()
-        for file, old in stored.groupby(stored["run_id"].map(changed)):
-            offered = pd.concat(d.readings["period_start"] for d in deliveries if d.file == file)
-            wrong -= set(old["run_id"][~old["period_start"].isin(offered)])
-    return wrong
-
-
-def _retract(commit: Commit, wrong: set[str]) -> None:
-    for entry in [each for each in commit.files(INGESTS, ALL) if wrong and not each.lost]:
-        rows = files.read_file(commit.layout, entry)
-        is_wrong = pc.is_in(rows["run_id"], pa.array(wrong))
-        if pc.any(is_wrong).as_py():
-            position, retracted = (
-                INGESTS.columns.index("retracted"),
-                pc.or_(is_wrong, rows["retracted"]),
-            )
-            commit.rewrite(INGESTS, entry, rows.set_column(position, "retracted", retracted))
-
-
-def _valid_ids(ingests: pa.Table) -> pa.Array:
-    return ingests["run_id"].filter(pc.invert(ingests["retracted"]))
 
 
 @lru_cache(maxsize=1)
@@ -285,13 +83,13 @@ def _load_history(
 ) -> History:
     manifest = Manifest(entries=entries)
     valid, wanted = (
-        _valid_ids(files.read(layout, INGESTS, ALL, manifest)),
+        valid_ids(files.read(layout, INGESTS, ALL, manifest)),
         pa.array(series, pa.string()),
     )
     columns = ["series", "period_start", "period_minutes", "value", "published_at", "known_at"]
     parts = []
     for month in months:
         rows = files.only_runs(files.read(layout, SERIES, month, manifest), valid)
-        parts.append(_oldest_first(rows.filter(pc.is_in(rows["series"], wanted))).select(columns))
+        parts.append(oldest_first(rows.filter(pc.is_in(rows["series"], wanted))).select(columns))
     parts.append(pa.Table.from_pylist([row._asdict() for row in sorted(caps)], parts[0].schema))
     return History(pa.concat_tables(parts).to_pandas(strings_to_categorical=True))
