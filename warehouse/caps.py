@@ -1,16 +1,17 @@
 """When live plants were capped, as series by which forecasts leave those readings out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid.assets.base import TOLERANCE
-from flexbid.assets.reduction import Curtailment
+from flexbid.assets.reduction import STOPPED, Curtailment
 from flexbid.market.names import capped_series
 from flexbid.portfolio import Portfolio
-from schemas.tables import PLANS, SETPOINTS
+from schemas.tables import PLAN_PARTS, PLANS, SETPOINTS
 from warehouse import files
 from warehouse.layout import Layout
 
@@ -38,15 +39,22 @@ def capped_periods(
     }
     if not series:
         return frozenset()
-    wanted = pc.field("asset").isin(list(series)) & (pc.field("power_mw") > TOLERANCE)
-    orders = (
-        files.read(layout, table, month).filter(wanted & (pc.field("mode") == "live"))
-        for month in months
-        for table in (PLANS, SETPOINTS)
-    )
+    orders = (rows for month in months for rows in _caps(layout, month, list(series)))
     columns = ("asset", "period_start", "period_minutes")
     return frozenset(
         Capped(series[asset], start, minutes, 1.0, start, start)
         for rows in orders
         for asset, start, minutes in zip(*(rows[c].to_pylist() for c in columns), strict=True)
     )
+
+
+def _caps(layout: Layout, month: str, assets: list[str]) -> Iterator[pa.Table]:
+    """Live orders that withhold output, or stop a plant from which none was expected."""
+    live = pc.field("asset").isin(assets) & (pc.field("mode") == "live")
+    key = ["run_id", "asset", "period_start"]
+    stops = files.read(layout, PLAN_PARTS, month).filter(live & (pc.field("part") == STOPPED))
+    for table in (PLANS, SETPOINTS):
+        orders = files.read(layout, table, month).filter(live)
+        yield orders.filter(pc.field("power_mw") > TOLERANCE)
+        if len(stops):
+            yield orders.join(stops.select(key), key, join_type="left semi", use_threads=False)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from flexbid import load_config
 from flexbid.forecasting.forecast import ForecastSettings
 from flexbid.forecasting.tomorrow import tomorrows_prices
 from flexbid.grid import Grid
@@ -17,10 +18,13 @@ from tests.delivery.desk import (
     WIDE,
     during,
     hours,
+    local,
     market,
     stay,
 )
 from tests.flexbid.builders import MADRID, history, omie, rows
+from warehouse.caps import capped_periods
+from warehouse.layout import Layout
 
 both = pytest.mark.parametrize("strategy", ["deterministic", "stochastic"])
 SHED = "{ name = 'shed', kind = 'interruptible', load = 'town', cost_eur_mwh = 2000 }"
@@ -227,6 +231,19 @@ def test_an_unsold_plant_is_stopped_even_where_no_output_was_forecast(desk):
     seller = desk(farm(), table).simulate()
     assert_allclose(settled(seller, "metered_mwh")[7:9], [0, -0.5])
     assert seller.column("output_caps", "cap_mw", "cap").tolist() == [0]
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_a_live_stop_with_no_output_forecast_is_a_capped_period(desk, live):
+    """The price is negative at 07:00, before the sun is expected, and at 11:00."""
+    table = market()
+    for hour in (7, 11):
+        table.loc[during(DAY, hour, hour + 1), "price"] = -200
+    seller = desk(farm(), table).trade() if live else desk(farm(), table).simulate()
+    portfolio = load_config(seller.config).portfolio
+    caps = capped_periods(Layout(seller.warehouse), [f"{DAY:%Y-%m}"], portfolio)
+    expected = {("capped.sun", local(DAY, time), 60) for time in ("07:00", "11:00") if live}
+    assert {cap[:3] for cap in caps} == expected
 
 
 def test_a_live_plant_that_can_withhold_only_a_share_breaks_no_cap(desk):
