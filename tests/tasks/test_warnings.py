@@ -196,3 +196,38 @@ def test_the_first_of_a_month_is_found_though_it_began_in_the_month_before(space
     grid = Grid(pd.Timestamp("2025-06-01T12:00Z"), 15, 2)
     history = SeriesStore(open_warehouse(space.warehouse)).history(("air",), grid.start, grid.end)
     assert history.as_of(END_OF_TIME).values("air", grid).tolist() == [21, 21]
+
+
+@pytest.mark.parametrize("wild_days", [(12,), (12, 13), (3, 9)], ids=str)
+@pytest.mark.parametrize(
+    ("kind", "day", "peak", "periods"), [("load", DEMAND, "2.958", 24), ("pv", SUN, "1", 8)]
+)
+def test_whole_days_in_kilowatts_in_a_first_file(space, kind, day, peak, periods, wild_days):
+    configure(space, kind)
+    values = [mw * (1000 if number in wild_days else 1) for number in range(15) for mw in day]
+    [warning] = deliver(space, values)
+    assert f"far beyond its usual peak of {peak} MW" in warning
+    assert f"in {periods * len(wild_days) - 1} more periods" in warning
+
+
+@pytest.mark.parametrize(("before", "turned", "after"), [(10, 5, 0), (0, 5, 10), (10, 1, 4)])
+def test_a_sign_that_turns_within_a_file(space, before, turned, after):
+    configure(space)
+    [warning] = deliver(space, DEMAND * before + negated(DEMAND) * turned + DEMAND * after)
+    assert "seems to have the wrong sign" in warning
+    assert f"-2 MW at 2025-06-{1 + before:02}T22:00Z and in {24 * turned - 1} more" in warning
+    assert "correct that part" in warning
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [
+        ("load", [1 - 6 * v for v in SUN] * 8 + negated(DEMAND) * 2),
+        ("load", ([0.001, 0.002] * 82 + [1, 1.1] * 2) * 4),
+        ("wind", [-0.002, -0.001] * 144 + DEMAND * 2),
+    ],
+    ids=["net with a windy spell", "weekly peak", "newly started"],
+)
+def test_uneven_meters_give_no_warning_in_a_first_file(space, kind, values):
+    configure(space, kind)
+    assert deliver(space, values) == ()

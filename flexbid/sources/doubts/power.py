@@ -21,6 +21,10 @@ _WEEK_HOURS = 168
 # A plant at rest draws a percent or two of its size.
 _OWN_USE_SHARE = 0.1
 _NEARLY_ALWAYS = 0.95
+_HARDLY_EVER = 0.01
+# Whole days this many times the median day are in another unit, unless they are common.
+_OTHER_UNIT = 100
+_COMMON_SHARE = 0.25
 
 
 class _Sample(NamedTuple):
@@ -35,6 +39,9 @@ class _Sample(NamedTuple):
     @property
     def negative_share(self) -> float:
         return float(np.average(self.values < 0, weights=self.minutes))
+
+    def only(self, wanted: Bools) -> "_Sample":
+        return _Sample._make(own[wanted] for own in self)
 
     def joined(self, other: "_Sample") -> "_Sample":
         return _Sample._make(np.append(own, more) for own, more in zip(self, other, strict=True))
@@ -53,12 +60,16 @@ def power_doubts(arrivals: Arrivals, assets: Sequence[Sized], stored: Stored) ->
         is_load = asset.kind == "load"
         is_flipped = _flipped_load(new, old) if is_load else _flipped_plant(new, old, asset)
         if is_flipped.any():
+            setting = f'flip_sign = ["{series}"]'
             yield arrivals.warning(
                 is_flipped,
                 POWER_UNIT,
                 f"seems to have the wrong sign, as the {'demand' if is_load else 'output'} of "
                 f"{asset.name!r} should be positive",
-                f'If so, set flip_sign = ["{series}"] in its [[sources]] entry.',
+                # The setting would turn the sound values too.
+                f"If so, correct that part, or give it a [[sources]] entry with {setting}."
+                if is_load and new.only(new.values > 0).hours >= 23 and _turned(new, old).any()
+                else f"If so, set {setting} in its [[sources]] entry.",
             )
             break
     for asset in unsized[:1]:
@@ -87,8 +98,21 @@ def _flipped_load(new: _Sample, old: _Sample) -> Bools:
     """A net-metered load exports for hours or days, but not nearly always."""
     both = new.joined(old)
     always = both.hours >= 24 and both.negative_share >= _NEARLY_ALWAYS
-    turned = min(new.hours, old.hours) >= 23 and old.negative_share < 0.01
-    return (new.values < 0) & (always or (turned and new.negative_share >= _NEARLY_ALWAYS))
+    turned = min(new.hours, old.hours) >= 23 and old.negative_share < _HARDLY_EVER
+    is_whole = always or (turned and new.negative_share >= _NEARLY_ALWAYS)
+    return (new.values < 0) & (is_whole | _turned(new, old))
+
+
+def _turned(new: _Sample, old: _Sample) -> Bools:
+    """Stretches of a day or more below zero, in a load that otherwise hardly ever is."""
+    stretch, is_up = np.cumsum(new.values > 0), new.values > 0
+    hours, negative_hours = (
+        np.bincount(stretch, new.minutes * counted)[stretch] / 60
+        for counted in (~is_up, new.values < 0)
+    )
+    is_turned: Bools = ~is_up & (hours >= 23) & (negative_hours >= _NEARLY_ALWAYS * hours)
+    rest = new.only(~is_turned).joined(old)
+    return is_turned & (rest.hours >= 23 and rest.negative_share < _HARDLY_EVER)
 
 
 def _flipped_plant(new: _Sample, old: _Sample, asset: Sized) -> Bools:
@@ -112,7 +136,10 @@ def _flipped_plant(new: _Sample, old: _Sample, asset: Sized) -> Bools:
 def _usual_peak(new: _Sample, old: _Sample, kind: str) -> tuple[float, float]:
     """A peak in MW that a few wild values do not move, and the multiple of it that is wild."""
     sample = old if old.hours >= max(new.hours, _WEEK_HOURS) else new.joined(old)
-    size_mw, is_load = np.abs(sample.values), kind == "load"
+    is_load = kind == "load"
+    is_short = sample.hours < _WEEK_HOURS
+    sample = sample.only(~_in_another_unit(sample, is_load=is_load))
+    size_mw = np.abs(sample.values)
     # A plant that has only stood still so far has not shown its size.
     is_at_rest = not is_load and not (sample.values > 0).any() and (new.values >= 0).any()
     if np.count_nonzero(size_mw) < 6 or (not is_load and sample.hours < 23) or is_at_rest:
@@ -121,4 +148,16 @@ def _usual_peak(new: _Sample, old: _Sample, kind: str) -> tuple[float, float]:
     peaks_mw = pd.Series(size_mw).groupby(sample.start_s // _DAY_S).max().to_numpy()
     if peaks_mw.size > 1:  # A short peak that comes on many days is the load's habit.
         usual_mw = max(usual_mw, float(np.quantile(peaks_mw, 0.9, method="lower")))
-    return usual_mw, 100.0 if sample.hours < _WEEK_HOURS else 5.0 if is_load else 10.0
+    return usual_mw, 100.0 if is_short else 5.0 if is_load else 10.0
+
+
+def _in_another_unit(sample: _Sample, *, is_load: bool) -> Bools:
+    """The large values of a few whole days, which are too many for a high quantile to pass over."""
+    # What a plant draws at rest is no measure of its size.
+    size_mw = np.abs(sample.values) if is_load else sample.values
+    days = pd.Series(size_mw[size_mw > 0]).groupby(sample.start_s[size_mw > 0] // _DAY_S)
+    peaks_mw, levels_mw = days.max(), days.median()
+    most_mw = _OTHER_UNIT * peaks_mw.quantile(0.5, interpolation="lower")
+    is_off = (peaks_mw > most_mw) & (levels_mw > _OTHER_UNIT * levels_mw.median())
+    is_rare = bool(0 < is_off.sum() <= _COMMON_SHARE * is_off.size)
+    return np.asarray((size_mw > most_mw) & is_rare)
