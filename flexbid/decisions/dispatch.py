@@ -106,7 +106,7 @@ def _step_starts(situation: Situation, grid: Grid) -> Ints:
 
 def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: Ints) -> Schedule:
     steps, outlook, setup = situation.steps(grid, firsts), situation.outlook, situation.setup
-    latest = nowcast(outlook, situation.at_decision, situation.known)
+    latest, notes = nowcast(outlook, situation.at_decision, situation.known)
     latest_mw = sum(
         (e.mw_per_unit * latest[e.profile.actual] for e in setup.portfolio.exposures), 0.0
     )
@@ -136,4 +136,5 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
     problem = frame.problem(
         Scenarios.certain(today, steps.mean(prices)), demand, steps.mean(position_mw), imbalance
     )
-    return plan_assets(problem, frame.states, steps.horizon, setup.solver, report_periods=1)
+    schedule = plan_assets(problem, frame.states, steps.horizon, setup.solver, report_periods=1)
+    return replace(schedule, fallbacks=(*notes, *schedule.fallbacks))

@@ -15,6 +15,10 @@ _LEAST_SPIKE_SHARE = 0.25
 _FAULT_SPANS = 10
 # ...until it has been seen on more days than this.
 _FAULT_DAYS = 2
+# No weather lies this many times the range seen so far outside it, briefly or for longer.
+_BRIEF_RANGES, _LASTING_RANGES = 1, 5
+# Fewer days than this may all be calm or dull, so the weather gets this many times more room.
+_SEASONED_DAYS, _UNSEASONED_ROOM = 14, 4
 
 
 def spikes(values: Floats, periods_per_hour: int) -> Bools:
@@ -37,6 +41,29 @@ def out_of_range(values: Floats, periods_per_hour: int, spans: float = _FAULT_SP
         return np.zeros(values.size, bool)
     low, high, span = _usual_range(read, periods_per_hour)
     return ((values < low - spans * span) | (values > high + spans * span)) & (span > 0)
+
+
+def beyond_weather(values: Floats, first: int, periods_per_hour: int) -> Bools:
+    """From period `first` on, where a driver is further from its past than a record would be.
+
+    Only the range counts, as a driver's zero means nothing: it may be in kelvin.
+    """
+    past, ahead = values[:first][np.isfinite(values[:first])], values[first:]
+    if not past.size:
+        return np.zeros(ahead.size, bool)
+    room = 1 if past.size >= _SEASONED_DAYS * 24 * periods_per_hour else _UNSEASONED_ROOM
+    low, high, _ = _usual_range(past, periods_per_hour)
+    if low == high:  # A flag that is seldom raised has no range to go by.
+        return np.zeros(ahead.size, bool)
+    # Earlier records widen the range, and earlier faults do not.
+    is_brief = spikes(values, periods_per_hour)
+    reach = room * _LASTING_RANGES * (high - low)
+    is_sound = ~is_brief & (values >= low - reach) & (values <= high + reach)
+    seen = values[:first][is_sound[:first]]
+    low, high = seen.min(initial=low), seen.max(initial=high)
+    ranges = np.where(is_brief[first:], _BRIEF_RANGES, _LASTING_RANGES)
+    wild: Bools = np.maximum(low - ahead, ahead - high) > room * ranges * (high - low)
+    return wild
 
 
 def without_outliers(values: Floats, periods_per_hour: int) -> Floats:

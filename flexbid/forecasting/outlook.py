@@ -63,8 +63,8 @@ class Outlook:
     """On the auction's own grid; None when there is nothing to go on."""
     powers: tuple[tuple[Exposure, Estimate], ...]
     """On `grid`, each in its series' own unit."""
-    revise: Callable[[Profile, Mapping[str, Floats]], Floats] | None = None
-    """How far a power forecast would move, had these values of its inputs been known."""
+    revise: Callable[[Profile, Mapping[str, Floats]], tuple[Floats, list[str]]] | None = None
+    """How far a power forecast would move, had these values of its inputs been known, and notes."""
 
     @property
     def net_demand_mw(self) -> Floats:

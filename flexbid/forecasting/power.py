@@ -14,7 +14,7 @@ from flexbid.forecasting.drivers import learn
 from flexbid.forecasting.forecast import Forecast, Profile
 from flexbid.forecasting.growth import past_sizes, without_episodes
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
-from flexbid.forecasting.outliers import without_outliers
+from flexbid.forecasting.outliers import beyond_weather, without_outliers
 from flexbid.forecasting.public_holidays import AUTO, weekdays
 from flexbid.forecasting.readings import readings
 from flexbid.forecasting.region import market_region
@@ -72,16 +72,21 @@ def revision(
     holidays: str,
     profile: Profile,
     newer: Mapping[str, Floats],
-) -> Floats:
-    """How far `forecast_power` moves if its inputs take these values on the auction's span."""
+) -> tuple[Floats, list[str]]:
+    """How far `forecast_power` moves if its inputs take these values on the auction's span.
 
-    def forecast(inputs: Mapping[str, Floats]) -> Floats:
+    With it come notes on those that could not be used.
+    """
+
+    def forecast(inputs: Mapping[str, Floats]) -> Forecast:
         key = ("revised power", market, auction.name, auction.day, profile, holidays)
         evidence = _Evidence(known, market, auction, profile, holidays, inputs)
         stated = tuple((name, values.tobytes()) for name, values in inputs.items())
-        return known.memo((key, stated), lambda: _best(evidence).values)
+        return known.memo((key, stated), lambda: _best(evidence))
 
-    return forecast(newer) - forecast({})
+    after, before = forecast(newer), forecast({})
+    notes = [note for note in after.fallbacks if note not in before.fallbacks]
+    return after.values - before.values, notes
 
 
 class _Evidence:
@@ -161,10 +166,28 @@ class _Evidence:
         """An input on the window, with each past day as it stood at the same lead."""
         stated, target = self.lookback.at_same_lead(self.known, name), self.lookback.cells[-1]
         values = without_outliers(stated, self.lookback.periods_per_hour)
-        values[target] = stated[target]  # An unusual day ahead may be a storm.
+        # An unusual day ahead may be a storm, so it gets a looser test.
+        values[target] = np.where(self._wild(name, stated), np.nan, stated[target])
         if name in self.newer:
-            values[target] = np.where(np.isnan(self.newer[name]), values[target], self.newer[name])
+            newer = stated.copy()
+            newer[target] = self.newer[name]
+            unusable = np.isnan(newer[target]) | self._wild(name, newer)
+            values[target] = np.where(unusable, values[target], newer[target])
         return values
+
+    def _wild(self, name: str, stated: Floats) -> Bools:
+        """On the target, a driver's values that cannot be true, of which a note is made."""
+        lookback, target = self.lookback, self.lookback.cells[-1]
+        if name == self.profile.forecast:  # Its author may know of a new plant or customer.
+            return np.zeros(target.size, bool)
+        wild = beyond_weather(stated, target[0], lookback.periods_per_hour)[: target.size]
+        if wild.any():
+            note = (
+                f"{name} is far outside its past range for {wild.sum()} of {wild.size} periods, "
+                f"first at {stated[target][wild][0]:g}: those values are taken as missing"
+            )
+            self.notes += [note] * (note not in self.notes)
+        return wild
 
     def _usable_inputs(self) -> dict[str, Floats]:
         """On the window, the inputs that have enough readings beside them to learn from."""

@@ -124,7 +124,7 @@ def test_a_newer_vintage_of_a_driver_moves_the_nowcast():
     )
     then, now = data.as_of(AUCTION.decision_time), data.as_of(AUCTION.grid.start + timedelta(0.25))
     outlook = build_outlook(then, MARKET, AUCTION, (Exposure(PV, -1),), ForecastSettings())
-    assert miss(nowcast(outlook, then, now)["actual"], PANELS_MW / 2) < 0.04
+    assert miss(nowcast(outlook, then, now)[0]["actual"], PANELS_MW / 2) < 0.04
 
 
 def test_capped_periods_teach_nothing():
@@ -159,3 +159,57 @@ def test_an_outage_or_a_false_day_that_is_over_is_no_change_of_size(drivers, age
 def test_a_plant_that_is_back_is_expected_in_full():
     actual = np.where((AGE_DAYS > 3) & (AGE_DAYS < 14), 0, TURBINE_MW)
     assert miss(forecast(WIND, actual, SPEED_M_S).values, TURBINE_MW) < 0.06
+
+
+NOON = slice(-48, -44)
+# From 10 to 20 and back each day, and a load of a tenth of that.
+WAVE = np.tile(np.interp(np.arange(96), [0, 48, 96], [10, 20, 10]), 70)
+
+
+@pytest.mark.parametrize("value", [9999, -999])
+@pytest.mark.parametrize("kind", SITES)
+def test_a_wild_hour_of_a_driver_is_missing_and_noted(kind, value):
+    profile, weather, actual = SITES[kind]
+    wild, gap = weather.copy(), weather.copy()
+    wild[NOON], gap[NOON] = value, np.nan
+    result = forecast(profile, actual, wild)
+    assert result.values == pytest.approx(forecast(profile, actual, gap).values)
+    assert result.fallbacks[0] == (
+        f"weather is far outside its past range for 4 of 96 periods, first at {value}: "
+        "those values are taken as missing"
+    )
+
+
+@pytest.mark.parametrize("periods", [NOON, TODAY], ids=["hour", "day"])
+@pytest.mark.parametrize("days", [4, 70])
+def test_a_wild_driver_leaves_a_load_at_its_habit(days, periods):
+    weather = np.where(days > AGE_DAYS, WAVE + 273, np.nan)
+    weather[periods] = -999
+    assert forecast(LOAD, WAVE / 10, weather).values == pytest.approx(WAVE[TODAY] / 10, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("periods", "value", "is_kept"),
+    [(NOON, 30, True), (NOON, 31, False), (TODAY, 70, True), (TODAY, 71, False)],
+)
+def test_a_record_is_not_wild(periods, value, is_kept):
+    """The past ends at 20, with a range of 10: an hour may add one range, and a day five."""
+    weather = WAVE.copy()
+    weather[periods] = value
+    assert (forecast(LOAD, WAVE / 10, weather).fallbacks == ()) == is_kept
+
+
+def test_a_wild_newer_vintage_is_unseen_at_the_gate_and_moves_no_nowcast():
+    wild = WAVE.copy()
+    wild[NOON] = 9999
+    data = history(
+        rows("actual", GRID, np.where(AGE_DAYS > 0, WAVE / 10, np.nan)),
+        rows("weather", GRID, WAVE),
+        rows("weather", GRID, wild, "D 05:00"),
+    )
+    then, now = data.as_of(AUCTION.decision_time), data.as_of(AUCTION.grid.start + timedelta(0.25))
+    outlook = build_outlook(then, MARKET, AUCTION, (Exposure(LOAD, 1),), ForecastSettings())
+    latest, [note] = nowcast(outlook, then, now)
+    assert outlook.fallbacks == ()
+    assert latest["actual"] == pytest.approx(WAVE[TODAY] / 10, abs=0.01)
+    assert "first at 9999" in note

@@ -64,7 +64,7 @@ def test_a_lasting_change_is_followed(factor):
 def test_the_nowcast_follows_a_jump_only_if_it_is_possible(reading_mw, follows):
     result, data = outlook(spoiled(LOAD_MW, -16, reading_mw))  # The hour from 08:00.
     now = data.as_of(AUCTION.grid.start + timedelta(hours=10))
-    latest = nowcast(result, data.as_of(AUCTION.decision_time), now)["actual"]
+    latest = nowcast(result, data.as_of(AUCTION.decision_time), now)[0]["actual"]
     assert (np.abs(latest - result.net_demand_mw)[36] > 0.3) == follows
 
 
