@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
-from flexbid.forecasting.growth import drift, past_sizes, without_episodes
+from flexbid.forecasting.growth import drift, past_sizes, standstill, without_episodes
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
 from flexbid.forecasting.regression import TINY
 
@@ -74,6 +74,8 @@ def learn(
     fitted = fit(actual)
     if (sound := without_episodes(actual, fitted, day)) is not None:
         return learn(kind, drivers, sound, day_types, lookback)
+    if (idle := standstill(actual, fitted, day, is_load=kind == "load")) is not None:
+        return learn(kind, drivers, idle, day_types, lookback)
     # A fit across a change of size hides part of it, so each round finds some more.
     for _ in range(3):
         if (sizes := past_sizes(actual, fitted, day)) is None:

@@ -38,6 +38,23 @@ def without_episodes(actual: Floats, fitted: Floats, days: Ints) -> Floats | Non
     return np.where(np.isin(days, numbers[over]), np.nan, actual) if over.any() else None
 
 
+def standstill(actual: Floats, fitted: Floats, days: Ints, *, is_load: bool) -> Floats | None:
+    """NaN before a standstill that has lasted up to the latest reading; None if there is none."""
+    # A plant at rest draws a little, which is no sign of life.
+    numbers, read, expected = _daily_sums(actual if is_load else actual.clip(min=0), fitted, days)
+    if numbers.size < 2 * _MIN_DAYS:
+        return None
+    is_telling, size = expected > _LEAST_DAY * np.median(expected), np.abs(read) * _MOST_RATIO
+    # A standstill drags the fit down, so each possible first day goes by the days before it.
+    splits = np.arange(_MIN_DAYS, numbers.size)[:, None]
+    read_before, is_after = np.cumsum(read)[splits - 1], np.arange(numbers.size) >= splits
+    is_still = size < expected * read_before / np.cumsum(expected)[splits - 1]
+    is_alive = ~is_still & (size >= read_before / splits)
+    has_lasted = (is_after & is_still & is_telling).sum(axis=1) >= _MIN_DAYS
+    firsts = splits[has_lasted & ~(is_after & is_alive).any(axis=1), 0]
+    return np.where(days < numbers[firsts[0]], np.nan, actual) if firsts.size else None
+
+
 def past_sizes(actual: Floats, fitted: Floats, days: Ints) -> Floats | None:
     """The asset's size in each period as a share of its latest; None if it has not changed.
 
@@ -60,7 +77,7 @@ def past_sizes(actual: Floats, fitted: Floats, days: Ints) -> Floats | None:
     if not is_clear or abs(new[best] - old[best]) < _LEAST_CHANGE * abs(old[best]):
         return None
     if new[best] * _MOST_RATIO < old[best]:
-        return None  # Standing still, it may come back as it was; `drift` follows it.
+        return None  # That is for `standstill` to judge, as the asset may just have come back.
     share = old[best] / new[best] if old[best] * _MOST_RATIO > new[best] > 0 else np.nan
     return np.where(days < numbers[split], share, 1.0)
 

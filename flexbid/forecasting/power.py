@@ -12,7 +12,7 @@ from flexbid.errors import FlexbidError
 from flexbid.forecasting.correction import correct
 from flexbid.forecasting.drivers import learn
 from flexbid.forecasting.forecast import Forecast, Profile
-from flexbid.forecasting.growth import past_sizes, without_episodes
+from flexbid.forecasting.growth import past_sizes, standstill, without_episodes
 from flexbid.forecasting.lookback import Lookback, group_means, smooth
 from flexbid.forecasting.outliers import beyond_weather, without_outliers
 from flexbid.forecasting.public_holidays import AUTO, weekdays
@@ -127,7 +127,11 @@ class _Evidence:
     def corrected(self) -> Floats:
         if self.profile.forecast is None:
             return self.nothing
-        return correct(self._stated(self.profile.forecast), self.actual, self.lookback)
+        stated, actual = self._stated(self.profile.forecast), self.actual
+        if (idle := self._standstill(actual, stated)) is not None:
+            both = np.isfinite(idle + stated)
+            stated, actual = stated * idle[both].sum() / np.abs(stated[both]).sum(), idle
+        return correct(stated, actual, self.lookback)
 
     def driven(self) -> Floats:
         """Each period from all the inputs that it has, if a driver is among them."""
@@ -160,7 +164,13 @@ class _Evidence:
             if sizes is not None:
                 actual = actual / sizes
                 usual = _climatology(actual, self.day_types, lookback, self.profile)
+        if (idle := self._standstill(actual, usual)) is not None:
+            actual, usual = idle, _climatology(idle, self.day_types, lookback, self.profile)
         return correct(usual, actual, lookback)
+
+    def _standstill(self, actual: Floats, expected: Floats) -> Floats | None:
+        days = self.lookback.slots // self.lookback.periods_per_day
+        return standstill(actual, expected, days, is_load=self.profile.kind == "load")
 
     def _stated(self, name: str) -> Floats:
         """An input on the window, with each past day as it stood at the same lead."""

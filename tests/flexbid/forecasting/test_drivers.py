@@ -213,3 +213,23 @@ def test_a_wild_newer_vintage_is_unseen_at_the_gate_and_moves_no_nowcast():
     assert outlook.fallbacks == ()
     assert latest["actual"] == pytest.approx(WAVE[TODAY] / 10, abs=0.01)
     assert "first at 9999" in note
+
+
+METHODS = {"drivers": {}, "built-in": {"drivers": ()}, "own": {"drivers": (), "forecast": "own"}}
+
+
+@pytest.mark.parametrize("days", [5, 14, 45])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("kind", "idle_mw"), [("wind", 0), ("wind", -0.05), ("load", 0.1)])
+def test_an_asset_that_stands_still_is_expected_to_stay_so(kind, idle_mw, method, days):
+    profile, weather, usual = SITES[kind]
+    actual, own = np.where(days >= AGE_DAYS, idle_mw, usual), rows("own", GRID, usual)
+    found = forecast(replace(profile, **METHODS[method]), actual, weather, own).values
+    assert found == pytest.approx(np.full(96, max(idle_mw, 0)), abs=0.04)
+
+
+@pytest.mark.parametrize(("ages_days", "least_mw"), [([1, 2], 1), (range(2, 16), 1.99)], ids=str)
+def test_a_short_stop_or_one_that_ended_this_morning_is_no_standstill(ages_days, least_mw):
+    """The load is 2 MW on all other days."""
+    actual = np.where(np.isin(AGE_DAYS, ages_days), 0, 2.0)
+    assert forecast(LOAD, actual, KELVIN).values.mean() > least_mw
