@@ -224,6 +224,19 @@ def test_a_charge_that_missed_its_limit_is_not_taken_at_that_price_anyway(desk):
     assert "no plan fits the position" in alone.said("reschedule")
 
 
+@both
+def test_output_that_the_desks_limit_left_unsold_is_withheld_whatever_that_costs(desk, strategy):
+    """1 MW for one hour at 700 EUR/MWh, where selling it would have cost 30."""
+    table = market()
+    table.loc[during(DAY, 11, 12), "price"] = -30
+    toml = farm(", cost_eur_mwh = 700", SELLER.replace(" }", ", min_sell_eur_mwh = -20 }"))
+    seller = desk(toml, table).simulate(strategy=strategy)
+    assert_allclose(seller.delivered("cap"), hours(0, {11: 1}), atol=1e-6)
+    assert_allclose(settled(seller, "imbalance_mwh"), 0, atol=1e-6)
+    assert seller.value("SELECT operating_eur FROM daily_results") == pytest.approx(700)
+    assert "1 MWh was not sold" in seller.said("clear")
+
+
 def test_an_unsold_plant_is_stopped_even_where_no_output_was_forecast(desk):
     table = market()
     table.loc[during(DAY, 7, 9), "sun"] = 0.5
