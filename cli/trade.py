@@ -137,12 +137,17 @@ def backfill(
 def _own_messages() -> Iterator[None]:
     """The command reports warnings and failures itself; a server still gets the whole log."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    warnings, handler = logging.getLogger("flexbid.ingest"), _Say()
-    warnings.addHandler(handler)
+    loggers, handler = (
+        [logging.getLogger(f"flexbid.{name}") for name in ("ingest", "outputs")],
+        _Say(),
+    )
+    for logger in loggers:
+        logger.addHandler(handler)
     try:
         yield
     finally:
-        warnings.removeHandler(handler)
+        for logger in loggers:
+            logger.removeHandler(handler)
 
 
 @contextmanager

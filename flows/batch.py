@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache, partial
@@ -138,15 +138,10 @@ def _desks(batch: Batch, config: Config, ledger: Ledger) -> Iterator[Desk]:
     work = [(day, *book) for day in batch.days for book in _books(batch, ledger, day)]
     if not work:
         return
-    series = tuple(
-        sorted(
-            {
-                *config.used_series(),
-                *ledger.series_in_use(),
-                *ledger.of_day(batch.days[0] - _REPLAYED).series_in_use(),
-            }
-        )
-    )
+    in_use = {*config.used_series(), *ledger.series_in_use()}
+    with suppress(WarehouseError):  # A step that needs those days says so.
+        in_use |= ledger.of_day(batch.days[0] - _REPLAYED).series_in_use()
+    series = tuple(sorted(in_use))
     store = SeriesStore(Layout(config.warehouse))
     history = store.history(series, *history_span(config, *batch.span), config.portfolio)
     for day, name, mode in work:

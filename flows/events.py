@@ -1,6 +1,7 @@
 """The events that alerts are built on. Every failure of a live run gives one."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -95,4 +96,8 @@ def _portfolio(config_path: str) -> str:
     with suppress(FlexbidError, AttributeError):
         default = PortfolioSettings.model_fields["name"].default
         return str(read_toml(Path(config_path)).get("portfolio", {}).get("name", default))
+    with suppress(OSError):
+        text = Path(config_path).read_text(errors="replace")
+        if found := re.search(r"""(?ms)^\[portfolio\][^\[]*?^name\s*=\s*["'](.*?)["']""", text):
+            return found[1]
     return "unknown"

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 
 from flexbid import clock
 from flexbid.config.model import Config, load_config
@@ -67,6 +68,8 @@ class Keeper:
         name = deployment_name(self._config, each.duty.step, each.duty.auction)
         if watch.is_seen_through or (attempts.running_s is None and runner.is_starting(name)):
             return None
+        if is_untouched and runner.started_s.get(name, -inf) > watch.since_s - START_S:
+            return "its run ended before it had begun its work"
         if is_untouched and runner.is_away:
             return "the Prefect server does not answer"
         # A desk's first bid is the schedule's to start, so that serving late commits to nothing.
@@ -118,7 +121,8 @@ class Keeper:
             try:
                 self._config = load_config(self._config.path)
             except FlexbidError as error:
-                self._runner.tell(events.failure(str(self._config.path), "serve", str(error)))
+                failure = events.failure(str(self._config.path), "serve", str(error))
+                self._runner.tell(failure._replace(portfolio=self._config.portfolio.settings.name))
 
     def _stamp(self) -> int | None:
         try:

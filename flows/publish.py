@@ -1,5 +1,6 @@
 """Telling Prefect what a live run did. All of it is in the warehouse first."""
 
+import logging
 import re
 import threading
 from collections.abc import Iterable, Iterator
@@ -77,6 +78,9 @@ def handing_on(config: Config) -> Iterator[None]:
         yield
     finally:
         for failure in hand_on(config):
+            logging.getLogger("flexbid.outputs").warning(
+                "Warning: %s", ": ".join(filter(None, failure))
+            )
             events.emit(events.of_output(config, *failure))
 
 

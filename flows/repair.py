@@ -1,7 +1,6 @@
 """Mending a damaged warehouse: from a backup, by doing steps again, or by writing files off."""
 
 from collections.abc import Callable
-from datetime import date
 from pathlib import Path
 from uuid import uuid4
 
@@ -10,7 +9,7 @@ from flows.batch import Batch, work_through
 from warehouse import repairs
 from warehouse.inspection import inspect
 from warehouse.layout import Layout
-from warehouse.ledger import Ledger
+from warehouse.ledger import Ledger, StepKey
 from warehouse.manifest import Entry
 from warehouse.rebuilding import REBUILT_BY
 
@@ -37,15 +36,18 @@ def repair(
     elif len(derived) < len(damaged):
         return  # The steps would need what is missing.
     for month in sorted({entry.part for entry in derived}):
-        own = [entry for entry in derived if entry.part == month]
-        left = _rebuild(config, month, frozenset(entry.path for entry in derived), say)
-        if not left:
-            repairs.write_off(layout, own)
-            say(f"Rebuilt {', '.join(sorted({entry.table for entry in own}))} of {month}.")
-        elif accept_loss:
-            _write_off(layout, own, say)
-        else:
-            say(f"{', '.join(map(str, left))} cannot be rebuilt. --accept-loss goes on without.")
+        lacking = _rebuild(config, month, frozenset(entry.path for entry in derived), say)
+        for table in sorted({entry.table for entry in derived if entry.part == month}):
+            own = [entry for entry in derived if (entry.table, entry.part) == (table, month)]
+            left = sorted({k.delivery_day for k in lacking if k.step == REBUILT_BY[table]})
+            if not left:
+                repairs.write_off(layout, own)
+                say(f"Rebuilt {table} of {month}.")
+            elif accept_loss:
+                _write_off(layout, own, say)
+            else:
+                days = ", ".join(map(str, left))
+                say(f"Cannot rebuild {table} of {days}. --accept-loss goes on without.")
 
 
 def _write_off(layout: Layout, entries: list[Entry], say: Callable[[str], None]) -> None:
@@ -56,16 +58,16 @@ def _write_off(layout: Layout, entries: list[Entry], say: Callable[[str], None])
 
 def _rebuild(
     config: Config, month: str, paths: frozenset[str], say: Callable[[str], None]
-) -> list[date]:
-    """Return the days that still lack rows. Until none does, the files stay listed as damaged."""
+) -> list[StepKey]:
+    """Return the steps that still lack rows. Until none does, the files stay listed as damaged."""
     steps = {REBUILT_BY[Entry(path).table] for path in paths}
 
-    def lacking() -> list[date]:
+    def lacking() -> list[StepKey]:
         ledger = Ledger(Layout(config.warehouse, paths), month)
         runs = (r for r in ledger.all_current() if r.key.step in steps and r.status != "withdrawn")
-        return sorted({run.key.delivery_day for run in runs if ledger.is_void(run)})
+        return [run.key for run in runs if ledger.is_void(run)]
 
-    if days := tuple(lacking()):
+    if days := tuple(sorted({key.delivery_day for key in lacking()})):
         span = days[0], days[-1]
         batch = Batch(
             str(config.path), uuid4().hex, days, span, (), accounts_only=True, rebuilding=paths

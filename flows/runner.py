@@ -17,7 +17,6 @@ from datetime import UTC, datetime, timedelta
 from uuid import UUID, uuid4
 
 import httpx
-from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import DeploymentFilter, DeploymentFilterId
 from prefect.client.schemas.objects import FlowRun, StateType
@@ -29,7 +28,7 @@ from prefect.states import Cancelled, Crashed, Pending
 from flows import events
 from flows.deployments import Deployment
 from flows.events import Event
-from flows.server import answers
+from flows.server import impatient_client
 from warehouse.duties import START_S
 
 _AHEAD = timedelta(seconds=10)
@@ -48,10 +47,15 @@ class _Child:
 
 
 class Runner:
-    def __init__(self, deployments: Mapping[UUID, Deployment], say: Callable[[str], None]) -> None:
-        self._deployments, self._say = deployments, say
+    def __init__(
+        self, register: Callable[[], Mapping[UUID, Deployment]], say: Callable[[str], None]
+    ) -> None:
+        self._register, self._say = register, say
+        self._deployments: Mapping[UUID, Deployment] = {}
         self._children: dict[UUID, _Child] = {}
         self._untold: deque[dict[str, object]] = deque(maxlen=1000)
+        self.started_s: dict[str, float] = {}
+        """When each deployment's last run began."""
         self.is_away = False
         self.paused: set[str] = set()
         self.environment = get_current_settings().to_environment_variables(exclude_unset=True)
@@ -73,9 +77,10 @@ class Runner:
 
     def poll(self) -> None:
         try:
-            if not answers():  # The client would go on trying for minutes.
-                raise httpx.ConnectError("no answer")
-            with get_client(sync_client=True) as client:
+            with impatient_client(retries=1) as client:
+                if not self._deployments:
+                    client.hello()
+                    self._deployments = self._register()
                 stale = self._start_due(client)
                 self._follow(client)
                 self._pass_on(client)
@@ -99,10 +104,9 @@ class Runner:
                 child.process.wait(max(deadline_s - time.monotonic(), 0))
             child.process.kill()
             child.process.wait()
-        if answers():
-            with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
-                self._follow(client)
-                self._pass_on(client)
+        with suppress(httpx.HTTPError), impatient_client() as client:
+            self._follow(client)
+            self._pass_on(client)
 
     def _start_due(self, client: SyncPrefectClient) -> list[FlowRun]:
         """Return the runs that are too late to be of use."""
@@ -139,6 +143,7 @@ class Runner:
             with suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, process.pid, 10)
         self._children[run.id] = _Child(process, deployment, run, time.monotonic())
+        self.started_s[deployment.name] = time.monotonic()
         self._say(f"Started {deployment.name} as process {process.pid}.")
 
     def _follow(self, client: SyncPrefectClient) -> None:

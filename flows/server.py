@@ -8,8 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from flexbid.errors import FlexbidError
+
+if TYPE_CHECKING:
+    from prefect.client.orchestration import SyncPrefectClient
 
 _ANSWER_S = 10
 _PRIVATE_URL = "FLEXBID_PRIVATE_API_URL"
@@ -82,10 +86,21 @@ def answers() -> bool:
 
 
 def _health_error() -> Exception | None:
-    from prefect import get_client
-
-    with get_client({"timeout": _ANSWER_S}, sync_client=True) as client:
+    with impatient_client() as client:
         return client.api_healthcheck()
+
+
+@contextmanager
+def impatient_client(retries: int = 0) -> Iterator["SyncPrefectClient"]:
+    """By default a client waits some minutes for a server that hangs."""
+    from prefect import get_client
+    from prefect.settings import temporary_settings
+
+    with (
+        temporary_settings({"client.max_retries": retries}),
+        get_client({"timeout": _ANSWER_S}, sync_client=True) as client,
+    ):
+        yield client
 
 
 @cache

@@ -5,6 +5,7 @@ import signal
 import tempfile
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -12,6 +13,7 @@ from prefect.schedules import Cron
 from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
+from flexbid import clock
 from flexbid.config.model import Config
 from flexbid.errors import FlexbidError
 from flows import events
@@ -20,6 +22,7 @@ from flows.keeper import Keeper
 from flows.outputs import hand_on
 from flows.runner import Runner
 from flows.server import check_reachable
+from warehouse.duties import is_trading
 
 _MOST_POLL_S = 5.0
 
@@ -31,14 +34,15 @@ def serve_forever(config: Config, say: Callable[[str], None]) -> None:
             "PREFECT_API_URL is not set. Run `prefect server start`, then "
             "`export PREFECT_API_URL=http://127.0.0.1:4200/api`."
         )
-    check_reachable(settings.api.url, otherwise="correct PREFECT_API_URL")
+    if not is_trading(config, clock.now()):  # A desk that is has gates to keep meanwhile.
+        check_reachable(settings.api.url, otherwise="correct PREFECT_API_URL")
     stopped, poll_s = threading.Event(), min(settings.runner.poll_frequency, _MOST_POLL_S)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopped.set())
     # Prefect imports from the working folder, where a user's own flows/ would hide this one.
     with tempfile.TemporaryDirectory(prefix="flexbid-serve-") as neutral:
         os.chdir(neutral)
-        runner = Runner(_register(config, say), say)
+        runner = Runner(partial(_register, config, say), say)
         keeper = Keeper(config, runner, say)
 
         def repeat(work: Callable[[], object], pause_s: float) -> None:

@@ -1,6 +1,7 @@
 """What every step works on: one strategy on one delivery day."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
@@ -15,6 +16,7 @@ from flexbid.config.model import Config
 from flexbid.config.terms import Terms
 from flexbid.decisions.setup import Setup
 from flexbid.delivery.record import Delivered
+from flexbid.errors import WarehouseError
 from flexbid.forecasting.forecast import MEMORY_DAYS
 from flexbid.grid import Grid
 from flexbid.history import END_OF_TIME, History, Known
@@ -40,7 +42,8 @@ from warehouse.delivery_rows import to_delivered
 from warehouse.files import Columns
 from warehouse.fingerprint import fingerprint
 from warehouse.lateness import called_late
-from warehouse.ledger import Ledger, Run, StepKey
+from warehouse.ledger import Ledger, Run, StepKey, WrittenOffError
+from warehouse.manifest import REMEDY
 
 LIVE, SIMULATED = "live", "simulated"
 
@@ -85,6 +88,7 @@ class Desk:
         self.day, self.mode, self.renews = day, mode, renews
         """With `renews`, the day takes its terms from the configuration, as it is being decided."""
         self.memo: dict[object, Any] = {}
+        self._cautions: list[str] = []
         self.repricing = self.after_repricing = False
         self.grid = config.market.settlement_grid(day)
         auctions = config.market.auctions(day)
@@ -134,6 +138,17 @@ class Desk:
             name = next(books, name)
         return Desk(self.config, self._history, ledger, name, day, mode or self.mode)
 
+    @contextmanager
+    def going_on_without(self, days: str, *, deciding: bool = True) -> Iterator[None]:
+        """Damage to an earlier day must not cost a gate. Accounts wait until it is written off."""
+        try:
+            yield
+        except (WarehouseError, WrittenOffError) as error:
+            if isinstance(error, WarehouseError) and not (self.live and deciding):
+                raise
+            cause = str(error).removesuffix(f" {REMEDY}").rstrip(".")
+            self._cautions.append(f"{days} cannot be read ({cause}): assets start as configured")
+
     @cached_property
     def configured_terms(self) -> Terms:
         return Terms.of(self.config, self.grid, self.strategy)
@@ -142,8 +157,9 @@ class Desk:
     def terms(self) -> Terms:
         run, current, now = self.done("terms", None), self.configured_terms, clock.now()
         if run is None or self.renews:
-            if self.live and (eve := self.on(self.day - timedelta(1))).done("terms", None):
-                return amendments.with_begun_stays(current, eve.terms, now).around(self.grid)
+            with self.going_on_without(str(self.day - timedelta(1))):
+                if self.live and (eve := self.on(self.day - timedelta(1))).done("terms", None):
+                    return amendments.with_begun_stays(current, eve.terms, now).around(self.grid)
             return current
         kept = rows.to_terms(self.ledger.rows(TERMS, run))
         if not self.live:
@@ -293,7 +309,10 @@ class Desk:
         # Only the wording looks past the decision, once the work is done.
         stored, zone = self._history.as_of(END_OF_TIME), self.config.market.timezone
         worded = (called_late(note, stored, self.grid, zone) for note in output.fallbacks)
-        notes = "; ".join(dict.fromkeys(worded)) or None
+        cautions = (
+            self._cautions if key.step in ("bid", "reschedule", "dispatch", "deliver") else ()
+        )
+        notes = "; ".join(dict.fromkeys([*worded, *cautions])) or None
         status = output.status or ("degraded" if notes else "ok")
         run = Run(key, status, inputs, started_at, clock.now(), seen_until, notes, output.report)
         self.ledger.record(replace(run, gate=gate), output.tables)

@@ -16,10 +16,11 @@ def refuse_writes_to(root: Path, sql: str) -> None:
         if target is None:
             raise FlexbidError("Give the file to write as plain text, such as TO 'result.csv'.")
         path = Path(target.removeprefix("file://").removeprefix("duckdb:")).expanduser().resolve()
-        if path.is_relative_to(root.resolve()):
+        # DuckDB may first empty a folder that it is given.
+        if path.is_relative_to(root.resolve()) or root.resolve().is_relative_to(path):
             raise FlexbidError(
-                f"{target} lies in the warehouse, which only Flexbid's own steps write to. "
-                "Name a file outside it."
+                f"Writing to {target} could reach into the warehouse, which only Flexbid's own "
+                "steps change. Name a file or a folder beside it."
             )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from pathlib import Path
 from uuid import uuid4
 
 import numpy as np
@@ -18,9 +19,10 @@ from warehouse.commits import Commit
 from warehouse.layout import Layout
 from warehouse.manifest import Manifest
 from warehouse.migration import ALL
-from warehouse.revisions import new_versions, without_repeats
+from warehouse.revisions import new_versions, outvoted, without_repeats
 from warehouse.watch import watched
 
+_INSTANT = timedelta(microseconds=1)
 UNCHANGED = "unchanged"
 """The part of `ingests` with each file's last reading, if that brought nothing new."""
 
@@ -78,8 +80,10 @@ def add(
     earlier = pa.concat_tables([ingests, unchanged])
     if last := pc.max(earlier["recorded_at"]).as_py():
         # Versions are ordered by this, even if the clock is set back.
-        now = max(now, last + timedelta(microseconds=1))
-    earlier = earlier.filter(pc.field("file").isin([delivery.file for delivery in deliveries]))
+        now = max(now, last + 2 * _INSTANT)
+    names = {Path(delivery.file).name for delivery in deliveries}  # Its folder may have a new name.
+    again = [file for file in earlier["file"].unique().to_pylist() if Path(file).name in names]
+    earlier = earlier.filter(pc.field("file").isin(pa.array(again, pa.string())))
     wrong = _wrongly_read(commit, earlier, deliveries, in_use)
     counts = _merge(commit, deliveries, ingests, earlier, wrong, now)
     new = {
@@ -126,6 +130,7 @@ def _merge(
         for name in ("run_id", "source", "file")
     )
     readings["standing"] = np.concatenate([standing(d.readings, d.source) for d in deliveries])
+    is_once = np.array([delivery.is_once for delivery in deliveries])
     counts = np.zeros((4, len(deliveries)), np.int64)
     spans, valid = watched(commit.base.notes), valid_ids(ingests)
     valid = valid.filter(pc.invert(pc.is_in(valid, pa.array(wrong, pa.string()))))
@@ -139,17 +144,21 @@ def _merge(
             again := earlier.filter(pc.match_substring(earlier["months"], month))
         ):
             file = names.take(offered["delivery"].to_numpy())
-            is_again = pc.is_in(file, again["file"]).to_numpy(zero_copy_only=False)
+            read = {Path(name).name for name in again["file"].unique().to_pylist()}
+            is_again = np.array([Path(d.file).name in read for d in deliveries])[
+                offered["delivery"]
+            ]
             origin = ingests["file"].take(pc.index_in(stored["run_id"], ingests["run_id"]))
             offered, beneath = without_repeats(
                 offered.assign(file=file.to_pandas().array, is_again=is_again),
                 stored.append_column("file", origin)
                 .append_column("counts", counts_still)
                 .to_pandas(),
-                wrong,
             )
             parts.append(beneath)
         new = new_versions(offered, stored.filter(counts_still), now, spans)
+        lost = outvoted(offered[~is_once[offered["delivery"]]], new)
+        parts.append(lost.assign(recorded_at=now - _INSTANT))
         has_value = new["value"].notna()
         for row, chosen in enumerate((new["is_added"] & has_value, new["is_revised"])):
             counts[row] += np.bincount(new["delivery"][chosen], minlength=len(deliveries))
@@ -192,7 +201,7 @@ def _wrongly_read(
     again = {delivery.file: delivery for delivery in deliveries}
     dropped = [text for text in earlier["settings"].unique().to_pylist() if not in_use(text)]
     is_stale = pc.field("settings").isin(pa.array(dropped, pa.string())) & ~pc.field("retracted")
-    stale = earlier.filter(is_stale).to_pylist()
+    stale = earlier.filter(is_stale & pc.field("file").isin(list(again))).to_pylist()
     wrong = {row["run_id"] for row in stale}
     changed = {r["run_id"]: r["file"] for r in stale if r["sha256"] != again[r["file"]].sha256}
     for month in {m for row in stale if row["run_id"] in changed for m in row["months"].split()}:

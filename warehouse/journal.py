@@ -1,18 +1,21 @@
 """Rows that record what was tried, and that no later step replaces."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from typing import Any
 from uuid import uuid4
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from flexbid import clock
+from flexbid.errors import WarehouseError
 from schemas.tables import RUNS, Table
+from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.layout import Layout
 from warehouse.ledger import Ledger, Run, StepKey
+from warehouse.migration import load
 from warehouse.views import JOURNAL
 
 
@@ -26,7 +29,13 @@ def append(ledger: Ledger, table: Table, day: date, rows: Sequence[Mapping[str, 
 
 
 def entries(layout: Layout, table: Table, month: str, runs: pa.Table | None = None) -> pa.Table:
-    """The committed rows, oldest first. `runs` is the month's, if it has been read."""
+    """The committed rows, oldest first. `runs` is the month's, if it has been read.
+
+    A damaged file is left out: what it recorded is then tried again, and `status` names it.
+    """
     runs = files.read(layout, RUNS, month) if runs is None else runs
-    rows = files.read(layout, table, month)
-    return rows.filter(pc.is_in(rows["run_id"], runs["run_id"]))
+    parts = [arrow_schema(table).empty_table()]
+    for entry in load(layout).files(table.name, month):
+        with suppress(WarehouseError):
+            parts.append(files.read_file(layout, entry))
+    return files.only_runs(pa.concat_tables(parts), runs["run_id"])

@@ -58,6 +58,8 @@ class Entry(NamedTuple):
             state = (root / self.path).stat()
             if (state.st_size, state.st_mtime_ns) == (self.size, self.modified_ns) and not thorough:
                 return None
+            if not self.sha256 and not _ends_like_parquet(root / self.path):
+                return f"{root / self.path} is cut short, or no Parquet file."
             return self.mismatch(root, state.st_size, checksum_of(root / self.path))
         except OSError as error:
             return self.unreadable(root, error)
@@ -168,6 +170,12 @@ def _commit_of(path: Path) -> int:
 
 def faults(root: Path, entries: Iterable[Entry], *, thorough: bool = False) -> dict[Entry, str]:
     return {entry: fault for entry in entries if (fault := entry.fault(root, thorough=thorough))}
+
+
+def _ends_like_parquet(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4, 4))
+        return file.read() == b"PAR1"
 
 
 def checksum_of(path: Path) -> str:

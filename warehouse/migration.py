@@ -23,7 +23,12 @@ from warehouse.publishing import publish
 ALL = "all"
 """The one part of `ingests`."""
 _MONTH = "[0-9][0-9][0-9][0-9]-[0-9][0-9]"
-_ALWAYS_WRITTEN = {"bid": tables.BIDS, "clear": tables.TRADES, "settle": tables.SETTLEMENT}
+_ALWAYS_WRITTEN = {
+    "bid": tables.BIDS,
+    "clear": tables.TRADES,
+    "settle": tables.SETTLEMENT,
+    "bill": tables.MEMBER_BILLS,
+}
 _STATE_FILES = ("watched.json", "settled_ingests")
 
 logger = logging.getLogger("flexbid.ingest")
@@ -52,6 +57,13 @@ def upgrade(layout: Layout) -> None:
         if stored:
             return None
         listed = load(layout)
+        for entry in listed.entries:  # The other files' rows count by these.
+            if entry.table in (tables.RUNS.name, tables.INGESTS.name) and not entry.size:
+                rest = "series/" if entry.part == ALL else f"every other {entry.part}.parquet"
+                raise WarehouseError(
+                    f"{layout.root / entry.path} is missing or damaged, so the warehouse was not "
+                    f"migrated. Put it back, or give up its rows: move it and {rest} out."
+                )
         entries = tuple(sealed(layout.root, entry) for entry in listed.entries)
         return Manifest(0, entries, {**listed.notes, "id": uuid4().hex})
 
@@ -94,6 +106,10 @@ def _listed(root: Path, names: tuple[tuple[str, int], ...]) -> Manifest:
             if entry.table == tables.RUNS.name:
                 for needed in _needed(entry.part, pq.read_table(root / path).to_pylist()):
                     found.setdefault(needed, Entry(needed))
+    for entry in list(found.values()):  # The list that committed its rows.
+        is_series = entry.table in (tables.SERIES.name, tables.INGESTS.name)
+        needed = f"{tables.INGESTS.name}/{ALL}" if is_series else f"{tables.RUNS.name}/{entry.part}"
+        found.setdefault(f"{needed}.parquet", Entry(f"{needed}.parquet"))
     listed = Manifest(0, tuple(found.values()), _notes(root))
     ingests = listed.rows(tables.INGESTS.name, ALL)
     entries = (

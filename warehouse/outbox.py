@@ -5,6 +5,7 @@ Nothing is queued, so nothing is lost between a decision's commit and its sendin
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from datetime import date, datetime, timedelta
 from typing import Any, Literal, NamedTuple
 
@@ -44,7 +45,11 @@ class Outbox:
         self.today = config.market.day_of(now)
         self._ledgers: dict[str, Ledger] = {}
         days = [self.today + timedelta(n) for n in range(-_DAYS_BACK, _DAYS_AHEAD + 1)]
-        runs = {m: files.read(self._layout, RUNS, m) for m in sorted(set(map(month_of, days)))}
+        runs, month = {}, month_of(self.today + timedelta(1))
+        for each in sorted(set(map(month_of, days))):
+            # Damage to a month that is over must not hold up tomorrow's orders.
+            with suppress(WarehouseError) if each < month else nullcontext():
+                runs[each] = files.read(self._layout, RUNS, each)
         attempts = pa.concat_tables(
             journal.entries(self._layout, OUTPUT_ATTEMPTS, *month) for month in runs.items()
         )

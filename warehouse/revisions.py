@@ -1,7 +1,8 @@
 """Which of the values that files offer are news, beside those that are stored."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import datetime
+from os.path import basename
 
 import numpy as np
 import pandas as pd
@@ -14,14 +15,15 @@ _KEY = ["series", "period_start", "vintage"]
 
 
 def without_repeats(
-    offered: pd.DataFrame, stored: pd.DataFrame, retracted: Collection[str]
+    offered: pd.DataFrame, stored: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Set apart what a file that is read again still says, though another has corrected it.
 
     Both frames have `file`, and `stored` has all versions, with `counts` on those that stay valid.
-    The second result has the repeats of the ingests now `retracted`, to go beneath the correction.
+    The second result has the repeats whose own version does not, to go beneath the correction.
     """
-    latest = stored.drop_duplicates(_KEY, keep="last")[[*_KEY, "value", "file", "revision"]]
+    latest = stored.sort_values("counts", kind="stable").drop_duplicates(_KEY, keep="last")
+    latest = latest[[*_KEY, "value", "file", "revision"]]
     older = stored.drop(index=latest.index).merge(latest, on=_KEY, suffixes=("", "_now"))
     both = (
         offered[offered["is_again"]]
@@ -29,7 +31,7 @@ def without_repeats(
         .merge(older, on=["series", "period_start", "value"], suffixes=("", "_then"))
         .merge(latest[[*_KEY, "file"]], how="left", on=_KEY, suffixes=("", "_last"))
     )
-    is_own = both["file"] == both["file_then"]
+    is_own = both["file"].map(basename) == both["file_then"].map(basename)
     is_same_vintage = both["vintage"] == both["vintage_then"]
     is_repeat = (
         (is_same_vintage | (is_own & ~both["counts"]))  # A new `known_at` makes a new vintage.
@@ -38,10 +40,23 @@ def without_repeats(
         & (both["file"] != both["file_last"])
         & (both["revision"] <= both["revision_now"])
     )
-    is_withdrawn = is_own & is_same_vintage & both["run_id"].isin(retracted)
+    is_withdrawn = (
+        is_own & is_same_vintage & ~both["counts"].groupby(both["position"]).transform("any")
+    )
     beneath = both[is_repeat & is_withdrawn].drop_duplicates(_KEY, keep="last")
     beneath = beneath.assign(known_at=beneath["published_at"])
     return offered.drop(index=both["position"][is_repeat].unique()), beneath
+
+
+def outvoted(offered: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """What lost to another file of the same ingest. Stored, it shows a repeat for what it is."""
+    if not _may_repeat(offered):
+        return offered[:0]
+    winners = new[[*_KEY, "value", "delivery", "standing", "known_at"]]
+    both = offered.merge(winners, on=_KEY, suffixes=("", "_won"))
+    has_lost = (both["delivery"] != both["delivery_won"]) & (both["value"] != both["value_won"])
+    has_lost &= (both["standing"] == both["standing_won"]) & both["value"].notna()
+    return both[has_lost].drop_duplicates([*_KEY, "delivery"], keep="last")
 
 
 def _may_repeat(offered: pd.DataFrame) -> bool:

@@ -72,7 +72,7 @@ def world(desk: Desk) -> Delivery:
             desk.config.market.timezone,
             desk.grid,
             known,
-            days_before(desk, known),
+            days_before(desk, known, deciding=False),
             desk.live,
         )
     found: Delivery = desk.memo["world"]
@@ -91,27 +91,30 @@ def dispatcher(desk: Desk) -> Dispatcher:
     return found
 
 
-def days_before(desk: Desk, known: Known) -> dict[str, Plan]:
+def days_before(desk: Desk, known: Known, *, deciding: bool = True) -> dict[str, Plan]:
     """Each flexible asset's earlier days up to midnight, as far as `known` shows them."""
-    memory, earlier, settled = max(desk.terms.portfolio.memory_days, 1), [desk], 0
-    while (
-        settled < memory
-        and len(earlier) <= memory + _MOST_DAYS_REPLAYED
-        and (eve := _eve(earlier[-1]))
-    ):
-        earlier.append(eve)
-        settled = settled + 1 if _is_final(eve, known) else 0
+    earlier = [desk]
+    with desk.going_on_without("the days before", deciding=deciding):
+        memory, settled = max(desk.terms.portfolio.memory_days, 1), 0
+        while (
+            settled < memory
+            and len(earlier) <= memory + _MOST_DAYS_REPLAYED
+            and (eve := _eve(earlier[-1]))
+        ):
+            settled = settled + 1 if _is_final(eve, known) else 0
+            earlier.append(eve)
     before: dict[str, Plan] = {}
     for eve, following in zip(earlier[:0:-1], earlier[-2::-1], strict=True):
-        day = _recorded(eve) if _is_final(eve, known) else _replayed(eve, known, before)
-        names = {
-            name: asset.name for name, asset in counterparts(eve.terms, following.terms).items()
-        }
-        if eve.lacks_terms:
-            names = {name: name for name in day}
-        before = {
-            names[name]: plan for name, plan in extended(before, day).items() if name in names
-        }
+        known_so_far, before = before, {}
+        with desk.going_on_without(str(eve.day), deciding=deciding):
+            day = _recorded(eve) if _is_final(eve, known) else _replayed(eve, known, known_so_far)
+            names = {
+                name: asset.name for name, asset in counterparts(eve.terms, following.terms).items()
+            }
+            if eve.lacks_terms:
+                names = {name: name for name in day}
+            whole = extended(known_so_far, day)
+            before = {names[name]: plan for name, plan in whole.items() if name in names}
     return before
 
 

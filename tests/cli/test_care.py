@@ -10,7 +10,8 @@ import pytest
 from flexbid.errors import FlexbidError
 from flows.batch import Batch, work_through
 from schemas import tables
-from tests.rehearsal import STRATEGY, bid, clear, results, settle, small_desk
+from tests.receivers import Receiver
+from tests.rehearsal import STRATEGY, add, bid, clear, results, settle, small_desk
 from tests.workspace import DAY, EVE, local
 from warehouse import backup, files
 from warehouse.commits import transact
@@ -139,12 +140,41 @@ def test_without_its_orders_a_live_day_is_neither_exported_nor_settled_again(des
     assert results(desk) == expected
 
 
-def test_a_damaged_file_does_not_cost_the_next_gate(desk, call, set_clock):
+def test_a_damaged_file_does_not_cost_the_next_gate(desk, call):
     lose(desk, "forecast_bands")
     stored(desk, "bids")[0].write_bytes(b"")
-    bid(desk, set_clock, day=NEXT + timedelta(1))
+    desk.run(NEXT + timedelta(1), [STRATEGY])
     code, out, _ = call("bids", "--day", NEXT + timedelta(1))
     assert (code, len(out.splitlines()) > 96) == (0, True)
+
+
+@pytest.mark.parametrize("is_written_off", [False, True])
+@pytest.mark.parametrize("table", ["plans", "terms"])
+def test_a_bid_goes_on_without_the_days_before_it(desk, call, table, is_written_off):
+    lose(desk, table)
+    if is_written_off:
+        assert call("repair", "--accept-loss")[0] == 0
+    # The accounts wait for the file, unless its loss is accepted.
+    assert call("run", "--day", NEXT + timedelta(1))[0] == (not is_written_off)
+    [(status, why)] = desk.rows(
+        "SELECT status, fallbacks FROM runs WHERE step = 'bid' AND delivery_day > ?", NEXT
+    )
+    assert (status, f"{DAY} cannot be read" in why, f"{table}/2026-05/" in why) == (
+        "degraded",
+        True,
+        True,
+    )
+
+
+def test_orders_leave_without_the_record_of_earlier_ones_and_a_failure_is_said(desk, call):
+    with Receiver() as receiver:
+        add(desk, f'[[outputs]]\nname = "desk"\nurl = "{receiver.url}"')
+        desk.run(NEXT + timedelta(1), [STRATEGY])
+        lose(desk, "output_attempts")
+        assert call("run", "--day", NEXT + timedelta(1), "--force")[0] == 0
+        assert [message["version"] for message in receiver.messages] == [1, 2]
+        receiver.answer = 401
+        assert "were not sent" in call("run", "--day", NEXT + timedelta(1), "--force")[2]
 
 
 def test_without_its_runs_a_month_is_not_written_to(desk, set_clock):
@@ -267,7 +297,7 @@ def test_a_backup_taken_during_a_commit_restores_and_trades_on(
     shutil.rmtree(desk.warehouse)
     shutil.copytree(tmp_path / "backup", desk.warehouse)
     assert (results(desk), call("check")[0], reply.read_text()) == (expected, 0, "kept")
-    bid(desk, set_clock, day=NEXT + timedelta(1))
+    desk.run(NEXT + timedelta(1), [STRATEGY])
     assert call("backup", tmp_path / "backup")[0] == 0
     desk.edit_config('warehouse = "data"', f'warehouse = "{tmp_path / "backup"}"')
     assert call("check")[1].startswith("Sound")
@@ -294,12 +324,13 @@ def test_a_backup_overwrites_nothing_else_and_copies_no_damage(history, desk, ca
         "SELECT 1; EXPLAIN ANALYZE COPY (SELECT 1) TO '{}/../data/manifest.json'",
         "COPY bids TO ('{}' || '/x.csv')",
         "EXPORT DATABASE '{}'",
+        "COPY (SELECT 'data' a, 1 b) TO '{}/..' (FORMAT parquet, PARTITION_BY (a), OVERWRITE)",
         "ATTACH IF NOT EXISTS '{}/new.duckdb' AS new",
     ],
 )
 def test_sql_does_not_write_into_the_warehouse(desk, call, statement):
     code, _, err = call("sql", statement.format(desk.warehouse))
-    assert (code, "lies in the warehouse" in err or "as plain text" in err) == (1, True)
+    assert (code, "into the warehouse" in err or "as plain text" in err) == (1, True)
 
 
 def test_sql_writes_elsewhere(desk, call, tmp_path):

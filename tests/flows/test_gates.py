@@ -8,6 +8,7 @@ import sys
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from time import monotonic, sleep
 
 import pytest
 from prefect import tags
@@ -103,7 +104,7 @@ class Runner:
     is_away, environment = False, {}
 
     def __init__(self):
-        self.paused, self.told = set(), []
+        self.paused, self.told, self.started_s = set(), [], {}
         self.tell = self.told.append
 
     def is_starting(self, _):
@@ -138,6 +139,18 @@ def test_the_keeper_tries_until_the_gate_and_respects_a_pause(desk, set_clock, m
     assert [event.name for event in runner.told] == [events.OVERDUE] + [events.RETRIED] * 4
     set_clock(local(EVE, "12:00"))
     assert owed(load_config(desk.config), local(EVE, "12:00")) == []
+
+
+def test_a_first_bid_that_dies_as_it_starts_is_tried_again(desk, set_clock):
+    runner = Runner()
+    runner.started_s["synthetic-demo-bid-day-ahead"] = monotonic()
+    watch = Keeper(load_config(desk.config), runner, print)
+    set_clock(local(EVE, "11:30"))
+    watch.look()
+    assert [event.name for event in runner.told] == [events.OVERDUE, events.RETRIED]
+    while watch._children:
+        sleep(0.1)
+    assert desk.rows(BIDS) == [("ok",)]
 
 
 def test_on_a_work_pool_the_guard_alerts_and_bids(desk, set_clock, told):
@@ -188,8 +201,9 @@ def test_a_full_disk_is_an_event(desk, set_clock, told, monkeypatch, flow):
     assert "No space left" in event.payload["why"]
 
 
-def test_a_broken_configuration_is_an_event(desk, set_clock, told):
-    desk.edit_config("max_import_mw", "max_imports_mw")
+@pytest.mark.parametrize("typo", ["max_imports_mw", "max import"])
+def test_a_broken_configuration_is_an_event(desk, set_clock, told, typo):
+    desk.edit_config("max_import_mw", typo)
     set_clock(local(EVE, "11:30"))
     with pytest.raises(FlexbidError):
         live.bid_auction(str(desk.config), "day_ahead")

@@ -17,6 +17,7 @@ from flexbid.errors import DaysFailedError, FlexbidError
 from flows import live
 from tests.workspace import Workspace, local
 from warehouse.database import connect, open_warehouse
+from warehouse.inspection import inspect
 
 SIMULATED, LIVE, CLEARED = (date(2026, 5, day) for day in (11, 12, 13))
 
@@ -167,3 +168,14 @@ def test_damage_from_before_the_migration_is_named_and_can_be_undone(released):
         open_warehouse(released.warehouse)
     kept.rename(bids)
     assert changed_views(released) == []
+
+
+def test_a_file_that_was_cut_short_before_the_migration_is_not_taken_for_sound(released):
+    plans, runs = (released.warehouse / name / "2026-05.parquet" for name in ("plans", "runs"))
+    plans.write_bytes(plans.read_bytes()[:50])
+    kept = runs.rename(released.folder / "kept")
+    with pytest.raises(FlexbidError, match=r"runs/2026-05\.parquet is missing or damaged"):
+        open_warehouse(released.warehouse)
+    kept.rename(runs)
+    [fault] = inspect(open_warehouse(released.warehouse), thorough=True).damage.values()
+    assert fault.startswith(f"{plans} is cut short")

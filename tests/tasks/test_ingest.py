@@ -210,3 +210,30 @@ def test_a_file_that_changes_with_no_news_keeps_one_row_in_ingests(space):
         (2, 0),
         (0, 2),
     ]
+
+
+def test_a_correction_that_came_with_its_original_stands(space):
+    space.edit_config("meter.csv", "meter*.csv")
+    (space.folder / "meter2.csv").write_text(
+        f"period_start,use\n{DAY}T10:00:00Z,1\n{DAY}T10:15:00Z,7"
+    )
+    assert space.ingest().counts.added == 2
+    assert space.rows(VALUES) == [(1,), (7,)]
+    write_meter(space, 1, 2, 3)
+    space.ingest()
+    assert space.rows(VALUES) == [(1,), (7,), (3,)]
+
+
+def test_a_correction_outlasts_a_moved_folder_and_a_mistyped_unit(space):
+    space.edit_config("meter.csv", "meter*.csv")
+    space.ingest()
+    correct(space, 7).unlink()
+    for old, new in (('"MW"', '"kW"'), ('"kW"', '"MW"')):
+        space.edit_config(old, new)
+        space.ingest()
+    assert space.rows(VALUES) == [(1,), (7,)]
+    (space.folder / "moved").mkdir()
+    (space.folder / "meter.csv").rename(space.folder / "moved" / "meter.csv")
+    space.edit_config("meter*.csv", "moved")
+    space.ingest()
+    assert space.rows(VALUES) == [(1,), (7,)]
