@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from operator import attrgetter
 from typing import Any
 
@@ -191,6 +191,8 @@ def _auction(
         raise ConfigError(f"There is no auction {name!r}. Choose from: {', '.join(AUCTIONS)}.")
     rehearsal = os.environ.get(clock.CLOCK_VARIABLE)
     scheduled = clock.now() if rehearsal else flow_run.scheduled_start_time
+    # Prefect's own type of date would give the same inputs another fingerprint.
+    scheduled = datetime.fromtimestamp(scheduled.timestamp(), UTC)
     today = config.market.day_of(scheduled)
     days = [day] if day else [today + timedelta(offset) for offset in range(-1, 3)]
     held = [a for each in days for a in config.market.auctions(each) if a.name == name]

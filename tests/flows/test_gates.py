@@ -14,9 +14,10 @@ import pytest
 from prefect import tags
 from prefect.runtime import flow_run
 from prefect.states import Crashed
+from prefect.types import DateTime
 
 from cli.main import main
-from flexbid import FlexbidError, load_config
+from flexbid import FlexbidError, clock, load_config
 from flexbid.errors import DaysFailedError
 from flows import events, keeper, live, trading
 from flows.keeper import Keeper
@@ -239,6 +240,15 @@ def test_force_decides_again_but_not_after_the_gate(desk, set_clock):
         set_clock(local(EVE, time))
         trading.run_day(DAY, str(desk.config), force=force)
         assert desk.rows(BIDS) == [("ok",)] * count
+
+
+def test_a_retry_of_a_scheduled_run_adds_no_version(desk, monkeypatch):
+    due = auction(desk).decision_time
+    monkeypatch.setattr(clock, "now", lambda: due)
+    monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: DateTime.instance(due))
+    for day in (None, DAY):
+        live.bid_auction(str(desk.config), "day_ahead", day)
+    assert desk.rows(BIDS) == [("ok",)]
 
 
 def test_force_simulates_a_day_again(desk):
