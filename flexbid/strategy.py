@@ -33,6 +33,12 @@ class Strategy(Settings):
     """How many flexible plans the price scenarios share while a later auction can mend a mix."""
     final_plans: int = Field(1, ge=1)
     """The same at a period's last auction, where a mix of plans ends as imbalance."""
+    block_group: bool = False
+    """Whether to offer whole plans day-ahead, as an exclusive group of blocks."""
+    blocks: int | None = Field(None, ge=2)
+    """The most blocks in the group, if fewer than the market allows."""
+    block_rejection_rate: float = Field(0.0, ge=0, le=1)
+    """In simulations, the share of days on which the group is rejected though in the money."""
     reduction: Literal["forward", "backward"] = "forward"
     """Fast forward selection or backward reduction."""
     position_band: Annotated[Annotated[float, Field(gt=0, le=1)] | None, BeforeValidator(_off)] = (
@@ -89,6 +95,7 @@ PRESETS = {
     "passive": Strategy(day_ahead="passive", intraday="none"),
     "deterministic": Strategy(day_ahead="point", intraday="point"),
     "stochastic": Strategy(),
+    "stochastic_blocks": Strategy(block_group=True),
     "perfect": Strategy(day_ahead="perfect", intraday="none"),
     "deterministic_day_ahead": Strategy(day_ahead="point", intraday="none"),
     "stochastic_day_ahead": Strategy(intraday="none"),

@@ -107,6 +107,14 @@ FIELDS = {
     "power_mw": Field("number", "Positive when buying or consuming."),
     "asset": Field("text", "The asset's name."),
     "stored_mwh": Field("number", "The charge at the period's end; NULL without storage."),
+    "block": Field("integer", "The block's number in its exclusive group, from 1.", above=0),
+    "simulated_rejection": Field(
+        "flag", "Whether a simulation rejects the group whatever its surplus."
+    ),
+    "accepted": Field("flag", "Whether the auction took this block."),
+    "surplus_eur": Field(
+        "number", "What the block gains against its limit, at the auction's prices."
+    ),
     "matched": Field("flag", "Whether the exchange's own results were used."),
     "part": Field("text", "A vehicle and its expected arrival."),
     "gain_mwh": Field("number", "The energy that the part gains in the period."),

@@ -73,6 +73,12 @@ SCENARIOS = Table(
 BIDS = Table(
     "bids", (*_AUCTION, "period_start", "side", "price_eur_mwh"), ("period_minutes", "quantity_mw")
 )
+BLOCK_BIDS = Table(
+    "block_bids",
+    (*_AUCTION, "block", "period_start"),
+    ("period_minutes", "side", "price_eur_mwh", "quantity_mw", "simulated_rejection"),
+)
+BLOCK_RESULTS = Table("block_results", (*_AUCTION, "block"), ("accepted",), ("surplus_eur",))
 TRADES = Table(
     "trades",
     (*_AUCTION, "period_start"),
@@ -244,6 +250,8 @@ STEP_TABLES = (
     ERROR_MODELS,
     SCENARIOS,
     BIDS,
+    BLOCK_BIDS,
+    BLOCK_RESULTS,
     TRADES,
     PLANS,
     PLAN_PARTS,

@@ -9,7 +9,7 @@ from flexbid.delivery.metering import meters_of
 from flexbid.market.calendar import Auction
 from flexbid.market.names import matched_series
 from flexbid.market.orders import Orders
-from schemas.tables import BIDS, METERS, SCENARIOS
+from schemas.tables import BIDS, BLOCK_BIDS, METERS, SCENARIOS
 from warehouse import rows, situations
 from warehouse.desk import Desk, Output
 
@@ -51,6 +51,8 @@ def _output(desk: Desk, auction: Auction, decided: Bid, notes: list[str]) -> Out
         BIDS: [rows.from_orders(decided.orders)],
         SCENARIOS: [rows.from_scenarios(*item) for item in decided.scenarios.items()],
     }
+    if group := decided.orders.group:
+        tables[BLOCK_BIDS] = [rows.from_group(group, auction.grid)]
     if auction.is_day_ahead:
         tables[METERS] = [rows.from_meters(meters_of(desk.terms.portfolio))]
     return Output(tables, (*notes, *decided.fallbacks), decided.report)

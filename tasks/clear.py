@@ -1,6 +1,6 @@
 """Work out what an auction's orders traded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from flexbid.delivery.record import Record
 from flexbid.market import clearing
 from flexbid.market.calendar import Auction
 from flexbid.market.orders import Orders
-from schemas.tables import TRADES
+from schemas.tables import BLOCK_RESULTS, TRADES
 from warehouse import format_1, rows
 from warehouse.desk import Desk, Output
 from warehouse.fingerprint import checksum
@@ -24,7 +24,17 @@ def clear(desk: Desk, auction: Auction) -> None:
     if orders is not None:
         trades = clearing.clear(desk.outcome(), auction, orders, live=desk.live)
         notes = (*trades.fallbacks, *_missed(desk, orders, trades))
-        store_trades(desk, auction, replace(trades, fallbacks=notes))
+        results = []
+        if (group := orders.group) and trades.complete:
+            accepted = clearing.accepted_block(orders, trades, auction.rules)
+            surplus_eur = group.surplus_eur_per_h(trades.prices_eur_mwh) * auction.grid.hours
+            numbers = np.arange(surplus_eur.size)
+            results = [
+                {"block": numbers + 1, "accepted": numbers == accepted, "surplus_eur": surplus_eur}
+            ]
+            if accepted is None and surplus_eur.max() > 0:
+                notes += ("no block was accepted although one was in the money",)
+        store_trades(desk, auction, replace(trades, fallbacks=notes), results)
 
 
 def _missed(desk: Desk, orders: Orders, trades: clearing.Trades) -> Iterator[str]:
@@ -48,10 +58,16 @@ def buy_what_was_delivered(desk: Desk) -> None:
     store_trades(desk, desk.auctions[0], perfect_trades(desk.outcome(), desk.grid, total_mw))
 
 
-def store_trades(desk: Desk, auction: Auction, trades: clearing.Trades) -> None:
+def store_trades(
+    desk: Desk, auction: Auction, trades: clearing.Trades, blocks: Sequence[rows.Row] = ()
+) -> None:
     status = None if trades.complete else "waiting"
     desk.perform(
         desk.key("clear", auction),
         checksum(trades),
-        lambda: Output({TRADES: [rows.from_trades(trades)]}, trades.fallbacks, status=status),
+        lambda: Output(
+            {TRADES: [rows.from_trades(trades)], BLOCK_RESULTS: blocks},
+            trades.fallbacks,
+            status=status,
+        ),
     )

@@ -32,10 +32,17 @@ _RULES = {
     "its trades are not what its orders give at the stored prices": f"""
         SELECT {_DAY} FROM (
             SELECT {_DAY}, auction, period_start, t.power_mw, coalesce(sum(CASE
+                WHEN is_block THEN if(side = 'buy', quantity_mw, -quantity_mw)
                 WHEN side = 'buy' AND t.price_eur_mwh <= b.price_eur_mwh + 1e-9 THEN quantity_mw
                 WHEN side = 'sell' AND t.price_eur_mwh >= b.price_eur_mwh - 1e-9 THEN -quantity_mw
             END), 0) AS executed_mw
-            FROM traded t JOIN (FROM bids_versions WHERE is_current) b
+            FROM traded t JOIN (
+                SELECT *, false AS is_block FROM bids_versions WHERE is_current
+                UNION ALL BY NAME
+                SELECT *, true AS is_block FROM block_bids_versions SEMI JOIN (
+                    FROM block_results_versions WHERE is_current AND accepted
+                ) USING ({_DAY}, auction, block) WHERE is_current
+            ) b
                 USING ({_DAY}, auction, period_start)
             WHERE NOT matched GROUP BY ALL
         ) WHERE abs(power_mw - executed_mw) > 1e-5""",

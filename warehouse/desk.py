@@ -29,6 +29,7 @@ from flexbid.plan import Plan, overlaid
 from flexbid.strategy import Strategy
 from schemas.tables import (
     BIDS,
+    BLOCK_BIDS,
     DELIVERIES,
     PLAN_PARTS,
     PLANS,
@@ -221,8 +222,10 @@ class Desk:
         return known.memo(key, lambda: fingerprint(known.digest(series, start, end)))
 
     def orders(self, auction: Auction) -> Orders | None:
-        run = self.done("bid", auction)
-        return rows.to_orders(self.ledger.rows(BIDS, run), auction.grid) if run else None
+        if (run := self.done("bid", auction)) is None:
+            return None
+        simple, blocks = (self.ledger.rows(table, run) for table in (BIDS, BLOCK_BIDS))
+        return rows.to_orders(simple, auction.grid, blocks)
 
     def plans(self, auctions: tuple[Auction, ...], time: datetime = END_OF_TIME) -> dict[str, Plan]:
         """The plans as they stood after the last of `auctions`, or at `time`."""

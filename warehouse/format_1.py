@@ -49,7 +49,11 @@ def delivered(desk: Desk) -> dict[str, Delivered]:
             powers_mw[meter.asset] = meter.factor * desk.outcome().values(meter.series, grid)
         elif not costs_eur:
             powers_mw[meter.asset] = none
-    horizon, plans, found = Horizon.of(grid, desk.config.market.timezone), final_plans(desk), {}
+    horizon, plans, found = (
+        Horizon.of(grid, desk.config.market.civil_timezone),
+        final_plans(desk),
+        {},
+    )
     for name, power_mw in powers_mw.items():
         meter, plan = by_asset.get(name, Meter(name, None)), plans.get(name, Plan.of(horizon, none))
         found[name] = Delivered(
@@ -83,7 +87,7 @@ def billed_again(desk: Desk, earlier: Run) -> tuple[list[rows.Row], float, list[
     record, grid, portfolio = delivered(desk), desk.grid, desk.terms.portfolio
     sites = {each.site.name: (each.assets, name) for each, name in desk.terms.billed_sites()}
     horizon, prices = (
-        Horizon.of(grid, desk.config.market.timezone),
+        Horizon.of(grid, desk.config.market.civil_timezone),
         desk.outcome().values(DAY_AHEAD_PRICE, grid),
     )
     made, notes = [], []

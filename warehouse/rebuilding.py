@@ -5,7 +5,7 @@ from schemas import tables
 REBUILT_BY = {
     table.name: step
     for step, made in {
-        "clear": (tables.TRADES,),
+        "clear": (tables.TRADES, tables.BLOCK_RESULTS),
         "deliver": (
             *(tables.DELIVERIES, tables.BUS_DELIVERIES, tables.FEEDER_DELIVERIES),
             *(tables.BREACHES, tables.EV_SESSIONS),

@@ -13,6 +13,7 @@ from flexbid.delivery.metering import Meter
 from flexbid.forecasting.forecast import Forecast
 from flexbid.grid import Grid
 from flexbid.market.clearing import Trades
+from flexbid.market.groups import Group
 from flexbid.market.orders import Orders
 from flexbid.plan import Plan
 from flexbid.scenarios.sets import Scenarios
@@ -58,10 +59,24 @@ def from_orders(orders: Orders) -> Row:
     }
 
 
-def to_orders(rows: pa.Table, grid: Grid) -> Orders:
+def from_group(group: Group, grid: Grid) -> Row:
+    block, period = group.quantities_mw.nonzero()
+    flat = Orders(grid, period, group.prices_eur_mwh[block], group.quantities_mw[block, period])
+    return from_orders(flat) | {"block": block + 1, "simulated_rejection": group.is_rejected}
+
+
+def to_orders(rows: pa.Table, grid: Grid, blocks: pa.Table | None = None) -> Orders:
     sign = np.where(rows["side"].to_numpy() == "buy", 1, -1)
-    quantities_mw = sign * floats(rows, "quantity_mw")
-    return Orders(grid, _period_numbers(rows, grid), floats(rows, "price_eur_mwh"), quantities_mw)
+    prices, quantities_mw = floats(rows, "price_eur_mwh"), sign * floats(rows, "quantity_mw")
+    group = _to_group(blocks, grid) if blocks else None
+    return Orders(grid, _period_numbers(rows, grid), prices, quantities_mw, group)
+
+
+def _to_group(rows: pa.Table, grid: Grid) -> Group:
+    flat, block = to_orders(rows, grid), rows["block"].to_numpy() - 1
+    prices, quantities_mw = np.zeros(block.max() + 1), np.zeros((block.max() + 1, grid.size))
+    prices[block], quantities_mw[block, flat.periods] = flat.prices_eur_mwh, flat.quantities_mw
+    return Group(prices, quantities_mw, rows["simulated_rejection"][0].as_py())
 
 
 def from_trades(trades: Trades) -> Row:

@@ -69,7 +69,7 @@ def world(desk: Desk) -> Delivery:
         desk.memo["world"] = Delivery(
             terms.portfolio,
             terms.network,
-            desk.config.market.timezone,
+            desk.config.market.civil_timezone,
             desk.grid,
             known,
             days_before(desk, known, deciding=False),

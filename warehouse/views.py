@@ -133,7 +133,13 @@ VIEWS = (
     *_current(tables.FORECAST_SCORES, "Their accuracy and calibration, by day and auction."),
     *_current(tables.ERROR_MODELS, "The AR(1) model of each forecast's error."),
     *_current(tables.SCENARIOS, "The reduced scenarios that each bid rests on."),
-    *_current(tables.BIDS, "One row for each order."),
+    *_current(tables.BIDS, "One row for each simple order."),
+    *_current(
+        tables.BLOCK_BIDS,
+        "One row for each period that a block trades. An auction's blocks are one exclusive group, "
+        "and each has one limit for all its periods.",
+    ),
+    *_current(tables.BLOCK_RESULTS, "What became of each block, once its auction has a result."),
     *_current(
         tables.TRADES,
         "The net of what executed, in each period that has a result.",

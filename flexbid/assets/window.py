@@ -45,6 +45,8 @@ def share_inside(window: Window | None, horizon: Horizon) -> Floats:
         return np.ones(starts.size)
     start, end = window
     spans = [(start, end)] if start < end else [(0, end), (start, DAY_MINUTES)]
+    # Where market time is not civil time, a long step can cross midnight.
+    spans += [(first + DAY_MINUTES, last + DAY_MINUTES) for first, last in spans]
     inside = np.zeros(starts.size)
     for first, last in spans:
         inside += (np.minimum(starts + minutes, last) - np.maximum(starts, first)).clip(min=0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from flexbid.arrays import Floats
 from flexbid.assets.reduction import Reduction
+from flexbid.decisions.alternatives import Alternative, NoRoomError, with_group
 from flexbid.decisions.beliefs import (
     Demand,
     demand_scenarios,
@@ -20,6 +21,7 @@ from flexbid.errors import SolveError
 from flexbid.forecasting.power import supplied_power
 from flexbid.market.names import NET_DEMAND
 from flexbid.market.orders import Curves, Orders, assign_steps, legal_orders
+from flexbid.optimization.limits import Room
 from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport
@@ -78,6 +80,22 @@ def _best_bid(situation: Situation) -> Bid:
 
 def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     """Build the model on these scenarios, solve it, and turn its curves into orders."""
+    strategy, auction = situation.strategy, situation.auction
+    if not (strategy.block_group and auction.is_day_ahead):
+        return _bid_on(situation, prices, demand, with_blocks=False)
+    try:
+        if auction.rules.max_blocks < 2:
+            raise NoRoomError("the auction takes no exclusive group on this day")
+        if prices.size < 2:
+            raise NoRoomError("there are no price scenarios to choose plans on")
+        one_plan = strategy.model_copy(update={"plans": 1, "final_plans": 1})
+        return _bid_on(replace(situation, strategy=one_plan), prices, demand, with_blocks=True)
+    except (NoRoomError, SolveError) as error:
+        bid = _bid_on(situation, prices, demand, with_blocks=False)
+        return replace(bid, fallbacks=(*bid.fallbacks, f"bid curves and no blocks, as {error}"))
+
+
+def _bid_on(situation: Situation, prices: Scenarios, demand: Demand, *, with_blocks: bool) -> Bid:
     grid, strategy, solver = prices.grid, situation.strategy, situation.setup.solver
     scenarios = {"price": prices, NET_DEMAND: demand.scenarios}
     if situation.replans:
@@ -122,6 +140,27 @@ def bid_on(situation: Situation, prices: Scenarios, demand: Demand) -> Bid:
     curves = plants.offered(curves, at_points.best_cover_mw(), planned.values, offer.powers_mw)
     quantities_mw = curves.quantities_mw.clip(lowest_mw - held_mw, highest_mw - held_mw)
     orders = legal_orders(replace(curves, quantities_mw=quantities_mw), rules)
+    if with_blocks:
+        if not situation.setup.portfolio.fixed and all(u.stores_only for u in units):
+            raise NoRoomError("storage alone both buys and sells, and a block goes one way")
+
+        def solved(path_eur_mwh: Floats, room_mw: Room) -> Alternative:
+            path = Scenarios.certain(grid, path_eur_mwh)
+            posed = replace(problem, prices=frame.prices(path), risk=None)
+            room_mw = room_mw[0].clip(lowest_mw, highest_mw), room_mw[1].clip(lowest_mw, highest_mw)
+            made = optimise_offer(posed, steps, room_mw, solver, firm, likely_mw)
+            lots_mw = best_lots(
+                made.curves, imbalance, path.values, imbalance, rules.quantity_tick_mw
+            )
+            lots_mw = lots_mw[0].clip(*room_mw)
+            # What rounding leaves is worth the price, as it is bought or sold as imbalance.
+            return Alternative(
+                lots_mw, made.report.objective_eur - path_eur_mwh @ lots_mw * grid.hours
+            )
+
+        usual = solved(prices.mean, (np.full(grid.size, -np.inf), np.full(grid.size, np.inf)))
+        is_slow = any(unit.integers.size for unit in units)
+        orders = with_group(situation, orders, usual, solved, is_slow=is_slow)
     reductions = {asset.name for asset in frame.states if isinstance(asset, Reduction)}
     reach_mw = sum(
         np.abs(offer.powers_mw[unit.name]).max(axis=0)
@@ -138,7 +177,7 @@ def _too_small(situation: Situation, orders: Orders, power_mw: Floats) -> list[s
     """`power_mw` is what the portfolio would have traded, or could."""
     auction, tick_mw = situation.auction, situation.auction.rules.quantity_tick_mw
     peak_mw = float(np.abs(power_mw).max())
-    if orders.periods.size or not auction.is_day_ahead or not 0 < peak_mw < tick_mw:
+    if not orders.is_empty or not auction.is_day_ahead or not 0 < peak_mw < tick_mw:
         return []
     return [
         f"placed no orders, as the portfolio's {peak_mw:.3g} MW is under the exchange's tick of "

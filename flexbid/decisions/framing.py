@@ -67,7 +67,7 @@ class Frame:
         room, safe_room = self._headroom_mw(demand)
         return Problem(
             units=self.units,
-            prices=Scenarios(steps.numbered, self._extended(prices), prices.probabilities),
+            prices=self.prices(prices),
             demand_mw=np.append(np.nan_to_num(steps.mean(demand.scenarios.mean)), zeros),
             position_mw=np.append(position_mw, zeros),
             headroom_mw=room,
@@ -76,6 +76,10 @@ class Frame:
             network=self._network(),
             safe_headroom_mw=safe_room,
         )
+
+    def prices(self, today: Scenarios) -> Scenarios:
+        """Over every step."""
+        return Scenarios(self.steps.numbered, self._extended(today), today.probabilities)
 
     @cached_property
     def _today(self) -> Grid:

@@ -1,5 +1,7 @@
 """How far a plan may stray from what was traded: the forecast's uncertainty, and the rounding."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flexbid.arrays import Bools, Floats
@@ -98,7 +100,7 @@ def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
         return (_unmanaged_mw(situation, grid) - position_mw).clip(min=0)
     for auction, trades in situation.trades.items():
         orders = situation.orders[auction]
-        if trades.matched and not orders.periods.size:  # Any trades were made by hand.
+        if trades.matched and orders.is_empty:  # Any trades were made by hand.
             need_mw = _unmanaged_mw(situation, grid) if auction.is_day_ahead else unbought_mw
             bought_mw = np.nan_to_num(auction.grid.convert(trades.power_mw, grid))
             unbought_mw = (need_mw - bought_mw).clip(min=0)
@@ -106,7 +108,9 @@ def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
         prices = trades.prices_eur_mwh
         missed_mw = auction.grid.convert(orders.missed_mw(prices, limit_eur_mwh, None), grid)
         missed_mw = missed_mw.clip(max=fixed_mw)
-        if trades.matched:  # The exchange may have rejected orders, or filled them in part.
+        if orders.group:  # It counts as wanted, whatever became of it.
+            orders = replace(orders, group=replace(orders.group, is_rejected=False))
+        if trades.matched or orders.group:  # Orders may have been rejected, or filled in part.
             expected = situation.latest_prices_eur_mwh(auction.grid)
             prices = np.where(np.isnan(prices), expected, prices)
             unfilled_mw = np.nan_to_num(orders.cleared_mw(prices) - trades.power_mw).clip(min=0)

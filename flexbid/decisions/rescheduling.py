@@ -104,7 +104,7 @@ def solve_schedule(
 def standing_schedule(situation: Situation, *notes: str) -> Schedule:
     """The current plans, or what the assets do unmanaged if there are none yet."""
     steps, plans = (
-        Steps.of(situation.day_grid, situation.setup.market.timezone),
+        Steps.of(situation.day_grid, situation.setup.market.civil_timezone),
         situation.standing_plans,
     )
     return Schedule(

@@ -102,7 +102,7 @@ class Situation:
         return grid.starts_s >= min(later, default=np.inf)
 
     def horizon(self, grid: Grid) -> Horizon:
-        return Horizon.of(grid, self.setup.market.timezone)
+        return Horizon.of(grid, self.setup.market.civil_timezone)
 
     def latest_prices_eur_mwh(self, grid: Grid) -> Floats:
         """Each period's last cleared price, or else this auction's forecast; NaN with neither."""
@@ -120,7 +120,7 @@ class Situation:
         market, tomorrow = self.setup.market, None
         if self.setup.portfolio.memory_days and (self.replans or firsts is not None):
             tomorrow = market.settlement_grid(self.auction.day + timedelta(1))
-        return Steps.of(grid, market.timezone, firsts, tomorrow)
+        return Steps.of(grid, market.civil_timezone, firsts, tomorrow)
 
     @cached_property
     def world(self) -> Delivery:
@@ -129,7 +129,7 @@ class Situation:
         return Delivery(
             setup.portfolio,
             setup.network,
-            setup.market.timezone,
+            setup.market.civil_timezone,
             self.day_grid,
             self.known,
             self.before,

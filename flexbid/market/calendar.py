@@ -78,6 +78,7 @@ class Market:
         if timezone is None:
             raise ConfigError('market: set preset = "omie", or a timezone and dated entries.')
         self.timezone = ZoneInfo(timezone)
+        self.civil_timezone = ZoneInfo(settings.civil_timezone or preset.civil_timezone or timezone)
         zones = settings.zones or preset.zones
         if zones and settings.zone not in zones:
             raise ConfigError(

@@ -11,6 +11,7 @@ from flexbid.history import Known
 from flexbid.market.calendar import Auction
 from flexbid.market.names import AUCTIONS, matched_series, price_series
 from flexbid.market.orders import Orders
+from flexbid.market.rules import AuctionRules
 
 # How far past a day to look for evidence that the publisher has moved on.
 LATER_RESULTS_DAYS = 7
@@ -67,6 +68,24 @@ def clear(known: Known, auction: Auction, orders: Orders, *, live: bool = False)
         note = f"the matched results of {auction.name} lack some periods: cleared those by price"
         trades = replace(trades, fallbacks=(note,))
     return replace(trades, power_mw=np.where(reported, matched_mw, trades.power_mw), matched=True)
+
+
+def accepted_block(orders: Orders, trades: Trades, rules: AuctionRules) -> int | None:
+    """Matched results tell it by their profile. A curve at its limit may be filled in part."""
+    if orders.group is None:
+        return None
+    if not trades.matched:
+        return None if orders.group.is_rejected else orders.group.best(trades.prices_eur_mwh)
+    prices, tick = trades.prices_eur_mwh, rules.price_tick_eur_mwh
+    # With no price yet, a curve may have traded anything along it.
+    least_mw, most_mw = (
+        orders.curves_mw(np.where(np.isnan(prices), side * np.inf, prices + side * tick))
+        for side in (1, -1)
+    )
+    profiles_mw = np.vstack([orders.group.quantities_mw, np.zeros(prices.size)])
+    rest_mw = trades.power_mw - profiles_mw
+    nearest = int(np.abs(rest_mw - rest_mw.clip(least_mw, most_mw)).sum(axis=1).argmin())
+    return nearest if nearest < len(profiles_mw) - 1 else None
 
 
 def _at_published_prices(known: Known, auction: Auction, orders: Orders, live: bool) -> Trades:

@@ -1,11 +1,12 @@
 """From bid curves to legal orders, and from orders to trades."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.grid import Grid
+from flexbid.market.groups import Group
 from flexbid.market.rules import AuctionRules
 
 _DECIMALS = 9  # Enough for any tick, and few enough to drop binary noise.
@@ -32,17 +33,33 @@ class Orders:
     periods: Ints
     prices_eur_mwh: Floats
     quantities_mw: Floats
+    group: Group | None = None
 
     @classmethod
     def none(cls, grid: Grid) -> "Orders":
         return cls(grid, np.empty(0, np.int64), np.empty(0), np.empty(0))
 
+    @property
+    def is_empty(self) -> bool:
+        return not (self.periods.size or self.group)
+
+    def moved_by(self, change_mw: Floats, rules: AuctionRules) -> "Orders":
+        """The same curves, with that much more bought at every price."""
+        ticks = _price_ticks(self.prices_eur_mwh, rules)
+        # Each step lies between two ticks: above a purchase's limit, and below a sale's.
+        below = ticks - (self.quantities_mw < 0)
+        edges = np.unique(np.r_[below, below + 1, _limit_ticks(rules)].clip(*_limit_ticks(rules)))
+        prices = np.repeat(edges[:, None] * rules.price_tick_eur_mwh, self.grid.size, axis=1)
+        quantities_mw = np.array([self.curves_mw(row) for row in prices]) + change_mw
+        return replace(
+            legal_orders(Curves(self.grid, prices, quantities_mw), rules), group=self.group
+        )
+
     def only(self, wanted: Bools) -> "Orders":
         """The orders of the wanted periods."""
         kept = wanted[self.periods]
-        return Orders(
-            self.grid, self.periods[kept], self.prices_eur_mwh[kept], self.quantities_mw[kept]
-        )
+        simple = self.periods[kept], self.prices_eur_mwh[kept], self.quantities_mw[kept]
+        return Orders(self.grid, *simple, self.group)
 
     def within(
         self, max_buy_eur_mwh: float | None, min_sell_eur_mwh: float | None, rules: AuctionRules
@@ -64,6 +81,7 @@ class Orders:
             keys[:, 0].astype(np.int64),
             (keys[:, 2] * tick).round(_DECIMALS),
             np.bincount(order, self.quantities_mw, len(keys)).astype(float).round(_DECIMALS),
+            self.group,
         )
 
     def missed_mw(
@@ -80,6 +98,13 @@ class Orders:
 
     def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:
         """The net power that executes; NaN in a period that has orders and no price."""
+        net_mw = self.curves_mw(prices_eur_mwh)
+        if self.group:
+            return (net_mw + self.group.cleared_mw(prices_eur_mwh)).round(_DECIMALS) + 0.0
+        return net_mw
+
+    def curves_mw(self, prices_eur_mwh: Floats) -> Floats:
+        """The same without the group."""
         price = prices_eur_mwh[self.periods].round(_DECIMALS)
         buys = self.quantities_mw > 0
         executes = np.where(buys, price <= self.prices_eur_mwh, price >= self.prices_eur_mwh)

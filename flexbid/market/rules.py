@@ -34,6 +34,7 @@ class AuctionRules(Settings):
     max_steps: int = Field(ge=2)
     min_price_eur_mwh: float
     max_price_eur_mwh: float
+    max_blocks: int = Field(15, ge=0)
     held: bool = True
 
     @model_validator(mode="after")
@@ -64,6 +65,7 @@ class AuctionChange(Settings):
     max_steps: int | None = None
     min_price_eur_mwh: float | None = None
     max_price_eur_mwh: float | None = None
+    max_blocks: int | None = None
     held: bool | None = None
 
 
@@ -71,7 +73,9 @@ class Timetable(Settings):
     """The form shared by preset files and the `[market]` table."""
 
     timezone: ZoneName | None = None
-    """The market's time zone."""
+    """The market's time zone, in which its days and gates lie."""
+    civil_timezone: ZoneName | None = None
+    """The one that habits, windows and tariffs follow, where it is another."""
     zones: tuple[str, ...] = ()
     """The bidding zones that the market serves."""
     settlement: tuple[SettlementChange, ...] = ()

@@ -80,6 +80,12 @@ class Unit:
     def most_mw(self) -> Floats:
         return self.outputs["power_mw"].bounds(self.lower, self.upper)[1]
 
+    @property
+    def stores_only(self) -> bool:
+        """Whether it can give back what it takes, at any time of day."""
+        least_mw, most_mw = self.outputs["power_mw"].bounds(self.lower, self.upper)
+        return bool((least_mw < 0).all() and (most_mw > 0).all())
+
     def place(self, program: Program, probabilities: Floats, *, promised: bool = True) -> "Placed":
         """Add one independent copy of the asset for each scenario, held to its promises or not."""
         copies = probabilities.size

@@ -62,7 +62,7 @@ class Offer:
 def optimise_offer(
     problem: Problem,
     steps: Ints,
-    limits_mw: tuple[float, float],
+    limits_mw: tuple[float, float] | Room,
     solver: SolverSettings,
     firm: Bools | None = None,
     likely_mw: Room | None = None,
@@ -78,7 +78,8 @@ def optimise_offer(
     period = np.repeat(np.arange(counts.size), counts)
     rounds = firm is not None and bool(firm.any()) and len(steps) == 1
     unit_mw = problem.imbalance.tick_mw if rounds and problem.imbalance else 1.0
-    bounds = ((limit_mw - problem.position_mw[period]) / unit_mw for limit_mw in limits_mw)
+    held_mw = problem.position_mw[: counts.size]
+    bounds = ((limit_mw - held_mw)[period] / unit_mw for limit_mw in limits_mw)
     quantities = model.program.variables(period.size, *bounds)
     _never_rising(model.program, quantities, period)
     chosen = quantities[np.cumsum(counts) - counts + steps]

@@ -30,7 +30,9 @@ class PlannedDay:
     def frame(self) -> Frame:
         """Each day stands alone."""
         situation = self.situation
-        return Frame(situation, Steps.of(situation.day_grid, situation.setup.market.timezone), {})
+        return Frame(
+            situation, Steps.of(situation.day_grid, situation.setup.market.civil_timezone), {}
+        )
 
     @property
     def horizon(self) -> Horizon:

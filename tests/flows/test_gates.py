@@ -245,7 +245,9 @@ def test_force_decides_again_but_not_after_the_gate(desk, set_clock):
 def test_a_retry_of_a_scheduled_run_adds_no_version(desk, monkeypatch):
     due = auction(desk).decision_time
     monkeypatch.setattr(clock, "now", lambda: due)
-    monkeypatch.setitem(flow_run.FIELDS, "scheduled_start_time", lambda: DateTime(*due.timetuple()[:5], tzinfo=UTC))
+    monkeypatch.setitem(
+        flow_run.FIELDS, "scheduled_start_time", lambda: DateTime(*due.timetuple()[:5], tzinfo=UTC)
+    )
     for day in (None, DAY):
         live.bid_auction(str(desk.config), "day_ahead", day)
     assert desk.rows(BIDS) == [("ok",)]
