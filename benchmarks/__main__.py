@@ -10,6 +10,7 @@ BENCHMARKS = (
     "money",
     "carry_over",
     "portfolios",
+    "blocks",
     "forecasts",
     "speed",
     "scaling",

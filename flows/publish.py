@@ -99,6 +99,12 @@ def auction(config: Config, held: Auction, *, cleared: bool) -> None:
     views = {"bids": "side, price_eur_mwh, quantity_mw"}
     if cleared:
         views = {"trades": "price_eur_mwh, power_mw", "plans": "asset, power_mw, stored_mwh"}
+    if held.is_day_ahead and config.strategy(config.operations.strategy).block_group:
+        views["block_bids"] = "block, side, price_eur_mwh, quantity_mw"
+        if cleared:
+            views["block_bids"] += """, (SELECT accepted FROM block_results r WHERE
+                (r.strategy, r.delivery_day, r.block)
+                = (block_bids.strategy, block_bids.delivery_day, block_bids.block)) AS accepted"""
     for view, columns in views.items():
         _table(
             config,

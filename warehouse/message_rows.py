@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from flexbid.assets.base import TOLERANCE
 from flexbid.assets.reduction import EXPECTED, STOPPED
-from schemas.tables import BIDS, PLAN_PARTS, PLANS, REACTIVE_SETPOINTS, SETPOINTS, Table
+from schemas.tables import BIDS, BLOCK_BIDS, PLAN_PARTS, PLANS, REACTIVE_SETPOINTS, SETPOINTS, Table
 from warehouse.ledger import Ledger, Run
 
 Row = dict[str, Any]
@@ -19,11 +19,15 @@ _SESSION = re.compile(r"(.*) (\d{4}-\d\d-\d\dT\d\d:\d\d)Z", re.DOTALL)
 def message_rows(ledger: Ledger, run: Run, midnight: datetime) -> list[Row]:
     """A dispatch run holds the whole day so far, of which only the last period is news."""
     if run.key.step == "bid":
+        cells = ("block", "side", "price_eur_mwh", "quantity_mw")
         orders = [
-            _period(row, midnight) | {k: row[k] for k in ("side", "price_eur_mwh", "quantity_mw")}
-            for row in ledger.rows(BIDS, run).to_pylist()
+            _period(row, midnight) | {name: row.get(name) for name in cells}
+            for table in (BIDS, BLOCK_BIDS)
+            for row in ledger.rows(table, run).to_pylist()
         ]
-        return sorted(orders, key=lambda row: (row["period"], row["side"], row["price_eur_mwh"]))
+        return sorted(
+            orders, key=lambda r: (r["block"] or 0, r["period"], r["side"], r["price_eur_mwh"])
+        )
     only = dispatched_period(ledger, run)[0] if run.key.step == "dispatch" else None
 
     def stored(table: Table) -> list[Row]:

@@ -43,19 +43,19 @@ Solve = Callable[[Floats, Room], Alternative]
 
 
 def with_group(
-    situation: Situation, orders: Orders, usual: Alternative, solve: Solve, *, is_slow: bool
+    situation: Situation, orders: Orders, usual_mw: Floats, solve: Solve, *, is_slow: bool
 ) -> Orders:
-    """`orders` trade the plan `usual`. Keep what all plans share in them, and offer the rest."""
+    """`orders` trade one plan's `usual_mw`. They keep what all plans share, and blocks the rest."""
     rules, hours = situation.auction.rules, orders.grid.hours
-    net_mw, gross_mw = usual.position_mw.sum(), np.abs(usual.position_mw).sum()
+    net_mw, gross_mw = usual_mw.sum(), np.abs(usual_mw).sum()
     if abs(net_mw) <= _ONE_WAY_SHARE * gross_mw:
         raise NoRoomError("the portfolio buys about as much as it sells, and a block goes one way")
     side = 1 if net_mw > 0 else -1
-    room = _room(situation, orders, usual, side)
+    room = _room(situation, orders, usual_mw, side)
     paths = price_paths(situation.outlook, situation.strategy.paths)
     most = min(rules.max_blocks, situation.strategy.blocks or rules.max_blocks)
-    plans = _choose(paths, usual, lambda prices: solve(prices, room), most, is_slow)
-    changes_mw = np.array([plan.position_mw - usual.position_mw for plan in plans])
+    plans = _choose(paths, lambda prices: solve(prices, room), most, is_slow)
+    changes_mw = np.array([plan.position_mw - usual_mw for plan in plans])
     shared_mw = side * (side * changes_mw).min(axis=0)
     lots = np.rint((changes_mw - shared_mw) / rules.quantity_tick_mw)
     desk = situation.setup.portfolio.settings
@@ -75,26 +75,26 @@ def _limit(eur_mwh: float | None, applies: bool, otherwise: float) -> float:
     return eur_mwh if applies and eur_mwh is not None else otherwise
 
 
-def _room(situation: Situation, orders: Orders, usual: Alternative, side: int) -> Room:
+def _room(situation: Situation, orders: Orders, usual_mw: Floats, side: int) -> Room:
     """No block may trade in a period in which, at some price, the curve goes the other way."""
-    edge = np.full(orders.grid.size, side * np.inf)
-    spare_mw = side * orders.cleared_mw(edge)
+    rules, size = situation.auction.rules, orders.grid.size
+    edge = rules.max_price_eur_mwh if side > 0 else rules.min_price_eur_mwh
+    spare_mw = side * orders.cleared_mw(np.full(size, edge - side * rules.price_tick_eur_mwh))
     is_free = spare_mw >= 0
-    near_mw = usual.position_mw - side * spare_mw * is_free
-    far_mw = np.where(is_free, side * np.inf, usual.position_mw)
+    near_mw = usual_mw - side * spare_mw * is_free
+    far_mw = np.where(is_free, side * np.inf, usual_mw)
     return (near_mw, far_mw) if side > 0 else (far_mw, near_mw)
 
 
 def _choose(
     paths: Scenarios,
-    usual: Alternative,
     solve: Callable[[Floats], Alternative],
     most: int,
     is_slow: bool,
 ) -> list[Alternative]:
     """Where each solve is a search among integers, there are fewer candidates and no refinement."""
     seeds = reduce_scenarios(paths, most * (1 if is_slow else _CANDIDATES_A_BLOCK), "forward")
-    plans = _best_few(paths, [usual, *map(solve, seeds.values)], most)
+    plans = _best_few(paths, [*map(solve, [paths.mean, *seeds.values])], most)
     for _ in range(0 if is_slow else _REFINEMENTS):
         cheapest = _costs_eur(paths, plans).argmin(axis=0)
         means = (paths.values[cheapest == number].mean(axis=0) for number in np.unique(cheapest))

@@ -26,7 +26,7 @@ from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import total_power_mw
-from flexbid.planning.model import optimise_offer
+from flexbid.planning.model import Offer, optimise_offer
 from flexbid.planning.schedule import around_faults
 from flexbid.scenarios.sets import Scenarios
 
@@ -144,23 +144,27 @@ def _bid_on(situation: Situation, prices: Scenarios, demand: Demand, *, with_blo
         if not situation.setup.portfolio.fixed and all(u.stores_only for u in units):
             raise NoRoomError("storage alone both buys and sells, and a block goes one way")
 
+        def lots_of(made: Offer) -> Floats:
+            tick_mw = rules.quantity_tick_mw
+            lots_mw: Floats = best_lots(made.curves, imbalance, planned.values, imbalance, tick_mw)[
+                0
+            ]
+            return lots_mw.clip(lowest_mw, highest_mw)
+
         def solved(path_eur_mwh: Floats, room_mw: Room) -> Alternative:
-            path = Scenarios.certain(grid, path_eur_mwh)
-            posed = replace(problem, prices=frame.prices(path), risk=None)
+            posed = replace(
+                problem, prices=frame.prices(Scenarios.certain(grid, path_eur_mwh)), risk=None
+            )
             room_mw = room_mw[0].clip(lowest_mw, highest_mw), room_mw[1].clip(lowest_mw, highest_mw)
             made = optimise_offer(posed, steps, room_mw, solver, firm, likely_mw)
-            lots_mw = best_lots(
-                made.curves, imbalance, path.values, imbalance, rules.quantity_tick_mw
-            )
-            lots_mw = lots_mw[0].clip(*room_mw)
+            lots_mw = lots_of(made).clip(*room_mw)
             # What rounding leaves is worth the price, as it is bought or sold as imbalance.
             return Alternative(
                 lots_mw, made.report.objective_eur - path_eur_mwh @ lots_mw * grid.hours
             )
 
-        usual = solved(prices.mean, (np.full(grid.size, -np.inf), np.full(grid.size, np.inf)))
         is_slow = any(unit.integers.size for unit in units)
-        orders = with_group(situation, orders, usual, solved, is_slow=is_slow)
+        orders = with_group(situation, orders, lots_of(offer), solved, is_slow=is_slow)
     reductions = {asset.name for asset in frame.states if isinstance(asset, Reduction)}
     reach_mw = sum(
         np.abs(offer.powers_mw[unit.name]).max(axis=0)

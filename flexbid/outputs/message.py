@@ -17,7 +17,7 @@ Row = Mapping[str, Any]
 MEDIA_TYPES = {"json": "application/json", "csv": "text/csv; charset=utf-8"}
 
 _PERIOD = ("period", "period_start", "period_minutes")
-_ORDER = (*_PERIOD, "side", "price_eur_mwh", "quantity_mw")
+_ORDER = (*_PERIOD, "block", "side", "price_eur_mwh", "quantity_mw")
 _ASSET = (*_PERIOD, "asset", "power_mw", "stored_mwh", "cap_mw", "reactive_mvar")
 _VEHICLE = ("vehicle", "arrival", "gain_mwh")
 
@@ -30,7 +30,7 @@ class Heading:
     delivery_day: date
     auction: str | None
     version: int
-    """Of two messages on one `subject`, the higher replaces the lower."""
+    """Of two messages on one `subject` and one `decided_at`, the higher replaces the lower."""
     run_id: str
     decided_at: datetime
     valid_until: datetime
