@@ -1,6 +1,5 @@
 """Commands that set up a working folder."""
 
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
@@ -36,11 +35,16 @@ def demo(
     say(f'Explore it with: flexbid sql -c {config} "SELECT * FROM daily_results"')
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path()) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path(),
+    zone: Annotated[str, typer.Option(help="The bidding zone, such as PT, DK1 or DE-LU.")] = "ES",
+) -> None:
     """Write a commented starter configuration."""
-    config = folder / DEFAULT_FILE
+    from flexbid.config.starter import starter
+
+    config, text = folder / DEFAULT_FILE, starter(zone)
     if config.exists():
         raise ConfigError(f"{config} exists already. Move it away, or name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    config.write_bytes(files("flexbid.config").joinpath("starter.toml").read_bytes())
+    config.write_text(text, encoding="utf-8")
     say(f"Wrote {config}. Describe your assets and sources in it, then run `flexbid ingest`.")

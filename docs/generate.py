@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from flexbid.assets import AnyAsset
 from flexbid.assets.ev.sessions import Pattern, Stop
 from flexbid.config.model import ConfigFile
+from flexbid.market.rules import AuctionChange, CivilTimezone, SettlementChange
 from flexbid.members.settings import Band
 from flexbid.outputs.devices.registers import Register
 from flexbid.strategy import PRESETS
@@ -64,6 +65,15 @@ def settings_page() -> Iterator[str]:
                 "strategies": "[strategies.NAME]",
             }.get(name)
             yield from _keys(f"`{title or f'[{name}]'}`", model)
+            if name == "market":
+                yield from _keys("`[[market.settlement]]`", SettlementChange)
+                auctions = "`[[market.day_ahead]]`, `[[market.intraday]]`, `[[market.intraday_N]]`"
+                yield from _keys(auctions, AuctionChange)
+                yield (
+                    "\nAn entry lists only what changes. A needed key must be set by some entry, "
+                    "the preset's or your own."
+                )
+                yield from _keys("`civil_timezones` of a market", CivilTimezone)
             if name == "tariffs":
                 yield from _keys("`bands` of a tariff", Band)
             if name == "devices":
@@ -92,7 +102,7 @@ def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
     value = field.get_default(call_default_factory=True)
-    return "" if value in (None, (), {}) else f"`{_toml(value)}`"
+    return "" if value in (None, (), {}) or field.alias == "from" else f"`{_toml(value)}`"
 
 
 def _toml(value: object) -> str:

@@ -262,9 +262,8 @@ def _stored_for(store: SeriesStore, offer: Arrivals) -> Floats:
 
 def _settings(config: Config, source: Source) -> str:
     """All that shapes how a file is read. Defaults are left out, as releases add keys."""
-    market = config.market.settings.model_dump(
-        exclude_defaults=True, include=set(Timetable.model_fields) | {"zone"}
-    )
+    keys = {*Timetable.model_fields, "zone"} - {"civil_timezone", "civil_timezones"}
+    market = config.market.settings.model_dump(exclude_defaults=True, include=keys)
     own = source.model_dump(exclude_defaults=True, exclude={"path", *FETCH_KEYS})
     return json.dumps(own | {"market": market}, sort_keys=True, default=str)
 

@@ -21,6 +21,16 @@ from flexbid.market.timing import publication_times
 
 TOKEN = "0a1b2c3d-loopback-token"
 SPAIN = "10YES-REE------0"
+IBERIA = ("ES", "PT")
+AREAS = {
+    "ES": SPAIN,
+    "PT": "10YPT-REN------W",
+    "DE-LU": "10Y1001A1001A82H",
+    "DK1": "10YDK-1--------W",
+    "FI": "10YFI-1--------U",
+    "FR": "10YFR-RTE------C",
+    "NO5": "10Y1001A1001A48H",
+}
 ARCHIVED_YEARS = range(2018, 2023)
 QUARTER = pd.Timedelta(minutes=15)
 RULES = {"forecast_mw": "D-1 11:00", "actual_mw": "end + 1h", "eur_mwh": "D+1 08:00"}
@@ -92,9 +102,15 @@ class Services:
     hourly auction it publishes each hour's first quarter.
     """
 
-    def __init__(self, table, now=clock.now):
+    def __init__(self, table, now=clock.now, zone="ES"):
         self.table, self.now = table.copy(), now
-        self.market = Market(MarketSettings(preset="omie"))
+        self.market = Market(
+            MarketSettings(preset="omie" if zone in IBERIA else "europe", zone=zone)
+        )
+        self.area = AREAS[zone]
+        self.imbalance_area = "10YDE-RWENET---I" if zone == "DE-LU" else self.area
+        """ENTSO-E has no data for any other."""
+        self.imbalance_sides = {"long": "A04", "short": "A05"}
         self.requests = []
         self.zip_imbalance = True
         self.page_size = 100
@@ -244,23 +260,26 @@ class Services:
             return 400, acknowledgement(TOO_LONG)
         if self.longest_range and end - start > self.longest_range:
             return 400, acknowledgement(TOO_LONG)
+        asked = {value for key, value in query.items() if key.endswith("_Domain")}
+        if asked != {self.imbalance_area if kind == "A85" else self.area}:
+            return 200, acknowledgement()
         head = f"<process.processType>{process}</process.processType>"
         if kind == "A44":
             series = self._prices(query, start, end)
         elif kind == "A85":
-            head += f"<area_Domain.mRID>{SPAIN}</area_Domain.mRID>"
+            head += f"<area_Domain.mRID>{self.imbalance_area}</area_Domain.mRID>"
             category = "<imbalance_Price.category>{}</imbalance_Price.category>"
             series = [
                 time_series(part, "", "imbalance_Price.amount", category.format(code))
-                for side, code in (("long", "A04"), ("short", "A05"))
+                for side, code in self.imbalance_sides.items()
                 for part in self._published("entsoe", f"{side}_eur_mwh", start, end)
             ]
         else:
             plant = query.get("psrType")
-            name = {None: "load", "B16": "pv", "B19": "wind"}[plant]
+            name = {None: "load", "B16": "pv", "B18": "wind", "B19": "wind"}[plant]
             column = f"system_{name}_forecast_mw" if process == "A01" else f"{name}_actual_mw"
             tag = f"{'in' if plant else 'out'}BiddingZone_Domain.mRID"
-            own = f"<{tag}>{SPAIN}</{tag}>"
+            own = f"<{tag}>{self.area}</{tag}>"
             own += f"<MktPSRType><psrType>{plant}</psrType></MktPSRType>" if plant else ""
             parts = self._published("entsoe", column, start, end)
             series = [time_series(part, own, "quantity") for part in parts]
@@ -276,10 +295,14 @@ class Services:
         for number, auction in enumerate(AUCTIONS[:4]):
             keys = {contract_tag: "A07" if number else "A01", sequence_tag: str(number or 1)}
             if all(query.get(tag, value) == value for tag, value in keys.items()):
-                keys["in_Domain.mRID"] = SPAIN
+                keys["in_Domain.mRID"] = self.area
                 head = "".join(f"<{tag}>{value}</{tag}>" for tag, value in keys.items())
                 parts = self._published("entsoe", f"{auction}_eur_mwh", start, end)
-                series += [time_series(part, head, "price.amount") for part in parts]
+                for part in parts:
+                    if not number and self.area == AREAS["DE-LU"]:  # Another exchange's auction.
+                        other = head.replace(">1<", ">2<")
+                        series.append(time_series(part + 7, other, "price.amount"))
+                    series.append(time_series(part, head, "price.amount"))
         return series[int(query.get("offset", 0)) :][: self.page_size]
 
     def _esios(self, path, query):

@@ -36,6 +36,8 @@ def _place(location: tuple[int | str, ...], data: Any) -> str:
             data = data[key]
             label = data.get("name", data.get("path")) if isinstance(data, dict) else None
             parts[-1] += f" {label!r}" if label else f" entry {key + 1}"
+        elif isinstance(key, int) and data is None and parts:  # It lies in a preset's file.
+            parts[-1] += f" entry {key + 1}"
         elif isinstance(data, dict) and key not in data and key == data.get("kind"):
             continue
         else:

@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter, model_validator
 from flexbid.errors import ConfigError
 from flexbid.grid import Grid, local_instant
 from flexbid.market.names import AUCTIONS, DAY_AHEAD, price_series
-from flexbid.market.rules import AuctionRules, Timetable, load_preset
+from flexbid.market.rules import AuctionRules, Timetable, load_preset, shipped_zones
 from flexbid.market.timing import day_time
 from flexbid.settings import suggest
 
@@ -19,7 +19,7 @@ _RULES_BY_PLACE = TypeAdapter(dict[str, AuctionRules])
 
 class MarketSettings(Timetable):
     preset: str | None = None
-    """`omie`, or the path of a TOML file in the same form."""
+    """`omie`, `europe`, or the path of a TOML file in the same form."""
     zone: str = "ES"
     """The bidding zone whose prices apply."""
     intraday_auctions: tuple[Annotated[int, Field(ge=1, le=6)], ...] = ()
@@ -67,24 +67,43 @@ class Auction:
         return self.name == DAY_AHEAD
 
 
+def _check_zones(settings: MarketSettings, preset: Timetable) -> None:
+    zone, zones = settings.zone, settings.zones or preset.zones
+    if not zones:
+        return
+    if zone not in zones:
+        if "zone" not in settings.model_fields_set:
+            raise ConfigError(f"market.zone: is missing. Choose from: {', '.join(zones)}.")
+        other = None if settings.zones else shipped_zones().get(zone)
+        remedy = f'Set preset = "{other}".' if other else suggest(zone, zones)
+        raise ConfigError(f"market.zone: this market has no zone {zone!r}. {remedy}")
+    known = {*zones, *preset.zones}
+    for place, timetable in (("market.preset, ", preset), ("market.", settings)):
+        for key, named in timetable.named_zones():
+            if named not in known:
+                raise ConfigError(
+                    f"{place}{key}, zones: this market has no zone {named!r}. "
+                    + suggest(named, known)
+                )
+
+
 class Market:
     """The calendar of a preset, with the user's own entries taking precedence."""
 
     def __init__(self, settings: MarketSettings) -> None:
         self.settings = settings
         preset = load_preset(settings.preset) if settings.preset else Timetable()
-        self.timetables = (preset, settings)
+        _check_zones(settings, preset)
+        preset, own = preset.for_zone(settings.zone), settings.for_zone(settings.zone)
+        self.timetables = (preset, own)
         timezone = settings.timezone or preset.timezone
         if timezone is None:
-            raise ConfigError('market: set preset = "omie", or a timezone and dated entries.')
-        self.timezone = ZoneInfo(timezone)
-        self.civil_timezone = ZoneInfo(settings.civil_timezone or preset.civil_timezone or timezone)
-        zones = settings.zones or preset.zones
-        if zones and settings.zone not in zones:
             raise ConfigError(
-                f"market.zone: this market has no zone {settings.zone!r}. "
-                + suggest(settings.zone, zones)
+                'market: set preset = "omie" or "europe", or else timezone with '
+                "[[market.settlement]] and [[market.day_ahead]] entries."
             )
+        self.timezone = ZoneInfo(timezone)
+        self.civil_timezone = ZoneInfo(own.civil_timezone or preset.civil_timezone or timezone)
         self._auctions: dict[tuple[str, date], Auction | None] = {}
         self._settlement_grids: dict[date, Grid] = {}
         # Every combination of entries is tried now, so that none fails in the middle of a run.
@@ -100,10 +119,14 @@ class Market:
             if minutes is None:
                 raise ConfigError(
                     f"The market has no settlement period on {day}. "
-                    "Add a [[market.settlement]] entry that covers it."
+                    "Add a [[market.settlement]] entry that covers it, with period_minutes."
                 )
             self._settlement_grids[day] = Grid.of_days(day, day, minutes, self.timezone)
         return self._settlement_grids[day]
+
+    def has_single_price(self, day: date) -> bool:
+        """Whether a surplus and a deficit are settled at the same price."""
+        return bool(self._keys("settlement", day).get("single_imbalance_price"))
 
     def auction(self, name: str, day: date) -> Auction | None:
         """The auction of that name, or None if it is not held for `day`."""
@@ -114,9 +137,10 @@ class Market:
     def day_ahead(self, day: date) -> Auction:
         auction = self.auction(DAY_AHEAD, day)
         if auction is None:
+            needed = (key for key, f in AuctionRules.model_fields.items() if f.is_required())
             raise ConfigError(
                 f"The market has no day-ahead auction for {day}. "
-                "Add a [[market.day_ahead]] entry that covers it."
+                f"Add a [[market.day_ahead]] entry that covers it, with {', '.join(needed)}."
             )
         return auction
 
@@ -154,7 +178,8 @@ class Market:
         if rules.period_minutes % self.settlement_grid(day).minutes:
             raise ConfigError(
                 f"On {day} the {rules.period_minutes}-minute periods of {name} are not whole "
-                "settlement periods. Correct period_minutes in [market]."
+                f"settlement periods. Correct period_minutes in [[market.{name}]] or "
+                "[[market.settlement]]."
             )
         gate = day_time(rules.gate).on(day, self.timezone)
         result_time = day_time(rules.result).on(day, self.timezone)

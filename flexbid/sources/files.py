@@ -91,7 +91,7 @@ def read_contents(content: bytes, file: str, source: Source, market: Market) -> 
                 parts.append(to_part(series, name, source, market, member))
     # A service may have published one side of the imbalance price, or one plant type, so far.
     is_early = source.service == "entsoe" and all(
-        zone_of(series.area or "") == market.settings.zone for series in held
+        zone_of(series.area or "") == zone_of(market.settings.zone) for series in held
     )
     if any(series.values.size for series in held) and not (parts or meters or is_early):
         raise nothing_chosen(held, file)

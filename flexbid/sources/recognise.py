@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
@@ -9,6 +10,7 @@ from flexbid.sources.archive import unpack
 from flexbid.sources.labelled import Found
 from flexbid.sources.meters import meter
 from flexbid.sources.publishers import entsoe, esios, omie, omie_report
+from flexbid.sources.publishers.imbalance import with_both_sides
 from flexbid.sources.publishers.reserved import name_prices
 from flexbid.sources.settings import Source
 from flexbid.sources.tables import read_table
@@ -33,7 +35,13 @@ def _read(content: bytes, file: str, source: Source, market: Market) -> Found:
     if omie.is_omie(text):
         return omie.read_omie(content, file, market, source.zone or market.settings.zone)
     if text and entsoe.is_entsoe(head):
-        return Found(entsoe.FORMAT, entsoe.read_entsoe(content, file), "UTC")
+        series = [
+            replace(each, area=market.settings.zone)
+            if source.eic and each.area == source.eic
+            else each
+            for each in entsoe.read_entsoe(content, file)
+        ]
+        return Found(entsoe.FORMAT, with_both_sides(series, market), "UTC")
     if esios.is_esios(text) and source.format != "table":
         return Found(esios.FORMAT, esios.read_esios(content, file), "the offsets in the file")
     if source.service:

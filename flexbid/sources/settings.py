@@ -65,6 +65,8 @@ class Source(Settings):
     """The auctions whose prices are fetched from OMIE."""
     geo_id: int | None = None
     """The geography of ESIOS indicators: 3 is Spain and 8741 the peninsula."""
+    eic: str | None = Field(None, pattern=r"^[0-9A-Z-]{16}$")
+    """The code of the area that stands for `market.zone` at ENTSO-E, if not the usual one."""
     token_env: str | None = Field(None, pattern=r"^[A-Za-z_][A-Za-z0-9_]*$")
     """The environment variable with the token, if not `ENTSOE_TOKEN` or `ESIOS_TOKEN`."""
     token_block: str | None = None
@@ -166,6 +168,8 @@ class Source(Settings):
             "entsoe": {"auctions", "unit", "units", "geo_id"},
             "esios": {"auctions"},
         }[self.service]
+        if self.service in ("omie", "esios"):
+            unused = unused | {"eic"}
         if extra := sorted(unused & self.model_dump(exclude_defaults=True).keys()):
             raise ValueError(f"{extra[0]} has no meaning for {self.label}. Remove it.")
         if self.url is not None:

@@ -38,7 +38,7 @@ def price_doubts(prices: Arrivals, market: Market) -> Iterator[str]:
         yield prices.warning(is_large, PRICE_UNIT, "looks a thousand times too large", remedy)
     if auction := _AUCTION_OF.get(prices.series):
         limits = np.array([_limits_eur_mwh(market, auction, each.date()) for each in midnights])
-        yield from _outside(prices, limits[day], ~is_large)
+        yield from _outside(prices, auction, limits[day], ~is_large)
 
 
 def _wrong_scale(prices: Arrivals, day: Ints) -> tuple[Bools, Bools]:
@@ -67,7 +67,9 @@ def _limits_eur_mwh(market: Market, name: str, day: date) -> tuple[float, float]
     return -np.inf, np.inf
 
 
-def _outside(prices: Arrivals, limits_eur_mwh: Floats, is_open: Bools) -> Iterator[str]:
+def _outside(
+    prices: Arrivals, auction: str, limits_eur_mwh: Floats, is_open: Bools
+) -> Iterator[str]:
     low, high = limits_eur_mwh.T
     is_outside = is_open & ((prices.values < low - _CENT / 2) | (prices.values > high + _CENT / 2))
     if is_outside.any():
@@ -76,6 +78,6 @@ def _outside(prices: Arrivals, limits_eur_mwh: Floats, is_open: Bools) -> Iterat
             is_outside,
             PRICE_UNIT,
             f"is outside the market's limits of {low[first]:g} to {high[first]:g} on that day",
-            "Correct the file, or add a dated entry with min_price_eur_mwh and "
-            "max_price_eur_mwh to [market] if the limits have changed.",
+            f"Correct the file, or add a [[market.{auction}]] entry with min_price_eur_mwh and "
+            "max_price_eur_mwh if the limits have changed.",
         )

@@ -28,6 +28,8 @@ ENTSOE_QUERIES: dict[str, dict[str, str]] = {
     "solar_actual": {"documentType": "A75", "processType": "A16", "psrType": "B16"},
     "wind_forecast": {"documentType": "A69", "processType": "A01", "psrType": "B19"},
     "wind_actual": {"documentType": "A75", "processType": "A16", "psrType": "B19"},
+    "wind_offshore_forecast": {"documentType": "A69", "processType": "A01", "psrType": "B18"},
+    "wind_offshore_actual": {"documentType": "A75", "processType": "A16", "psrType": "B18"},
     "imbalance_long": {"documentType": "A85"},
     "imbalance_short": {"documentType": "A85"},
 }

@@ -15,11 +15,12 @@ from flexbid.market.names import AUCTIONS, price_series
 from flexbid.sources import limits
 from flexbid.sources.archive import unpack
 from flexbid.sources.labelled import Labelled, Point
+from flexbid.sources.publishers.zones import EICS, IMBALANCE_AREAS
 from flexbid.sources.text import decode
 from flexbid.sources.units import POWER_UNIT, PRICE_UNIT
 
 FORMAT = "ENTSO-E XML"
-AREAS = {"ES": "10YES-REE------0", "PT": "10YPT-REN------W"}
+AREAS = EICS
 
 _ROOT = re.compile(rb"<(?:\w+:)?\w+_MarketDocument[\s>]")
 _PLANTS = {"B16": "solar", "B18": "wind_offshore", "B19": "wind"}
@@ -31,6 +32,7 @@ _VALUE_TAGS = {"A44": "price.amount", "A85": "imbalance_Price.amount"} | dict.fr
 )
 _AREA_TAGS = ("in_Domain", "inBiddingZone_Domain", "outBiddingZone_Domain")
 _RESERVED = {name: price_series(name) for name in (*AUCTIONS, "imbalance_long", "imbalance_short")}
+_PRICED_AS = {area: EICS[zone] for zone, areas in IMBALANCE_AREAS.items() for area in areas}
 _MAX_PERIOD_S = 3660 * 86400
 
 _Key = tuple[str, str | None, str]
@@ -126,6 +128,8 @@ def _document(root: Element) -> Iterator[tuple[_Key, Point]]:
         areas = [_text(series, f"{tag}.mRID") for tag in _AREA_TAGS]
         areas += [_text(root, f"{tag}_Domain.mRID") for tag in ("area", "controlArea")]
         area = next(filter(None, areas), None)
+        if kind == "A85" and area:
+            area = _PRICED_AS.get(area, area)
         curve = _text(series, "curveType") or "A01"
         if curve not in ("A01", "A03"):
             raise ValueError(f"the curve type {curve} is neither A01 nor A03")

@@ -7,6 +7,8 @@ from datetime import timedelta
 from flexbid.errors import SourceError
 from flexbid.sources.publishers.catalog import ENTSOE_AREA_KEYS, ENTSOE_QUERIES
 from flexbid.sources.publishers.entsoe import AREAS, count_time_series, is_entsoe, read_entsoe
+from flexbid.sources.publishers.zones import IMBALANCE_AREAS, zone_of
+from flexbid.sources.services.feed import Feed
 from flexbid.sources.services.http import Http, Reply
 from flexbid.sources.services.schedule import Job
 
@@ -26,13 +28,10 @@ class NeverError(Exception):
 
 
 def ask_entsoe(http: Http, job: Job, token: str) -> Replies:
-    zone = job.feed.market.settings.zone
-    if zone not in AREAS:
-        raise SourceError(f"ENTSO-E is asked only for ES and PT, not {zone}. Correct market.zone.")
     query = ENTSOE_QUERIES[job.feed.item]
     kind = query["documentType"]
     start, end = job.feed.span(job.first, job.last)
-    query = query | dict.fromkeys(ENTSOE_AREA_KEYS[kind], AREAS[zone])
+    query = query | dict.fromkeys(ENTSOE_AREA_KEYS[kind], _area(job.feed, kind))
     query |= {"periodStart": f"{start:%Y%m%d%H%M}", "periodEnd": f"{end:%Y%m%d%H%M}"}
     for offset in range(0, _LAST_OFFSET + 1, _PAGE_SIZE):
         page = {"offset": str(offset)} if kind == "A44" else {}
@@ -50,6 +49,18 @@ def ask_entsoe(http: Http, job: Job, token: str) -> Replies:
         if not page or count_time_series(reply.content, name) < _PAGE_SIZE:
             return
     raise SourceError("the pages of prices do not end. A later run tries again.")
+
+
+def _area(feed: Feed, kind: str) -> str:
+    zone = zone_of(feed.market.settings.zone)
+    if feed.source.eic:
+        return feed.source.eic
+    if zone not in AREAS:
+        raise SourceError(
+            f"ENTSO-E's code for the zone {zone} is not known. "
+            "Set eic in [[sources]], or correct market.zone."
+        )
+    return IMBALANCE_AREAS[zone][0] if kind == "A85" and zone in IMBALANCE_AREAS else AREAS[zone]
 
 
 def ask_esios(http: Http, job: Job, token: str) -> Replies:

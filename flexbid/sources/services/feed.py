@@ -31,7 +31,8 @@ class Feed:
     @property
     def name(self) -> str:
         """Its folder under `raw/`."""
-        area = self.market.settings.zone if self.source.geo_id is None else self.source.geo_id
+        zone = self.source.eic or self.market.settings.zone
+        area = zone if self.source.geo_id is None else self.source.geo_id
         item = "imbalance" if self.item.startswith("imbalance_") else self.item
         return f"{self.source.service}/{item}_{area}"
 
