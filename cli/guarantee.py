@@ -1,7 +1,7 @@
 """The cover that an exchange asks for: each order valued at its own limit price."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from flexbid.market.rules import AuctionRules
 
@@ -12,9 +12,31 @@ class Order(NamedTuple):
     energy_mwh: float
 
 
+def simple_orders(records: Sequence[Mapping[str, Any]]) -> list[Order]:
+    return [_order([record]) for record in records if not record["block"]]
+
+
+def blocks_of(records: Sequence[Mapping[str, Any]]) -> list[Order]:
+    """Each with the energy of all its periods."""
+    numbers = sorted({record["block"] for record in records if record["block"]})
+    return [_order([r for r in records if r["block"] == number]) for number in numbers]
+
+
+def _order(records: Sequence[Mapping[str, Any]]) -> Order:
+    energy_mwh = sum(record["quantity_mw"] * record["period_minutes"] / 60 for record in records)
+    return Order(records[0]["side"], records[0]["price_eur_mwh"], energy_mwh)
+
+
 def describe_guarantee(
-    auction: str, orders: Sequence[Order], rules: AuctionRules | None
+    auction: str, orders: Sequence[Order], rules: AuctionRules | None, blocks: Sequence[Order] = ()
 ) -> Iterator[str]:
+    if blocks:
+        dearest = max(blocks, key=_cost_eur)
+        orders = [*orders, dearest]
+        yield (
+            f"The {auction} blocks are an exclusive group of {len(blocks)}, of which at most one "
+            f"executes. Only the dearest counts below, with {_cost_eur(dearest):,.2f} EUR."
+        )
     # An order that can only bring money in offsets nothing, as it may not execute.
     buys = [order for order in orders if order.side == "buy" and order.price_eur_mwh > 0]
     sales = [order for order in orders if order.side == "sell" and order.price_eur_mwh < 0]
@@ -38,8 +60,12 @@ def describe_guarantee(
         )
 
 
+def _cost_eur(order: Order) -> float:
+    return max(0.0, order.price_eur_mwh * order.energy_mwh * (1 if order.side == "buy" else -1))
+
+
 def _value_eur(orders: Sequence[Order]) -> float:
-    return sum(abs(order.price_eur_mwh) * order.energy_mwh for order in orders)
+    return sum(map(_cost_eur, orders))
 
 
 def _at(orders: Sequence[Order], limit_eur_mwh: float, rules: AuctionRules) -> list[Order]:

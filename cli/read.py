@@ -47,7 +47,9 @@ def read(
     from pydantic import ValidationError
 
     from flexbid.market.calendar import Market, MarketSettings
+    from flexbid.market.rules import shipped_zones
     from flexbid.sources.limits import read_bytes
+    from flexbid.sources.publishers.zones import zone_of
     from flexbid.sources.settings import Source
     from flexbid.sources.survey import entries, survey
 
@@ -60,7 +62,12 @@ def read(
         problem = error.errors()[0]
         flag = str(problem["loc"][0]).replace("_", "-")
         raise ConfigError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
-    market = Market(MarketSettings(preset="omie"))
+    home = zone_of(zone or "ES")
+    is_coupled = shipped_zones().get(home) == "europe"
+    settings = (
+        MarketSettings(preset="europe", zone=home) if is_coupled else MarketSettings(preset="omie")
+    )
+    market = Market(settings)
     found = survey(read_bytes(file, str(file)), str(file), source, market)
     if summary or sys.stdout.isatty():
         _show_summary(found, entries(found, source))

@@ -11,6 +11,7 @@ from flexbid.market.calendar import Market
 from flexbid.market.names import AUCTIONS, DAY_AHEAD_PRICE, LONG_PRICE, SHORT_PRICE, price_series
 from flexbid.sources.labelled import Found, Labelled
 from flexbid.sources.meters import meter
+from flexbid.sources.nordpool import trades
 from flexbid.sources.publishers import entsoe, esios
 from flexbid.sources.publishers.zones import zone_of
 from flexbid.sources.readings import AUCTION_RESULT, Part, with_publication
@@ -37,7 +38,8 @@ def choose(
         elif found.format == esios.FORMAT and source.geo_id is not None:
             is_wanted = series.area in (str(source.geo_id), None)
         else:  # Elsewhere a label that only one series has is choice enough.
-            needs_zone = is_omie or found.format == entsoe.FORMAT or shared[series.label] > 1
+            has_areas = is_omie or found.format in (entsoe.FORMAT, trades.FORMAT)
+            needs_zone = has_areas or shared[series.label] > 1
             is_wanted = is_here or not needs_zone
         names = source.columns.get(series.label, ())
         if series.series and not names and (is_omie or not source.columns):
@@ -65,6 +67,11 @@ def _check(series: Labelled, name: str, is_here: bool, file: str) -> None:
         raise SourceError(
             f"{file}: {series.label!r} is another price than {name}. Download that auction's "
             "results, or give this series another name under columns in [[sources]]."
+        )
+    if name.startswith("matched.") and series.series not in (None, name):
+        raise SourceError(
+            f"{file}: {series.label!r} is {series.series}, not {name}. "
+            "Correct columns in [[sources]]."
         )
     if name in MARKET_PRICES and not is_here:
         raise SourceError(

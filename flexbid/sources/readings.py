@@ -8,7 +8,7 @@ import pandas as pd
 
 from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
-from flexbid.market.names import AUCTIONS, price_series
+from flexbid.market.names import AUCTIONS, matched_series, price_series
 from flexbid.market.timing import publication_times
 
 COLUMNS = (
@@ -19,6 +19,8 @@ AUCTION_RESULT = "auction result"
 """The vintage of prices that are known when the market calendar says."""
 
 _AUCTION_OF = {price_series(name): name for name in AUCTIONS}
+RESULT_OF = _AUCTION_OF | {matched_series(name): name for name in AUCTIONS}
+"""The auction of each series that needs no `known_at`."""
 
 Part = dict[str, Any]
 """Each of `COLUMNS` as an array or as one value for all rows. Instants are seconds since 1970."""
@@ -51,8 +53,8 @@ def with_publication(
         # A day in a zone further east begins on the market's evening before, and is not that day.
         within = starts.where(rows["period_minutes"].to_numpy() <= 60, starts + (ends - starts) / 2)
         published = publication_times(rule, within, ends, market.timezone)
-    elif series in _AUCTION_OF:
-        published = _result_times(_AUCTION_OF[series], starts, market, file)
+    elif series in RESULT_OF:
+        published = _result_times(RESULT_OF[series], starts, market, file)
     else:
         raise SourceError(
             f"{file}: nothing says when {series!r} is published. Set known_at in its [[sources]] "
@@ -78,7 +80,7 @@ def _result_times(
         auction = market.auction(name, day.date())
         if auction is None:
             raise SourceError(
-                f"{file}: it has {name} prices for {day:%Y-%m-%d}, when the market calendar holds "
+                f"{file}: it has {name} results for {day:%Y-%m-%d}, when the market calendar holds "
                 "no such auction. Check the series' name and [market]."
             )
         times.append(auction.result_time)

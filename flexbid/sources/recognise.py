@@ -9,6 +9,7 @@ from flexbid.market.calendar import Market
 from flexbid.sources.archive import unpack
 from flexbid.sources.labelled import Found
 from flexbid.sources.meters import meter
+from flexbid.sources.nordpool import trades
 from flexbid.sources.publishers import entsoe, esios, omie, omie_report
 from flexbid.sources.publishers.imbalance import with_both_sides
 from flexbid.sources.publishers.reserved import name_prices
@@ -46,6 +47,8 @@ def _read(content: bytes, file: str, source: Source, market: Market) -> Found:
         return Found(esios.FORMAT, esios.read_esios(content, file), "the offsets in the file")
     if source.service:
         raise SourceError(f"{file}: the reply is not in {source.service}'s format. Check url.")
+    if trades.is_trades(text):
+        return trades.read_trades(content, file, source, market)
     if omie_report.is_omie_report(text):
         return omie_report.read_omie_report(content, file)
     if meter.is_meter(text) and source.format != "table":

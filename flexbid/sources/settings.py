@@ -110,6 +110,8 @@ class Source(Settings):
     """The bidding zone to take from files, if not the market's. Name its series in `columns`."""
     format: Literal["table"] | None = None
     """`table` reads a CSV that looks like a distributor's or like ESIOS's as a general table."""
+    no_trade_is_zero: bool = False
+    """Whether Nord Pool's trades replies are whole, so that a period with no trade matched zero."""
     add_up: bool = False
     """Whether a table's columns that go into one series are meters to add up."""
     meters: dict[str, Membership] = Field(default_factory=dict)

@@ -11,10 +11,12 @@ import pandas as pd
 from flexbid.market.calendar import Market
 from flexbid.sources.files import refuse_clashes
 from flexbid.sources.labelled import Found, Labelled
-from flexbid.sources.mapping import AUCTION_PRICES, unit_of
+from flexbid.sources.mapping import unit_of
 from flexbid.sources.meters import meter
+from flexbid.sources.nordpool import trades
 from flexbid.sources.publishers import entsoe, esios
 from flexbid.sources.publishers.zones import zone_of
+from flexbid.sources.readings import RESULT_OF
 from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
 from flexbid.sources.units import NUMBER_UNIT, base_unit, to_base_unit
@@ -107,6 +109,7 @@ def entries(found: Survey, source: Source) -> str:
     for held in found.series:
         series, keys = held.sample, dict(given)
         is_abroad = series.area is not None and zone_of(series.area) != home
+        is_abroad &= held.format != trades.FORMAT  # They are the user's own, wherever that is.
         is_meter = held.format == meter.FORMAT
         name = series.series if series.series and not is_abroad else None
         if name is None:
@@ -122,7 +125,7 @@ def entries(found: Survey, source: Source) -> str:
             keys["geo_id"] = int(series.area)
         elif is_abroad and (held.format == entsoe.FORMAT or held.format.startswith("OMIE")):
             keys["zone"] = zone_of(series.area or "")
-        if name not in AUCTION_PRICES and series.published_s is None:
+        if name not in RESULT_OF and series.published_s is None:
             is_ahead = re.search(
                 "forecast|previs|day.ahead", f"{series.label} {series.series}", re.I
             )

@@ -35,6 +35,7 @@ def test_csv_holds_the_live_orders_and_no_formula(flexbid, tmp_path, set_clock):
     code, out, err = flexbid(*export)
     assert (code, "simulated" in err, "need a guarantee" in err) == (0, False, True)
     rows = list(csv.DictReader(out.splitlines()))
+    assert list(rows[0])[-3:] == ["side", "price_eur_mwh", "quantity_mw"]
     assert {(row["strategy"], row["mode"]) for row in rows} == {("'=1+1", "live")}
     orders = [(r["side"], float(r["price_eur_mwh"]), float(r["quantity_mw"])) for r in rows]
     assert sorted(orders) == sorted(desk.rows("SELECT side, price_eur_mwh, quantity_mw FROM bids"))

@@ -40,6 +40,10 @@ def omie(**keys):
     return Market(MarketSettings.model_validate({"preset": "omie"} | keys))
 
 
+def europe(zone, **keys):
+    return Market(MarketSettings.model_validate({"preset": "europe", "zone": zone} | keys))
+
+
 def periods(size, minutes=60):
     """From local midnight of `DAY`."""
     return Grid(utc("2024-09-09 22:00"), minutes, size)

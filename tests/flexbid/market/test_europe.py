@@ -7,18 +7,14 @@ from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.window import share_inside
 from flexbid.errors import ConfigError
 from flexbid.forecasting.region import market_region
-from flexbid.market.calendar import Market, MarketSettings
+from flexbid.market.calendar import MarketSettings
 from flexbid.market.rules import AuctionChange, SettlementChange, load_preset
 from flexbid.plan import Horizon
 from flexbid.sources.publishers.zones import EICS
 from tests.flexbid.assets.planning import context
-from tests.flexbid.builders import DAY, omie, shiftable, utc
+from tests.flexbid.builders import DAY, europe, omie, shiftable, utc
 
 ZONES = load_preset("europe").zones
-
-
-def europe(zone, **keys):
-    return Market(MarketSettings.model_validate({"preset": "europe", "zone": zone} | keys))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Saved replies of Nord Pool's Auction API."""
