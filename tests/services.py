@@ -261,7 +261,7 @@ class Services:
         if self.longest_range and end - start > self.longest_range:
             return 400, acknowledgement(TOO_LONG)
         asked = {value for key, value in query.items() if key.endswith("_Domain")}
-        if asked != {self.imbalance_area if kind == "A85" else self.area}:
+        if asked - {self.imbalance_area if kind == "A85" else self.area}:
             return 200, acknowledgement()
         head = f"<process.processType>{process}</process.processType>"
         if kind == "A44":
