@@ -12,6 +12,7 @@ from flexbid.errors import WarehouseError
 from schemas.tables import TABLES
 from warehouse import scans
 from warehouse.layout import FORMAT_VERSION, Layout, replace_file
+from warehouse.manifest import Manifest
 from warehouse.migration import load, upgrade
 from warehouse.views import VIEWS, View, views_for
 
@@ -75,7 +76,9 @@ def can_open(layout: Layout) -> bool:
 
 
 def _stored_mark(layout: Layout) -> str | None:
-    marks = "SELECT max(comment) FROM duckdb_views() WHERE view_name = 'runs'"
+    marks = (
+        "SELECT max(comment) FROM duckdb_views() WHERE view_name = 'runs' AND schema_name = 'main'"
+    )
     try:
         with duckdb.connect(layout.database, read_only=True, config=_OFFLINE) as connection:
             return str(connection.execute(marks).fetchall()[0][0])
@@ -89,8 +92,24 @@ def _statements(files: Mapping[str, str], views: Iterable[View] = VIEWS) -> str:
 
 
 def _outside_views(layout: Layout) -> str:
+    """The others are made on empty tables first, which takes DuckDB a third of the time."""
     is_current = layout.version() == FORMAT_VERSION
-    return _statements(scans.following(layout) if is_current else scans.of_format_1(layout))
+    stored = scans.following(layout) if is_current else scans.of_format_1(layout)
+    empty, names = (
+        scans.Snapshot(layout.root, Manifest(), None),
+        {n: f"flexbid_files.{n}" for n in stored},
+    )
+
+    def tables(rows: Mapping[str, str]) -> str:
+        return ";".join(f"CREATE OR REPLACE VIEW {names[n]} AS FROM {rows[n]}" for n in names)
+
+    parts = (
+        "CREATE SCHEMA IF NOT EXISTS flexbid_files",
+        tables(empty),
+        _statements(names),
+        tables(stored),
+    )
+    return ";\n".join(parts)
 
 
 def _checksum(layout: Layout) -> str:

@@ -20,12 +20,15 @@ def block_group(report: Report) -> Section | None:
         line = {"color": parts.RED, "width": 3} if is_taken else {"color": parts.GREY, "width": 1}
         traces.append(clock.steps(own, "power_mw", name, **line) | {"showlegend": is_taken})
         energy_mwh = float(np.dot(own["power_mw"], own["period_minutes"])) / 60
-        cells = (energy_mwh, ",.1f"), (first["limit_eur_mwh"], ",.2f"), (first["behind_eur"], ",.2f")
+        cells = (
+            (energy_mwh, ",.1f"),
+            (first["limit_eur_mwh"], ",.2f"),
+            (first["behind_eur"], ",.2f"),
+        )
         rows.append([name, first["outcome"], *(number(*cell) for cell in cells)])
     header = ["Block", "Outcome", "MWh", "Limit, EUR/MWh", "Behind the best, EUR"]
     about = (
-        "Whole plans, of which the auction takes at most one beside the curves. "
-        "Positive is buying."
+        "Whole plans, of which the auction takes at most one beside the curves. Positive is buying."
     )
     traces.sort(key=lambda trace: trace["showlegend"])  # The accepted one on top.
     chart = figure(traces, clock.layout(), axis("MW"))

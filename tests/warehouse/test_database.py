@@ -49,6 +49,12 @@ def test_a_moved_warehouse_gets_new_views_and_keeps_the_users_tables(tmp_path):
         assert database.sql("SELECT (FROM notes), count(*) FROM bids").fetchall() == [(7, 0)]
 
 
+def test_the_database_can_be_attached_to_another(traded):
+    with duckdb.connect() as other:
+        other.execute(f"ATTACH '{open_warehouse(traded.warehouse).database}' AS desk (READ_ONLY)")
+        assert other.sql("SELECT count(*) FROM desk.daily_results").fetchall() == [(8,)]
+
+
 def test_a_newer_format_is_refused_untouched(tmp_path):
     layout = open_warehouse(tmp_path)
     assert json.loads(layout.stamp.read_text()) == {"format_version": FORMAT_VERSION}
