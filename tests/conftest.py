@@ -20,6 +20,13 @@ os.environ.update(
 )
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no worker is left with one at the end."""
+    longest = ("faults", "served", "audit", "care", "commits", "resilience", "workers", "gates")
+    order = {f"test_{name}": place for place, name in enumerate(longest)}
+    items.sort(key=lambda item: order.get(item.path.stem, len(order)))
+
+
 def pytest_unconfigure():
     from flows.server import stop_scratch_server
 

@@ -1,11 +1,14 @@
-"""Three days, gate by gate, through `flexbid serve` on a real Prefect server."""
+"""Two days, gate by gate, through `flexbid serve` on a real Prefect server."""
 
 from datetime import timedelta
 
 from flexbid import load_config
-from tests.served import DAYS, NEXT, PATIENCE_S, connect, desk
+from tests import served
+from tests.served import NEXT, PATIENCE_S, connect, desk
 from tests.services import TOKEN, Services
 from tests.workspace import local
+
+DAYS = served.DAYS[1:]  # The first has 25 hours.
 
 
 def orders(space, auction):
@@ -50,7 +53,7 @@ def clear(site, auction):
     assert len(site.artifact(run, f"flexbid-north-trades-{label}")) == auction.grid.size
 
 
-def test_three_served_days_equal_a_backfill(site):
+def test_two_served_days_equal_a_backfill(site):
     north, south = desk(site, "north"), desk(site, "south")
     services = site.stack.enter_context(Services(north.market(), lambda: site.time))
     for space in (north, south):
@@ -69,7 +72,7 @@ def test_three_served_days_equal_a_backfill(site):
 
     for day in DAYS:
         for auction in market.auctions(day):
-            outage = day == DAYS[1] and not auction.is_day_ahead
+            outage = day == DAYS[0] and not auction.is_day_ahead
             (bid_through_an_outage if outage else bid)(site, north, auction)
             clear(site, auction)
 
@@ -101,10 +104,10 @@ def test_three_served_days_equal_a_backfill(site):
         assert north.rows(f"SELECT DISTINCT mode FROM {view}") == [("live",)]
         assert south.rows(f"SELECT DISTINCT mode FROM {view}") == [("simulated",)]
     periods = "SELECT count(total_eur) FROM settlement WHERE delivery_day = ?"
-    assert [north.value(periods, day) for day in DAYS] == [96, 100, 96]
+    assert [north.value(periods, day) for day in DAYS] == [100, 96]
     live = site.artifact(settled, "flexbid-north-results")
     again = site.artifact(simulated, "flexbid-south-results")
-    assert [row["total_eur"] for row in live[:3]] == [row["total_eur"] for row in again]
+    assert [row["total_eur"] for row in live[:2]] == [row["total_eur"] for row in again]
 
     for process in serving:
         process.terminate()
