@@ -10,7 +10,7 @@ from flexbid.config.file import warehouse_folder
 
 _MOST_REASONS = 5
 _OWN_SUMS = """
-SELECT strategy, count(*) AS days, sum(cost_eur) AS cost_eur,
+SELECT strategy, count(*) AS days, sum(cost_eur) AS cost_eur, sum(grid_eur) AS grid_eur,
     sum(absolute_imbalance_mwh) AS absolute_imbalance_mwh, sum(pending_periods) AS pending_periods,
     count(*) FILTER (degraded) AS degraded_days
 FROM daily_results WHERE delivery_day BETWEEN $1 AND $2 AND strategy IN $3
@@ -35,6 +35,8 @@ def show_comparison(config: Path, first: date, last: date, strategies: Sequence[
     standing = read_standing(root, first, last, traded or strategies)
     table: dict[str, list[Any]] = {"strategy": traded, "days": own["days"]}
     table["cost_eur"] = _rounded(own["cost_eur"], 2)
+    if any(own["grid_eur"]):
+        table["grid_eur"] = _rounded(own["grid_eur"], 2)
     if standing.is_seller:
         table["net_revenue_eur"] = [eur and -eur for eur in table["cost_eur"]]
     # Saving and capture need the yardsticks, which may not have been run.

@@ -38,6 +38,9 @@ class PortfolioSettings(Settings):
     """Network losses, as a share added to the metered power of `load` assets."""
     retail_eur_mwh: float = 0.0
     """What customers pay for each MWh served to loads, shiftable demand and vehicles."""
+    network_tariff: str | None = Field(None, repr=False)  # Fingerprints take it from the meters.
+    """A `[network_tariffs.NAME]`, or `2.0TD`, `3.0TD` or `6.1TD`. It holds at each site that
+    names none, and at one meter that the assets in no site share."""
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Keeping traded days current: catching up on missed runs, and re-settling."""
 
+from calendar import monthrange
 from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
@@ -76,15 +77,29 @@ def _by_month(
 def with_following(config: Config, days: set[date], outcome: Outcome, **options: Any) -> Outcome:
     """A day that was delivered otherwise may leave the next one another state, and so on."""
     latest = outcome
-    while (
-        days := {
-            run.key.delivery_day + timedelta(1) for run in latest.runs if run.key.step == "deliver"
-        }
-        - days
-    ):
+    while days := _following(latest) - days:
         latest = _by_month(config, days, studies="never", **options)
         outcome += latest
     return outcome
+
+
+def settle_after_peaks(config: Config, last: date, peak_days: set[date]) -> Outcome:
+    """Days after a simulation's last may have paid for a peak that it has now set earlier."""
+    days = {day for day in _rest_of_months(peak_days) if day > last}
+    return _by_month(config, days, studies="never")
+
+
+def _following(outcome: Outcome) -> set[date]:
+    delivered = (run.key.delivery_day for run in outcome.runs if run.key.step == "deliver")
+    return {day + timedelta(1) for day in delivered} | _rest_of_months(outcome.peak_days)
+
+
+def _rest_of_months(days: Iterable[date]) -> set[date]:
+    return {
+        day.replace(day=later)
+        for day in days
+        for later in range(day.day + 1, monthrange(day.year, day.month)[1] + 1)
+    }
 
 
 def resettle(config: Config) -> Outcome:

@@ -72,9 +72,13 @@ class Outcome:
     runs: tuple[Run, ...] = ()
     """The steps that were committed."""
     failures: tuple[str, ...] = ()
+    peak_days: frozenset[date] = frozenset()
+    """The days settled anew whose peak the rest of their month starts from."""
 
     def __add__(self, other: "Outcome") -> "Outcome":
-        return Outcome(self.runs + other.runs, self.failures + other.failures)
+        return Outcome(
+            self.runs + other.runs, self.failures + other.failures, self.peak_days | other.peak_days
+        )
 
 
 def raise_if_any(failures: tuple[str, ...], refused: tuple[str, ...] = ()) -> None:
@@ -111,7 +115,9 @@ def work_through(batch: Batch) -> Outcome:
                 failures.append(f"{desk.day} {desk.name}: {cause}")
         for desk in _committing(desks if batch.studies != "never" else (), ledger):
             study_day(desk)
-    return Outcome(tuple(ledger.committed), tuple(failures))
+        settled = {run.key for run in ledger.committed if run.key.step == "settle"}
+        peak_days = (d.day for d in desks if d.key("settle", None) in settled and d.has_peak_charge)
+        return Outcome(tuple(ledger.committed), tuple(failures), frozenset(peak_days))
 
 
 def _is_forced(batch: Batch, key: StepKey) -> bool:

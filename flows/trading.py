@@ -15,7 +15,7 @@ from flexbid.errors import ConfigError, SourceError
 from flexbid.market.names import DAY_AHEAD
 from flexbid.strategy import DEFAULT_STRATEGY
 from flows import publish
-from flows.accounts import resettle_range, with_following
+from flows.accounts import resettle_range, settle_after_peaks, with_following
 from flows.batch import Batch, Outcome, raise_if_any, trade_batch
 from flows.events import reporting_failure
 from flows.look import BRIEF_LOOK, look_for_data
@@ -86,6 +86,8 @@ def _run_day(
         outcome += trade_batch(replace(batch, studies="only"))
     if live:
         outcome = with_following(config, {day}, outcome)
+    else:
+        outcome += settle_after_peaks(config, day, set(outcome.peak_days))
     publish.steps(config, [run for run in outcome.runs if run.key.mode == LIVE])
     raise_if_any(outcome.failures, refused)
     if refused:
@@ -119,14 +121,15 @@ def backfill(
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
         batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))
     failures: dict[Batch, tuple[str, ...]] = {}
+    peak_days: set[date] = set()
     ingests_seen = SeriesStore(Layout(config.warehouse)).count()
-    for batch, outcome in run_batches(
-        batches, workers, dask, in_order=config.portfolio.memory_days > 0
-    ):
+    for batch, outcome in run_batches(batches, workers, dask, in_order=config.days_run_in_order):
         if batch not in failures:
             days_finished(len(batch.days) * len(batch.strategies) / len(names))
         failures[batch] = outcome.failures
+        peak_days |= outcome.peak_days
     meanwhile = resettle_range(config, start, end, ingests_seen)
+    meanwhile += settle_after_peaks(config, end, peak_days)
     publish.results(config, start, end)
     raise_if_any(tuple({*chain.from_iterable(failures.values()), *meanwhile.failures}))
 

@@ -146,7 +146,8 @@ FIELDS = {
     "excess": Field("number", "By how much: p.u. at a bus, MVA on a line, and else MW."),
     "entry": Field("integer", "Numbers a day's terms, or the rows that were recorded together."),
     "kind": Field(
-        "text", "`portfolio`, `asset`, `booking`, `site`, `tariff`, `feeder` or `rules`."
+        "text",
+        "`portfolio`, `asset`, `booking`, `site`, `tariff`, `network_tariff`, `feeder` or `rules`.",
     ),
     "name": Field("text", "The entry's name. A booking has its fleet's."),
     # Outputs and devices
@@ -170,7 +171,7 @@ FIELDS = {
     "ac_voltage_pu": Field("number", "By the AC power flow."),
     "reactive_mvar": Field("number", "Reactive power drawn. The feeder's is before losses."),
     "losses_mw": Field("number", "Line losses, by the AC power flow where there is one."),
-    "site": Field("text", "The site's name, or that of an asset which stands alone."),
+    "site": Field("text", "The site's name, or that of an asset or a meter which is in none."),
     "net_load_mw": Field("number", "The site's planned consumption less generation."),
     "signal_eur_mwh": Field("number", "The local price plus the transformer term."),
     "loss_eur_mwh": Field("number", "The part of the local price that is for line losses."),
@@ -184,7 +185,7 @@ FIELDS = {
     "rebate_eur": Field(
         "number", "Taken off the site's cost, so that its day is no worse than alone."
     ),
-    "bill_eur": Field("number", "`tariff_eur` and `operating_eur`, less `rebate_eur`."),
+    "bill_eur": Field("number", "`tariff_eur`, `operating_eur` and `grid_eur`, less `rebate_eur`."),
     "alone_eur": Field(
         "number", "What the site's own best plan would have cost on the same readings."
     ),
@@ -198,7 +199,7 @@ FIELDS = {
         "number", "`bills_eur` less `total_eur`: positive if the aggregator keeps money."
     ),
     "net_margin_eur": Field(
-        "number", "`margin_eur` less the operating costs that no bill has credited."
+        "number", "`margin_eur` less `grid_eur` and the operating costs that no bill has credited."
     ),
     "local_mw": Field("number", "Bought from other sites; negative when sold to them."),
     "grid_mw": Field("number", "Bought from the grid; negative when sold to it."),
@@ -243,8 +244,15 @@ FIELDS = {
     "retail_eur_mwh": Field("number", "The revenue for each MWh that it meters."),
     "retail_eur": Field("number", "Received from customers."),
     "cost_eur": Field(
-        "number", "`total_eur` and `operating_eur`: what strategies are compared on."
+        "number", "`total_eur`, `operating_eur` and `grid_eur`: what strategies are compared on."
     ),
+    "grid_eur": Field("number", "Network charges, on energy and on the month's peak."),
+    "network_tariff": Field("text", "The name of the meter's network tariff."),
+    "import_eur": Field("number", "The network charge on `import_mwh`."),
+    "export_eur": Field("number", "The network charge on `export_mwh`."),
+    "peak_eur": Field("number", "The charge on what the period adds to the month's peak."),
+    "month_peak_mw": Field("number", "The month's highest known import so far, if it is charged."),
+    "grid_correction_eur": Field("number", "The change in settled periods' network charges."),
     "profit_eur": Field("number", "`retail_eur` less `cost_eur`."),
     "factor": Field("number", "What the series is multiplied by to give consumption."),
     "correction_eur": Field("number", "The change in what was settled, or billed, before."),

@@ -184,6 +184,15 @@ SETTLEMENT = Table(
         *("operating_eur", "retail_eur"),
     ),
 )
+NETWORK_CHARGES = Table(
+    "network_charges",
+    key=(*_DAY, "site", "period_start"),
+    required=("period_minutes", "network_tariff"),
+    optional=(
+        *("import_mwh", "export_mwh", "month_peak_mw"),
+        *("import_eur", "export_eur", "peak_eur", "grid_eur"),
+    ),
+)
 MEMBER_BILLS = Table(
     "member_bills",
     key=(*_DAY, "site"),
@@ -274,6 +283,7 @@ STEP_TABLES = (
     ISLANDING,
     METERS,
     SETTLEMENT,
+    NETWORK_CHARGES,
     MEMBER_BILLS,
     AGGREGATOR_MARGIN,
     LOCAL_TRADES,

@@ -14,8 +14,15 @@ from flexbid.members import bills
 from flexbid.members.rates import Rates
 from flexbid.members.settings import Tariff
 from flexbid.members.site_day import SiteDay
+from flexbid.network.charges.rates import expected_rates
 from flexbid.plan import Horizon
-from schemas.tables import AGGREGATOR_MARGIN, BILL_CORRECTIONS, MEMBER_BILLS, SETTLEMENT
+from schemas.tables import (
+    AGGREGATOR_MARGIN,
+    BILL_CORRECTIONS,
+    MEMBER_BILLS,
+    NETWORK_CHARGES,
+    SETTLEMENT,
+)
 from warehouse import format_1, rows, situations
 from warehouse.desk import Desk, Output
 from warehouse.fingerprint import checksum
@@ -38,7 +45,7 @@ def bill(desk: Desk) -> None:
     elif terms.members.billed:
         inputs = settlement.fingerprint
         if settlement.status == "waiting":  # Only a new plan has anything to add.
-            inputs = checksum(terms.tariffs, terms.sites, desk.all_plans())
+            inputs = checksum(terms.tariffs, terms.sites, desk.all_plans(), *desk.meters)
         desk.perform(key, inputs, lambda: _output(desk, settlement, *_bills(desk, settlement)))
     elif earlier:
         gone = {BILL_CORRECTIONS: _corrections(desk, settlement, [])}
@@ -53,9 +60,10 @@ def _bills(desk: Desk, settlement: Run) -> tuple[list[rows.Row], float, list[str
         world.known.values(DAY_AHEAD_PRICE, desk.grid),
         Horizon.of(desk.grid, world.zone),
     )
-    made, credited_eur, notes = [], 0.0, []
+    made, credited_eur, notes, charges = [], 0.0, [], situations.grid_rates(desk)
     for connection, name in terms.billed_sites():
-        site, tariff = SiteDay(world, connection), terms.tariffs[name]
+        site = SiteDay(world, connection, grid_rates=charges.get(connection.site.name))
+        tariff = terms.tariffs[name]
         row = vars(bills.Bill()) | {"site": connection.site.name, "tariff": name}
         try:
             row |= _as_planned(desk, seen, site, tariff) if seen else {}
@@ -76,6 +84,11 @@ def _as_planned(desk: Desk, seen: Situation, site: SiteDay, tariff: Tariff) -> d
     site = replace(site, world=replace(site.world, expected=partial(seen.expected, grid=desk.grid)))
     if np.isnan(prices + site.fixed_mw).any():
         return {}
+    for meter in (each for each in desk.meters if each.name == site.connection.site.name):
+        charges, _ = expected_rates(meter.tariff, desk.grid, site.world.zone, seen.known, 0)
+        site = replace(
+            site, grid_rates=replace(charges, peak_mw=seen.peaks_mw.get(meter.name, 0.0))
+        )
     rates = Rates.of(tariff, seen.horizon(desk.grid), prices)
     planned, alone = site.as_planned(desk.all_plans(), rates, desk.config.solver)
     made = bills.bill(planned, alone, rates, prices, tariff.gain_share)
@@ -89,8 +102,9 @@ def _output(
     market_eur, operating_eur = (
         rows.floats(paid, name).sum() for name in ("total_eur", "operating_eur")
     )
+    grid_eur = rows.floats(desk.ledger.rows(NETWORK_CHARGES, settlement), "grid_eur").sum()
     margin = bills.margin(
-        (row["bill_eur"] for row in made), market_eur, operating_eur - credited_eur
+        (row["bill_eur"] for row in made), market_eur, operating_eur - credited_eur, grid_eur
     )
     tables = {
         MEMBER_BILLS: made,

@@ -1,15 +1,18 @@
 """Settle a day from its trades, its delivery and the published prices."""
 
+from dataclasses import replace
+
 import numpy as np
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid.delivery.record import Record
 from flexbid.market.names import DAY_AHEAD
+from flexbid.network.charges.calendar import lapses
 from flexbid.settlement import payments
 from flexbid.settlement.prices import imbalance_prices
-from schemas.tables import ASSET_RESULTS, REPRICINGS, SETTLEMENT, TRADES
-from warehouse import format_1, rows
+from schemas.tables import ASSET_RESULTS, NETWORK_CHARGES, REPRICINGS, SETTLEMENT, TRADES
+from warehouse import format_1, rows, situations
 from warehouse.desk import Desk, Output
 from warehouse.fingerprint import checksum
 
@@ -46,13 +49,29 @@ def settle(desk: Desk) -> None:
         }
         for name, each in record.assets.items()
     ]
+    charges = _network_charges(desk, record)
+    notes = [n for each in desk.meters for n in lapses(each.tariff_name, each.tariff, desk.day)]
+    if charges:  # A charge is a price like any other: without it, the period waits.
+        is_unpriced = np.isnan([each["grid_eur"] for each in charges]).any(axis=0)
+        paid = replace(paid, total_eur=np.where(is_unpriced, np.nan, paid.total_eur))
     # Bills hang on a settlement, so whatever can change them makes a new one.
     billed = [] if desk.lacks_terms or not terms.members.billed else [_billed_on(desk)]
     desk.perform(
         desk.key("settle", None),
-        checksum(paid, assets, *billed),
-        lambda: _output(desk, paid, assets),
+        checksum(paid, assets, *billed, *charges, *notes),
+        lambda: _output(desk, paid, assets, charges, notes),
     )
+
+
+def _network_charges(desk: Desk, record: Record) -> list[rows.Row]:
+    rates = situations.grid_rates(desk)
+    powers_mw = {name: each.power_mw for name, each in record.assets.items()}
+    return [
+        rows.periods(desk.grid)
+        | {"site": meter.name, "network_tariff": meter.tariff_name}
+        | vars(rates[meter.name].charged(meter.power_mw(powers_mw, desk.grid.size)))
+        for meter in desk.meters
+    ]
 
 
 def _billed_on(desk: Desk) -> object:
@@ -62,7 +81,13 @@ def _billed_on(desk: Desk) -> object:
     ], run and run.fingerprint
 
 
-def _output(desk: Desk, paid: payments.Payments, assets: list[rows.Row]) -> Output:
+def _output(
+    desk: Desk,
+    paid: payments.Payments,
+    assets: list[rows.Row],
+    charges: list[rows.Row],
+    notes: list[str],
+) -> Output:
     pending = np.isnan(paid.total_eur)
     columns = rows.periods(desk.grid) | vars(paid)
     columns["status"] = np.where(pending, "pending", "settled")
@@ -72,7 +97,9 @@ def _output(desk: Desk, paid: payments.Payments, assets: list[rows.Row]) -> Outp
         {
             SETTLEMENT: [columns],
             ASSET_RESULTS: assets,
+            NETWORK_CHARGES: charges,
             REPRICINGS: [{}] * (desk.repricing or desk.after_repricing),
         },
+        tuple(notes),
         status="waiting" if pending.any() else None,
     )

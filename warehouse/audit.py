@@ -9,10 +9,11 @@ from warehouse.query import query_rows
 _DAY = "delivery_day, strategy, mode"
 _CURRENT = f"""
 WITH paid AS (FROM settlement_versions WHERE is_current),
+charged AS (FROM network_charges_versions WHERE is_current),
 traded AS (FROM trades_versions WHERE is_current),
 used AS (FROM asset_results_versions WHERE is_current),
 days AS (
-    SELECT {_DAY}, sum(COLUMNS('^(day_ahead|intraday|metered|total)_'))
+    SELECT {_DAY}, sum(COLUMNS('^(day_ahead|intraday|metered|total|grid)_'))
     FROM paid GROUP BY ALL HAVING bool_and(status = 'settled')
 )"""
 
@@ -62,6 +63,24 @@ _RULES = {
         SELECT {_DAY} FROM used JOIN (FROM deliveries_versions WHERE is_current) d
             USING ({_DAY}, asset, period_start)
         WHERE abs(energy_mwh - power_mw * d.period_minutes / 60) > 1e-6""",
+    "a period's network charges do not add up": f"""
+        SELECT {_DAY} FROM charged
+        WHERE abs(import_eur + export_eur + peak_eur - grid_eur) > 0.005""",
+    "its network charges are not those of its terms' tariffs": f"""
+        SELECT {_DAY} FROM (
+            SELECT {_DAY}, name AS network_tariff FROM terms_versions
+            WHERE is_current AND kind = 'network_tariff'
+        ) SEMI JOIN days USING ({_DAY}) ANTI JOIN charged USING ({_DAY}, network_tariff)""",
+    "a bill does not pass on its site's network charges": f"""
+        SELECT {_DAY} FROM (FROM member_bills_versions WHERE is_current) LEFT JOIN (
+            SELECT {_DAY}, site, sum(grid_eur) AS due_eur FROM charged GROUP BY ALL
+        ) USING ({_DAY}, site)
+        WHERE abs(grid_eur - coalesce(due_eur, 0)) > 0.0051""",
+    "its net margin does not bear its network charges": f"""
+        SELECT {_DAY} FROM days JOIN (
+            SELECT {_DAY}, grid_eur AS borne_eur FROM aggregator_margin_versions WHERE is_current
+        ) USING ({_DAY})
+        WHERE abs(grid_eur - borne_eur) > 0.0051""",
     "its bills less the margin are not what the market was paid": f"""
         SELECT {_DAY} FROM days JOIN (
             SELECT {_DAY}, sum(bill_eur) AS billed_eur FROM member_bills_versions

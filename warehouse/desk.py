@@ -24,6 +24,7 @@ from flexbid.market.calendar import Auction
 from flexbid.market.clearing import LATER_RESULTS_DAYS
 from flexbid.market.names import AUCTIONS, DAY_AHEAD
 from flexbid.market.orders import Orders
+from flexbid.network.charges.meters import GridMeter
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import Plan, overlaid
 from flexbid.strategy import Strategy
@@ -166,7 +167,7 @@ class Desk:
         if not self.live:
             return kept
         is_over, settlement = now >= self.grid.end, self.done("settle", None)
-        if not (is_over and settlement and settlement.status == "ok"):
+        if not (is_over and settlement and settlement.status in ("ok", "degraded")):
             provided = self.config.provided_series
             kept = amendments.with_series(kept, current, provided, is_over=is_over)
         return amendments.with_bookings(kept, current, now, only_reports=is_over)
@@ -174,11 +175,22 @@ class Desk:
     @cached_property
     def setup(self) -> Setup:
         terms = self.terms
-        agreed = replace(self.config.setup, portfolio=terms.portfolio, network=terms.network)
+        agreed = replace(
+            self.config.setup, portfolio=terms.portfolio, network=terms.network, meters=terms.meters
+        )
         if not self.live:
             return agreed
         lowered = amendments.within_lowered_limits(terms, self.configured_terms)
         return replace(agreed, portfolio=lowered.portfolio, network=lowered.network, agreed=agreed)
+
+    @property
+    def meters(self) -> tuple[GridMeter, ...]:
+        """Those at which the day pays network charges."""
+        return () if self.lacks_terms else self.terms.meters
+
+    @property
+    def has_peak_charge(self) -> bool:
+        return any(meter.tariff.peak_eur_mw_month for meter in self.meters)
 
     @property
     def lacks_terms(self) -> bool:
@@ -215,7 +227,8 @@ class Desk:
     def seen(self, known: Known) -> str:
         """A checksum of all the data that a decision with this view can rest on."""
         portfolio, market = self.terms.portfolio, self.config.market
-        series = tuple(sorted({*self.config.used_series(), *portfolio.series}))
+        charges = (name for meter in self.terms.meters for name in meter.tariff.series.values())
+        series = tuple(sorted({*self.config.used_series(), *portfolio.series, *charges}))
         start, _ = history_span(self.config, self.day, self.day)
         end = market.settlement_grid(self.day + timedelta(portfolio.memory_days > 0)).end
         key = ("seen", series, start, end)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid import clock
-from flexbid.config.terms import series_of
+from flexbid.config.terms import charge_series_of, series_of
 from flexbid.errors import FlexbidError, WarehouseError
 from flexbid.optimization.settings import SolveReport
 from schemas.tables import MEMBER_BILLS, METERS, RUNS, SETTLEMENT, STEP_TABLES, TERMS, Table
@@ -150,8 +150,10 @@ class Ledger:
         """Those that the month's days read, which the configuration may have dropped since."""
         metered, terms = self._table(METERS)[0]["series"].drop_null(), self._table(TERMS)[0]
         assets = terms["settings"].filter(pc.equal(terms["kind"], "asset")).unique().to_pylist()
+        tariffs = terms["settings"].filter(pc.equal(terms["kind"], "network_tariff")).unique()
         return {
             *metered.unique().to_pylist(),
+            *(name for text in tariffs.to_pylist() for name in charge_series_of(text)),
             *(name for text in assets for name in series_of(text)),
         }
 

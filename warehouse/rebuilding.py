@@ -10,7 +10,7 @@ REBUILT_BY = {
             *(tables.DELIVERIES, tables.BUS_DELIVERIES, tables.FEEDER_DELIVERIES),
             *(tables.BREACHES, tables.EV_SESSIONS),
         ),
-        "settle": (tables.SETTLEMENT, tables.ASSET_RESULTS),
+        "settle": (tables.SETTLEMENT, tables.ASSET_RESULTS, tables.NETWORK_CHARGES),
         "bill": (tables.MEMBER_BILLS, tables.AGGREGATOR_MARGIN),
         "score": (tables.FORECAST_SCORES,),
         "trade_locally": (tables.LOCAL_TRADES, tables.LOCAL_RESULTS),

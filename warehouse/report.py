@@ -43,11 +43,16 @@ _DAILY = """SELECT strategy, delivery_day, count(*) AS periods, sum(total_eur) A
         sum(day_ahead_eur) AS day_ahead_eur, sum(intraday_eur) AS intraday_eur,
         sum(imbalance_eur) AS imbalance_eur, sum(abs(imbalance_mwh)) AS absolute_mwh,
         sum(operating_eur) AS operating_eur, sum(retail_eur) AS retail_eur,
-        sum(total_eur + operating_eur) AS cost_eur
+        sum(grid_eur) AS grid_eur, sum(total_eur + operating_eur + grid_eur) AS cost_eur
     FROM chosen WHERE compared GROUP BY ALL ORDER BY ALL"""
 _OPERATING = f"""SELECT strategy, asset, sum(operating_eur) AS operating_eur
     FROM asset_results SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
     WHERE {_IN_RANGE} AND operating_eur <> 0 GROUP BY ALL ORDER BY ALL"""
+_NETWORK = f"""SELECT site, network_tariff, strategy, max(month_peak_mw) AS peak_mw,
+        sum(COLUMNS('^(import|export|peak|grid)_(mwh|eur)$'))
+    FROM network_charges SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
+    WHERE {_IN_RANGE} GROUP BY site, network_tariff, strategy
+    ORDER BY site, network_tariff, list_position($strategies, strategy)"""
 _COMPARED_ASSETS = f"""FROM asset_results
     SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start) WHERE {_IN_RANGE}"""
 _ASSET_COSTS = f"""SELECT strategy, asset,
@@ -230,6 +235,7 @@ def read_report(
             standing=read_standing(root, min(days), max(days), strategies),
             asset_costs=frame(_ASSET_COSTS),
             asset_use=frame(_ASSET_USE),
+            network_charges=frame(_NETWORK),
             days=tuple(details.values()),
         )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
+from flexbid.arrays import Floats
 from flexbid.config.amendments import counterparts
 from flexbid.decisions.dispatch import Dispatcher, dispatch_ahead
 from flexbid.decisions.situation import Situation
@@ -11,10 +12,12 @@ from flexbid.delivery.compliance import unmetered
 from flexbid.delivery.physics import Delivery
 from flexbid.history import END_OF_TIME, Known
 from flexbid.market.calendar import Auction
+from flexbid.network.charges.rates import GridRates
 from flexbid.plan import Plan, extended, overlaid
 from warehouse import format_1
 from warehouse.desk import LIVE, SIMULATED, Desk
 from warehouse.fingerprint import fingerprint
+from warehouse.peaks import opening_peaks_mw
 
 # Live readings may be newer than the last record of delivery, so recent days are worked out anew.
 _RECENT = timedelta(days=3)
@@ -46,6 +49,7 @@ def situation(
         in_force=partial(_in_force, desk, known, before, plans, auction.grid.start)
         if desk.dispatches
         else None,
+        peaks_mw=_peaks_mw(desk, known),
     )
 
 
@@ -59,6 +63,7 @@ def inputs(desk: Desk, seen: Situation) -> str:
         list(seen.opening(seen.steps(desk.grid)).values()),
         dispatched and (setup.dispatch, desk.live and _issued_by(desk, seen.known.time)),
         desk.seen(seen.known),
+        *([setup.meters, seen.peaks_mw] if setup.meters else ()),
     )
 
 
@@ -77,6 +82,17 @@ def world(desk: Desk) -> Delivery:
         )
     found: Delivery = desk.memo["world"]
     return found
+
+
+def grid_rates(desk: Desk) -> dict[str, GridRates]:
+    """What each meter is charged, as the day turns out."""
+    peaks_mw, zone = opening_peaks_mw(desk), desk.config.market.civil_timezone
+    return {
+        meter.name: GridRates.of(
+            meter.tariff, desk.grid, zone, desk.outcome(), peaks_mw.get(meter.name, 0.0)
+        )
+        for meter in desk.meters
+    }
 
 
 def dispatcher(desk: Desk) -> Dispatcher:
@@ -116,6 +132,20 @@ def days_before(desk: Desk, known: Known, *, deciding: bool = True) -> dict[str,
             whole = extended(known_so_far, day)
             before = {names[name]: plan for name, plan in whole.items() if name in names}
     return before
+
+
+def _peaks_mw(desk: Desk, known: Known) -> dict[str, float]:
+    """The month's peaks up to midnight, as far as `known` shows them."""
+
+    def seen(book: Desk) -> dict[str, Floats] | None:
+        if _is_final(book, known):
+            return None
+        plans, portfolio = _replayed(book, known, days_before(book, known)), book.terms.portfolio
+        values = Situation(book.setup, book.strategy, book.auctions[0], known).read_or_expected
+        fixed_mw = {a.name: portfolio.mw_per_unit(a) * values(a.actual) for a in portfolio.fixed}
+        return fixed_mw | {name: plan.power_mw for name, plan in plans.items()}
+
+    return opening_peaks_mw(desk, seen)
 
 
 def _eve(desk: Desk) -> Desk | None:
@@ -217,7 +247,7 @@ def _dispatching(desk: Desk, known: Known, before: dict[str, Plan] | None) -> Si
         seen = situation(desk, begun[-1], known, cleared=True, before=before)
         desk.memo[key] = replace(seen, orders=orders, plans=desk.plans(tuple(begun)), in_force=None)
     kept: Situation = desk.memo[key]
-    return replace(kept, known=known, before=before)
+    return replace(kept, known=known, before=before, peaks_mw=_peaks_mw(desk, known))
 
 
 def as_planned(desk: Desk) -> Situation | None:

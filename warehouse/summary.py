@@ -16,7 +16,7 @@ HINDSIGHT_DAYS = """SELECT strategy, delivery_day FROM current_runs GROUP BY ALL
 """The record decides, since any name can be given to a strategy with hindsight."""
 _TOTALS = f"""SELECT strategy,
         strategy IN (SELECT strategy FROM ({HINDSIGHT_DAYS}) WHERE {_CHOSEN}), count(*),
-        sum(total_eur + operating_eur), sum(abs(total_eur + operating_eur)),
+        sum(total_eur + operating_eur + grid_eur), sum(abs(total_eur + operating_eur + grid_eur)),
         sum(abs(day_ahead_mwh + intraday_mwh)),
         sum(greatest(metered_mwh, 0)), sum(greatest(-metered_mwh, 0))
     FROM (
@@ -29,6 +29,7 @@ _PENDING = """SELECT DISTINCT delivery_day, strategy, mode, CASE
         WHEN metered_mwh IS NULL THEN 'no reading' || coalesce(' of ' || asset, '')
         WHEN day_ahead_eur IS NULL THEN 'no day-ahead result'
         WHEN intraday_eur IS NULL THEN 'no intraday result'
+        WHEN grid_eur IS NULL THEN 'no value of a network tariff''s series'
         WHEN imbalance_mwh > 0 THEN 'no price.imbalance_long'
         ELSE 'no price.imbalance_short' END
     FROM (

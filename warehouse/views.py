@@ -70,7 +70,18 @@ def _final(
 
 _DELIVERIES = """(SELECT * REPLACE (if(power_mw IS NULL, NULL, operating_eur) AS operating_eur)
     FROM {deliveries})"""
-
+# Stored tables gain no columns. A period with no meter has no charge, and a bill has the rest.
+_SETTLEMENT = """(SELECT s.*, if(n.run_id IS NULL, 0, n.grid_eur) AS grid_eur
+    FROM {settlement} s LEFT JOIN (
+        SELECT run_id, period_start,
+            if(count(grid_eur) = count(*), sum(grid_eur), NULL) AS grid_eur
+        FROM {network_charges} GROUP BY ALL
+    ) n ON s.run_id = n.run_id AND s.period_start = n.period_start)"""
+_BILLS = """(SELECT *,
+    round(bill_eur + rebate_eur - tariff_eur - operating_eur, 2) + 0.0 AS grid_eur
+    FROM {member_bills})"""
+_MARGIN = """(SELECT *, round(margin_eur - operating_eur - net_margin_eur, 2) + 0.0 AS grid_eur
+    FROM {aggregator_margin})"""
 
 _SUMS = ", ".join(
     f"sum({name}) FILTER (status = 'settled') AS {name}"
@@ -169,6 +180,12 @@ VIEWS = (
         tables.SETTLEMENT,
         "Every period of a traded day. `status` is `settled`, or `pending` with a NULL total "
         "while a reading or a price is missing.",
+        rows=_SETTLEMENT,
+    ),
+    *_current(
+        tables.NETWORK_CHARGES,
+        "What each meter with a network tariff is charged. `site` is the portfolio's name for the "
+        "meter of the assets that are in no site.",
     ),
     *_current(tables.SETPOINTS, "What rolling dispatch told each asset to do."),
     *_current(
@@ -220,10 +237,12 @@ VIEWS = (
         tables.MEMBER_BILLS,
         "Each member's bill for the day, in whole cents. `status` is `settled`, or `pending` with "
         "a NULL bill while any period of the day is.",
+        rows=_BILLS,
     ),
     *_current(
         tables.AGGREGATOR_MARGIN,
         "What is left of the bills: `bills_eur` less `margin_eur` is the market's `total_eur`.",
+        rows=_MARGIN,
     ),
     *_current(tables.LOCAL_TRADES, "A study: what the sites would trade among themselves."),
     *_current(tables.LOCAL_RESULTS, "What each site's day would cost with those trades."),
@@ -265,6 +284,7 @@ VIEWS = (
                 lag(recorded_at) OVER earlier AS since,
                 operating_eur - lag(operating_eur) OVER earlier AS operating_change_eur,
                 retail_eur - lag(retail_eur) OVER earlier AS retail_change_eur,
+                grid_eur - lag(grid_eur) OVER earlier AS grid_change_eur,
                 total_eur + before_eur IS NOT NULL AS was_settled
             FROM settlement_versions
             WINDOW earlier AS (PARTITION BY strategy, mode, period_start ORDER BY version)
@@ -275,10 +295,11 @@ VIEWS = (
                 coalesce(sum(total_eur) FILTER (before_eur IS NULL), 0) AS newly_settled_eur,
                 sum(before_eur) AS previous_total_eur, sum(total_eur) AS total_eur,
                 coalesce(sum(operating_change_eur) FILTER (was_settled), 0) AS operating_eur,
-                coalesce(sum(retail_change_eur) FILTER (was_settled), 0) AS retail_eur
+                coalesce(sum(retail_change_eur) FILTER (was_settled), 0) AS retail_eur,
+                coalesce(sum(grid_change_eur) FILTER (was_settled), 0) AS grid_eur
             FROM periods WHERE since IS NOT NULL GROUP BY ALL
         )
-        SELECT * EXCLUDE (since, run_id, operating_eur, retail_eur), CASE
+        SELECT * EXCLUDE (since, run_id, operating_eur, retail_eur, grid_eur), CASE
             WHEN d.run_id IN (SELECT run_id FROM {repricings}) THEN 'repriced'
             WHEN d.mode = 'simulated' AND EXISTS (  -- Nothing was ingested in between.
                 SELECT 1 FROM runs r JOIN runs own USING (step, strategy, mode, delivery_day)
@@ -292,15 +313,18 @@ VIEWS = (
             ) THEN 'decisions' ELSE 'data' END AS cause,
             operating_eur AS operating_correction_eur, retail_eur AS retail_correction_eur,
             (SELECT round(coalesce(sum(b.correction_eur), 0), 2) FROM bill_corrections b
-                WHERE b.settlement_id = d.run_id) AS bills_correction_eur
+                WHERE b.settlement_id = d.run_id) AS bills_correction_eur,
+            grid_eur AS grid_correction_eur
         FROM days d WHERE total_eur IS NOT NULL OR previous_total_eur IS NOT NULL""",
     ),
     View(
         "daily_results",
         "Each day's sums over its settled periods. `status` is `pending` while any period is.",
-        f"""SELECT *, total_eur + operating_eur AS cost_eur, retail_eur - cost_eur AS profit_eur
+        f"""SELECT * EXCLUDE (grid_eur), total_eur + operating_eur + grid_eur AS cost_eur,
+            retail_eur - cost_eur AS profit_eur, grid_eur
         FROM (
             SELECT strategy, mode, delivery_day, {_SUMS},
+                sum(grid_eur) FILTER (status = 'settled') AS grid_eur,
                 sum(abs(imbalance_mwh)) FILTER (status = 'settled') AS absolute_imbalance_mwh,
                 count(*) FILTER (status = 'pending') AS pending_periods,
                 min(status) AS status  -- 'pending' sorts first

@@ -86,7 +86,17 @@ def with_series(kept: Terms, current: Terms, provided: Collection[str], *, is_ov
             keys += [key for key in ("availability", *added) if key in new]
         return asset.model_copy(update={key: new[key] for key in keys}) if keys else asset
 
-    return kept.with_assets(map(followed, kept.portfolio.assets))
+    tariffs = {
+        name: tariff.model_copy(
+            update={
+                key: series
+                for key, series in current.network_tariffs.get(name, tariff).series.items()
+                if key in tariff.series and tariff.series[key] not in provided
+            }
+        )
+        for name, tariff in kept.network_tariffs.items()
+    }
+    return replace(kept, network_tariffs=tariffs).with_assets(map(followed, kept.portfolio.assets))
 
 
 def within_lowered_limits(kept: Terms, current: Terms) -> Terms:

@@ -29,6 +29,8 @@ from flexbid.market.names import (
 )
 from flexbid.members.settings import Membership, Tariff, enrol
 from flexbid.network.admm.settings import CoordinationSettings
+from flexbid.network.charges.meters import GridMeter, grid_meters, tariffs_in_use
+from flexbid.network.charges.settings import NetworkTariff
 from flexbid.network.feeder import read_feeder
 from flexbid.network.layout import Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
@@ -40,7 +42,14 @@ from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
 from flexbid.sources.settings import HttpSettings, Source
 from flexbid.sources.tables.sessions import Dialect, read_sessions
-from flexbid.sources.units import DRIVER_UNITS, POWER_UNIT, SHARE_UNIT, STORED_UNIT, base_unit
+from flexbid.sources.units import (
+    DRIVER_UNITS,
+    POWER_UNIT,
+    PRICE_UNIT,
+    SHARE_UNIT,
+    STORED_UNIT,
+    base_unit,
+)
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
 from flexbid.studies.settings import Islanding, LocalTradingSettings, TariffGroupSettings
 
@@ -67,6 +76,7 @@ class ConfigFile(Settings):
     coordination: CoordinationSettings = CoordinationSettings()
     islanding: tuple[Islanding, ...] = ()
     tariffs: dict[str, Tariff] = Field(default_factory=dict)
+    network_tariffs: dict[str, NetworkTariff] = Field(default_factory=dict)
     local_trading: LocalTradingSettings | None = None
     tariff_groups: TariffGroupSettings | None = None
     sources: tuple[Source, ...] = ()
@@ -146,6 +156,13 @@ class ConfigFile(Settings):
                             f"asset {asset.name!r} reads {series!r} as its {key}. "
                             f"Set unit to {spelled} in the source {source.label!r}."
                         )
+        for label, tariff in self.network_tariffs.items():
+            for name, source, stated in units:
+                if name in tariff.series.values() and stated and base_unit(stated) != PRICE_UNIT:
+                    raise ValueError(
+                        f"the network tariff {label!r} reads {name!r} as a charge. "
+                        f'Set unit to a price, such as "EUR/MWh", in the source {source.label!r}.'
+                    )
         return self
 
 
@@ -170,6 +187,14 @@ class Config:
     tariff_groups: TariffGroupSettings | None = None
     outputs: tuple[OutputSettings, ...] = ()
     devices: tuple[Device, ...] = ()
+    meters: tuple[GridMeter, ...] = ()
+    """Those that have a network tariff."""
+
+    @property
+    def days_run_in_order(self) -> bool:
+        """Whether a day starts from an asset's state, or from the month's peak."""
+        has_peak = any(meter.tariff.peak_eur_mw_month for meter in self.meters)
+        return has_peak or self.portfolio.memory_days > 0
 
     @property
     def device_series(self) -> set[str]:
@@ -192,6 +217,7 @@ class Config:
             self.solver,
             self.dispatch,
             self.coordination,
+            meters=self.meters,
         )
 
     def strategy(self, name: str) -> Strategy:
@@ -204,6 +230,9 @@ class Config:
         for asset in self.portfolio.assets:
             for key, series in asset.series().items():
                 yield series, f"asset {asset.name!r} ({key})"
+        for name, tariff in {each.tariff_name: each.tariff for each in self.meters}.items():
+            for key, series in tariff.series.items():
+                yield series, f"the network tariff {name!r} ({key})"
         for series in self.forecast.price_drivers:
             yield series, "forecast.price_drivers"
         if self.forecast.day_ahead_price:
@@ -273,6 +302,9 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
                 assets,
                 file.sites,
                 read_feeder(file.feeder, path.parent) if file.feeder else None,
+            ),
+            meters=grid_meters(
+                portfolio, file.sites, tariffs_in_use(portfolio, file.sites, file.network_tariffs)
             ),
             members=enrol(file.sites, file.tariffs),
             local_trading=file.local_trading,

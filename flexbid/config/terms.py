@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import timedelta
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -17,6 +17,8 @@ from flexbid.bookings import Session
 from flexbid.config.model import Config
 from flexbid.grid import Grid
 from flexbid.members.settings import Membership, Tariff, enrol
+from flexbid.network.charges.meters import GridMeter, grid_meters
+from flexbid.network.charges.settings import NetworkTariff
 from flexbid.network.feeder import Feeder
 from flexbid.network.layout import Connection, Network, lay_out
 from flexbid.network.settings import FeederSettings, Site
@@ -30,6 +32,7 @@ _FORMS: dict[str, TypeAdapter[Any]] = {
     "booking": TypeAdapter(Session),
     "site": TypeAdapter(Site),
     "tariff": TypeAdapter(Tariff),
+    "network_tariff": TypeAdapter(NetworkTariff),
 }
 
 
@@ -50,6 +53,7 @@ class Terms:
     unmanaged: bool
     """Whether the strategy leaves the assets to themselves."""
     dispatched: bool
+    network_tariffs: dict[str, NetworkTariff] = field(default_factory=dict)
 
     @classmethod
     def of(cls, config: Config, day_grid: Grid, strategy: Strategy) -> "Terms":
@@ -63,6 +67,7 @@ class Terms:
             config.market.settings.imbalance_shares,
             unmanaged=strategy.day_ahead == "passive",
             dispatched=config.dispatch.enabled and strategy.uses_forecasts,
+            network_tariffs={meter.tariff_name: meter.tariff for meter in config.meters},
         ).around(day_grid)
 
     @classmethod
@@ -85,6 +90,7 @@ class Terms:
             rules["imbalance_shares"] and tuple(rules["imbalance_shares"]),
             rules["unmanaged"],
             rules["dispatched"],
+            dict(found["network_tariff"]),
         )
 
     def entries(self) -> Iterator[Entry]:
@@ -96,8 +102,12 @@ class Terms:
             *(("booking", a.name, s) for a in assets if isinstance(a, EvFleet) for s in a.bookings),
             *(("site", site.name, site) for site in self.sites),
             *(("tariff", *item) for item in self.tariffs.items()),
+            *(("network_tariff", *item) for item in self.network_tariffs.items()),
         ):
-            yield Entry(kind, name, _FORMS[kind].dump_json(value, exclude_defaults=True).decode())
+            text = _FORMS[kind].dump_json(
+                value, exclude_defaults=True, by_alias=kind == "network_tariff"
+            )
+            yield Entry(kind, name, text.decode())
         if self.feeder:
             yield Entry("feeder", settings.name, _feeder_text(self.feeder))
         rules = {key: getattr(self, key) for key in ("imbalance_shares", "unmanaged", "dispatched")}
@@ -110,6 +120,10 @@ class Terms:
     @cached_property
     def members(self) -> Membership:
         return enrol(self.sites, self.tariffs)
+
+    @cached_property
+    def meters(self) -> tuple[GridMeter, ...]:
+        return grid_meters(self.portfolio, self.sites, self.network_tariffs)
 
     def billed_sites(self) -> list[tuple[Connection, str]]:
         """Each with the name of its tariff."""
@@ -131,6 +145,11 @@ class Terms:
 def series_of(asset_settings: str) -> Iterable[str]:
     asset: Asset = _parse("asset", asset_settings)
     return asset.series().values()
+
+
+def charge_series_of(tariff_settings: str) -> Iterable[str]:
+    tariff: NetworkTariff = _parse("network_tariff", tariff_settings)
+    return tariff.series.values()
 
 
 def booked(asset: Asset, bookings: Iterable[Session]) -> Asset:

@@ -11,6 +11,7 @@ from flexbid.arrays import Bools, Floats
 from flexbid.assets.base import States
 from flexbid.assets.reduction import STOPPED
 from flexbid.decisions.beliefs import Demand, demand_risk
+from flexbid.decisions.charging import charges
 from flexbid.decisions.situation import Situation
 from flexbid.forecasting.paths import error_range
 from flexbid.forecasting.tomorrow import by_clock, plain_power, tomorrows_prices
@@ -75,6 +76,9 @@ class Frame:
             step_hours=np.array(steps.horizon.hours),
             network=self._network(),
             safe_headroom_mw=safe_room,
+            charges=tuple(
+                charges(self.situation, steps, self.units, self.past, lambda s: self._by_period[s])
+            ),
         )
 
     def prices(self, today: Scenarios) -> Scenarios:

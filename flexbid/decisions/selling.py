@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexbid.arrays import Bools, Floats
+from flexbid.assets.base import TOLERANCE
 from flexbid.assets.reduction import Curtailment
 from flexbid.decisions.beliefs import Demand
 from flexbid.decisions.situation import Situation
@@ -13,6 +14,7 @@ from flexbid.forecasting.paths import error_range
 from flexbid.grid import Grid
 from flexbid.market.orders import Curves, assign_steps
 from flexbid.market.rules import AuctionRules
+from flexbid.network.charges.rates import expected_rates
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.lots import nearest, step_prices
 from flexbid.scenarios.sets import Scenarios
@@ -31,6 +33,28 @@ class Plant:
     most_mw: Floats
     marginal_eur_mwh: Floats
     """Below this price, stopping pays."""
+    spill: "Spill | None" = None
+
+    @property
+    def first_cut_eur_mwh(self) -> Floats:
+        """Above this price, nothing is held back."""
+        if self.spill is None:
+            return self.marginal_eur_mwh
+        return np.maximum(self.marginal_eur_mwh, self.spill.below_eur_mwh)
+
+
+@dataclass(frozen=True)
+class Spill:
+    """Behind a meter with a network tariff, exported output is worth less than what is used."""
+
+    below_eur_mwh: Floats
+    """Below this price, holding back the meter's export pays."""
+    fixed_mw: Floats
+    shares: Mapping[str, float]
+
+    def export_mw(self, powers_mw: Mapping[str, Floats]) -> Floats:
+        own = (self.shares[name] * mw for name, mw in powers_mw.items() if name in self.shares)
+        return (-sum(own, self.fixed_mw)).clip(min=0)
 
 
 @dataclass(frozen=True)
@@ -63,9 +87,16 @@ class Plants:
                 some_mw = most_mw.clip(min=1e-9)
                 share *= plant.scale / -weights[plant.actual]
                 marginal = -asset.cost_eur_per_h(some_mw) / some_mw
-                found.append(Plant(asset.name, plant.actual, share, most_mw, marginal))
+                plain = Plant(asset.name, plant.actual, share, most_mw, marginal)
+                found.append(_behind_its_meter(plain, situation, grid, expected))
         middle_mw = sum((weights[name] * expected[name] for name in weights), np.zeros(grid.size))
         return cls(situation, grid, tuple(found), middle_mw)
+
+    @property
+    def _steps_eur_mwh(self) -> list[Floats]:
+        """Where each plant stops, and then where each that can spills."""
+        spills = (plant.spill.below_eur_mwh for plant in self.each if plant.spill)
+        return [*(plant.marginal_eur_mwh for plant in self.each), *spills]
 
     def stopped(self, prices_eur_mwh: Floats) -> dict[str, Bools]:
         return {p.name: prices_eur_mwh < p.marginal_eur_mwh.round(6) for p in self.each}
@@ -104,14 +135,14 @@ class Plants:
     def for_limits_only(self, units: tuple[Unit, ...], prices: Scenarios) -> tuple[Unit, ...]:
         """In the plans behind a bid, no price is low enough to stop a plant."""
         extra = {
-            plant.name: 1 + max((plant.marginal_eur_mwh.max() - prices.values.min()), 0)
+            plant.name: 1 + max((plant.first_cut_eur_mwh.max() - prices.values.min()), 0)
             for plant in self.each
         }
         return tuple(u.dearer(extra[u.name]) if u.name in extra else u for u in units)
 
     def rules_for_plans(self, rules: AuctionRules) -> AuctionRules:
         """With steps set aside for the plants."""
-        kept = min(len(self.each), rules.max_steps // 2)
+        kept = min(len(self._steps_eur_mwh), rules.max_steps // 2)
         return rules.model_copy(update={"max_steps": rules.max_steps - kept})
 
     def offered(
@@ -129,16 +160,23 @@ class Plants:
             return curves
         rules = self.situation.auction.rules
         plants, tick = self._on_few_steps(rules), rules.price_tick_eur_mwh
-        marginal = np.array([plant.marginal_eur_mwh for plant in plants.each])
+        marginal = np.array(plants._steps_eur_mwh)
         prices = np.vstack([curves.prices_eur_mwh, marginal, marginal - tick])
         stopped, middle_mw = plants.stopped(prices), self.middle_mw
         powers = {n: nearest(prices, plan_prices_eur_mwh, mw) for n, mw in powers_mw.items()}
         for plant in self.each:
             powers[plant.name] = np.where(stopped[plant.name], plant.most_mw, powers[plant.name])
+        is_cut = np.any(list(stopped.values()), axis=0)
+        for plant in sorted(plants.each, key=lambda each: -each.first_cut_eur_mwh.mean()):
+            if plant.spill:
+                spills = prices < plant.spill.below_eur_mwh
+                left_mw = (plant.most_mw - powers[plant.name]).clip(min=0)
+                more_mw = np.minimum(plant.spill.export_mw(powers), left_mw) * spills
+                powers[plant.name], is_cut = powers[plant.name] + more_mw, is_cut | (more_mw > 0)
         hedge_mw = nearest(prices, curves.prices_eur_mwh, covers_mw - middle_mw)
         position_mw = sum(powers.values()) + middle_mw + hedge_mw * self._spread(stopped)
         quantities_mw = np.where(
-            np.any(list(stopped.values()), axis=0),
+            is_cut,
             position_mw - self.situation.position_mw(self.grid),
             nearest(prices, curves.prices_eur_mwh, curves.quantities_mw),
         )
@@ -146,15 +184,21 @@ class Plants:
 
     def _on_few_steps(self, rules: AuctionRules) -> "Plants":
         """On whole price ticks. Neighbours share a step if the auction allows too few."""
-        costs = Scenarios.equally_likely(
-            self.grid, np.array([plant.marginal_eur_mwh for plant in self.each])
-        )
+        costs = Scenarios.equally_likely(self.grid, np.array(self._steps_eur_mwh))
         most = rules.max_steps - self.rules_for_plans(rules).max_steps
         few = rules.model_copy(update={"max_steps": most})
         shared = step_prices(costs, assign_steps(costs.values, costs.probabilities, few))
         tick = rules.price_tick_eur_mwh
         prices = (np.ceil((shared / tick).round(6)) * tick).round(6)
-        each = (replace(p, marginal_eur_mwh=m) for p, m in zip(self.each, prices, strict=True))
+        spills = iter(prices[len(self.each) :])
+        each = (
+            replace(
+                plant,
+                marginal_eur_mwh=marginal,
+                spill=plant.spill and replace(plant.spill, below_eur_mwh=next(spills)),
+            )
+            for plant, marginal in zip(self.each, prices, strict=False)
+        )
         return replace(self, each=tuple(each))
 
     def _spread(self, stopped: Mapping[str, Bools] | None) -> Floats:
@@ -168,3 +212,30 @@ class Plants:
             left = left + (width_mw * running.get(exposure.profile.actual, 1.0)) ** 2
         spread: Floats = np.sqrt(left / whole.clip(min=1e-18))
         return spread
+
+
+def _behind_its_meter(
+    plant: Plant, situation: Situation, grid: Grid, expected: Mapping[str, Floats]
+) -> Plant:
+    """Stopping saves the charge on exports, and costs that on imports where output is used."""
+    meter = next((each for each in situation.meters if plant.name in each.shares), None)
+    if meter is None:
+        return plant
+    portfolio, zone = situation.setup.portfolio, situation.setup.market.civil_timezone
+    rates, _ = expected_rates(meter.tariff, grid, zone, situation.known, grid.size)
+    fixed_mw = meter.fixed_mw(portfolio, expected.__getitem__, grid.size)
+    exported = plant.marginal_eur_mwh + rates.export_eur_mwh
+    others = (a for a in portfolio.flexible if a.name in meter.shares)
+    stopped_mw = fixed_mw + plant.most_mw
+    is_used = (stopped_mw > TOLERANCE) | any(not isinstance(a, Curtailment) for a in others)
+    if not is_used.any():
+        return replace(plant, marginal_eur_mwh=exported)
+    peak_mw = max(situation.peaks_mw.get(meter.name, 0.0), fixed_mw.max())
+    peak_eur = rates.peak_eur_mw * (stopped_mw - peak_mw).clip(min=0)
+    lost = rates.import_eur_mwh + peak_eur / (plant.most_mw * grid.hours).clip(min=1e-9)
+    used = (plant.marginal_eur_mwh - lost).clip(min=situation.auction.rules.min_price_eur_mwh)
+    return replace(
+        plant,
+        marginal_eur_mwh=np.where(is_used, used, exported),
+        spill=Spill(exported, fixed_mw, meter.shares),
+    )

@@ -21,6 +21,7 @@ from flexbid.market.calendar import Auction
 from flexbid.market.clearing import Trades, clear
 from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.market.orders import Orders
+from flexbid.network.charges.meters import GridMeter
 from flexbid.plan import Horizon, Plan, Steps
 from flexbid.strategy import Strategy
 
@@ -42,6 +43,13 @@ class Situation:
     """The days before: as delivered so far, and then as their plans will have it."""
     in_force: Callable[[], Mapping[str, Plan]] | None = None
     """The whole day's orders, where rolling dispatch has overtaken `plans`."""
+    peaks_mw: Mapping[str, float] = field(default_factory=dict)
+    """Each meter's highest import on the month's earlier days, seen as `before` is."""
+
+    @property
+    def meters(self) -> tuple[GridMeter, ...]:
+        """Those whose network charges the strategy plans on."""
+        return self.setup.meters
 
     @property
     def method(self) -> str:
@@ -136,21 +144,18 @@ class Situation:
             self.live,
         )
 
+    def read_or_expected(self, series: str) -> Floats:
+        """Over the whole day: its readings, and a plain forecast where there are none yet."""
+        setup, day = self.setup, self.auction.day
+        exposures, holidays = setup.portfolio.exposures, setup.forecast.holidays
+        return plain_powers(self.known, setup.market, exposures, day, holidays)(series)
+
     def carry_out(self, orders: Mapping[str, Plan], end: int | None = None) -> dict[str, Plan]:
         """What the assets will have done by a period: as measured, and then as ordered."""
         world, portfolio = self.world, self.setup.portfolio
         # A plan keeps the limits by itself. Habits do not, so they meet a plain forecast.
         if any(asset.name not in orders for asset in portfolio.flexible):
-            world = replace(
-                world,
-                expected=plain_powers(
-                    self.known,
-                    self.setup.market,
-                    portfolio.exposures,
-                    self.auction.day,
-                    self.setup.forecast.holidays,
-                ),
-            )
+            world = replace(world, expected=self.read_or_expected)
         return world.carry_out(
             likely_orders(world, orders), range(self.day_grid.size if end is None else end)
         ).done

@@ -39,6 +39,10 @@ def weekdays(region: str | None, last: date, ages_days: Ints) -> Ints:
     return np.where(np.isin(ages_days, off), SUNDAY, (last.weekday() - ages_days) % 7)
 
 
+def is_holiday(region: str, day: date) -> bool:
+    return day in _holidays(region, day.year)
+
+
 @lru_cache(maxsize=64)
 def _holidays(region: str, year: int) -> tuple[date, ...]:
     import holidays  # It is slow to load, and most commands forecast nothing.

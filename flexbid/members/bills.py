@@ -21,12 +21,15 @@ class Usage:
     """Fuel, starts and wear."""
     compensation_eur: float = 0.0
     """What going without the power that was turned down costs its owner."""
+    grid_eur: float = 0.0
+    """The network charges at its meter."""
 
     def cost_cents(self, rates: Rates) -> float:
         return (
             cents(rates.cost_eur(self.net_mw))
             + cents(self.operating_eur)
             + cents(self.compensation_eur)
+            + cents(self.grid_eur)
         )
 
 
@@ -73,7 +76,7 @@ def bill(
     rebate_cents = loss_cents + float(np.floor(gain_share * gain_cents))
     operating_cents = cents(delivered.operating_eur) - credit_cents
     bill_cents, net_mwh = (
-        tariff_cents + operating_cents - rebate_cents,
+        tariff_cents + operating_cents + cents(delivered.grid_eur) - rebate_cents,
         delivered.net_mw * rates.hours,
     )
     if np.isnan(bill_cents + alone_cents):
@@ -91,7 +94,9 @@ def bill(
     )
 
 
-def margin(bills_eur: Iterable[float], market_eur: float, operating_eur: float) -> Margin:
+def margin(
+    bills_eur: Iterable[float], market_eur: float, operating_eur: float, grid_eur: float = 0.0
+) -> Margin:
     """Positive when the bills bring in more than the market was paid.
 
     `operating_eur` leaves out what the bills have credited already.
@@ -103,6 +108,6 @@ def margin(bills_eur: Iterable[float], market_eur: float, operating_eur: float) 
         total_eur=market_cents / 100,
         margin_eur=margin_cents / 100,
         operating_eur=operating_cents / 100,
-        net_margin_eur=(margin_cents - operating_cents) / 100,
+        net_margin_eur=(margin_cents - operating_cents - cents(grid_eur)) / 100,
         status="pending" if np.isnan(margin_cents) else "settled",
     )

@@ -7,6 +7,8 @@ import numpy as np
 
 from flexbid.arrays import Bools, Floats
 from flexbid.members.rates import Rates, day_total
+from flexbid.network.charges.model import Charge
+from flexbid.network.charges.rates import GridRates
 from flexbid.network.settings import Site
 from flexbid.network.site_model import Inverter, SiteProblem, add_site
 from flexbid.optimization.blocks import Placed, Unit
@@ -88,11 +90,15 @@ class Alone:
     plans: dict[str, Plan]
     net_mw: Floats
     cost_eur: float
-    """The tariff and the operating costs, as the planning model counts them."""
+    """The tariffs and the operating costs, as the planning model counts them."""
 
 
 def go_alone(
-    member: Member, rates: Rates, solver: SolverSettings, habits: Mapping[str, Plan] | None = None
+    member: Member,
+    rates: Rates,
+    solver: SolverSettings,
+    habits: Mapping[str, Plan] | None = None,
+    grid_rates: GridRates | None = None,
 ) -> Alone:
     """The site's own assets against its own prices, within its connection and with no feeder.
 
@@ -101,6 +107,9 @@ def go_alone(
     program = Program()
     placed = member.place(program, rates.hours)
     cost_eur = rates.add_cost(program, placed.net_mw) + placed.operating_eur
+    if grid_rates:
+        charge = Charge.as_billed(member.site.name, grid_rates)
+        cost_eur += day_total(charge.add_cost(program, placed.net_mw))
     program.minimise(cost_eur)
     for each in placed.assets if habits else ():
         habit_mw = Linear.fixed((habits or {})[each.unit.name].power_mw)

@@ -16,6 +16,7 @@ from flexbid.delivery.record import Delivered
 from flexbid.members.bills import Usage
 from flexbid.members.member import Member, go_alone
 from flexbid.members.rates import Rates
+from flexbid.network.charges.rates import GridRates
 from flexbid.network.layout import Connection
 from flexbid.network.problem import site_problem
 from flexbid.network.site_model import SiteProblem
@@ -36,6 +37,8 @@ class SiteDay:
     """The share of its power that an asset turned out to have, by period."""
     withheld_mw: Mapping[str, Floats] = field(default_factory=dict)
     """By plant, the output that a live cap kept from its meter."""
+    grid_rates: GridRates | None = None
+    """The network charges at its meter."""
 
     @cached_property
     def flexible(self) -> list[FlexibleAsset[Any]]:
@@ -161,7 +164,9 @@ class SiteDay:
         solver: SolverSettings,
     ) -> dict[str, Plan]:
         exact = solver.model_copy(update={"mip_gap": min(solver.mip_gap, _GAP)})
-        plans = go_alone(self.member(given, stuck), rates, exact, self._habits).plans
+        plans = go_alone(
+            self.member(given, stuck), rates, exact, self._habits, self.grid_rates
+        ).plans
         return {
             a.name: unmetered(a).deliver(plans[a.name], self._context(a)) for a in self.flexible
         }
@@ -176,4 +181,5 @@ class SiteDay:
             else:
                 operating_eur += cost_eur
         net_mw: Floats = sum((plan.power_mw for plan in plans.values()), self.fixed_mw)
-        return Usage(net_mw, operating_eur, compensation_eur)
+        grid_eur = self.grid_rates.charged(net_mw).grid_eur.sum() if self.grid_rates else 0.0
+        return Usage(net_mw, operating_eur, compensation_eur, float(grid_eur))

@@ -27,10 +27,8 @@ class Network:
     feeder: Feeder | None
 
 
-def lay_out(
-    assets: tuple[Asset, ...], sites: tuple[Site, ...], feeder: Feeder | None
-) -> Network | None:
-    """None for a portfolio with neither sites nor a feeder."""
+def lay_out_sites(assets: tuple[Asset, ...], sites: tuple[Site, ...]) -> dict[Site, list[Asset]]:
+    """An asset that is in no site gets one of its own."""
     by_name, named = {asset.name: asset for asset in assets}, {site.name: site for site in sites}
     for name, count in Counter(site.name for site in sites).items():
         if count > 1:
@@ -57,8 +55,15 @@ def lay_out(
             )
         site = named[host.site] if host.site else Site(name=host.name, bus=host.bus)
         members.setdefault(site, []).append(asset)
+    return members
+
+
+def lay_out(
+    assets: tuple[Asset, ...], sites: tuple[Site, ...], feeder: Feeder | None
+) -> Network | None:
+    """None for a portfolio with neither sites nor a feeder."""
     connections = []
-    for site, own in members.items():
+    for site, own in lay_out_sites(assets, sites).items():
         if site.bus and feeder is None:
             raise ConfigError(
                 f"{site.name!r} has a bus, but there is no [feeder]. Add one or remove the bus."

@@ -23,6 +23,8 @@ class Site(Settings):
     """The share of the power that the windings lose at that rating."""
     tariff: str | None = Field(None, repr=False)  # Not in fingerprints: no trade depends on it.
     """The `[tariffs.NAME]` that it is billed on. With none, it is the aggregator's own."""
+    network_tariff: str | None = Field(None, repr=False)  # Fingerprints take it from the meters.
+    """The network tariff at its own meter, if not the portfolio's."""
 
     @property
     def limits_mw(self) -> tuple[float, float]:

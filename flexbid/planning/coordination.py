@@ -8,7 +8,7 @@ import numpy as np
 
 from flexbid.errors import SolveError
 from flexbid.network.admm.agent import SiteAgent
-from flexbid.network.admm.coordinator import Commons
+from flexbid.network.admm.coordinator import Commons, SharedMeter
 from flexbid.network.admm.executors import SiteMap, site_map
 from flexbid.network.admm.iteration import Iteration, Step
 from flexbid.network.admm.negotiation import agree
@@ -51,6 +51,11 @@ class Planner:
             self._seconds += perf_counter() - started
             self._records = [_central(planned, self._seconds)]
             return planned
+        own = [
+            tuple(charge for charge in problem.charges if charge.is_behind(site.planned))
+            for site in network.sites
+        ]
+        private = {charge.meter for charges in own for charge in charges}
         commons = Commons(
             hours=problem.hours,
             prices_eur_mwh=problem.prices.mean,
@@ -60,6 +65,16 @@ class Planner:
             imbalance=problem.imbalance,
             feeder=network.feeder if network.enforced else None,
             safe_headroom_mw=problem.safe_headroom_mw,
+            meters=tuple(
+                SharedMeter(
+                    replace(charge, shares={}),
+                    np.array(
+                        [not charge.shares.keys().isdisjoint(s.planned) for s in network.sites]
+                    ),
+                )
+                for charge in problem.charges
+                if charge.meter not in private
+            ),
         )
         if self._admm is None or problem.units is not self._units:
             self._units = problem.units
@@ -70,8 +85,9 @@ class Planner:
                     tuple(units[name] for name in site.planned),
                     commons.hours,
                     solver,
+                    charges=charges,
                 )
-                for site in network.sites
+                for site, charges in zip(network.sites, own, strict=True)
             ]
             self._admm = Iteration(agents, commons.prices_eur_mwh, self._settings, self._run)
         agreed = agree(self._admm, commons, solver)

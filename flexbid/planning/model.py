@@ -11,6 +11,7 @@ import numpy as np
 
 from flexbid.arrays import Bools, Floats, Ints
 from flexbid.market.orders import Curves
+from flexbid.network.charges.model import Charge
 from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.imbalance import Imbalance
@@ -44,6 +45,8 @@ class Problem:
     network: NetworkProblem | None = None
     safe_headroom_mw: Room | None = None
     """The range that also leaves room for forecast errors."""
+    charges: tuple[Charge, ...] = ()
+    """The network charges at each meter."""
 
     @property
     def hours(self) -> Floats:
@@ -150,11 +153,11 @@ class _Model:
         self.placed = [unit.place(self.program, probabilities) for unit in problem.units]
         self.flexible_mw = self._total("power_mw")
         self.hours = np.broadcast_to(problem.hours, self.shape)
+        self.powers_mw = {placed.unit.name: placed.output("power_mw") for placed in self.placed}
         self.network = None
         if problem.network:
-            powers_mw = {placed.unit.name: placed.output("power_mw") for placed in self.placed}
             self.network = NetworkModel(
-                self.program, problem.network, powers_mw, problem.prices.values
+                self.program, problem.network, self.powers_mw, problem.prices.values
             )
 
     def minimise_cost(self, trade_mw: Linear) -> None:
@@ -169,6 +172,9 @@ class _Model:
         )
         if self.network:
             other_eur += self.network.cost_eur_per_h * hours
+        for charge in problem.charges:
+            metered_mw = charge.flexible_mw(self.powers_mw, self.shape[0])
+            other_eur += charge.add_cost(self.program, metered_mw)
         if problem.imbalance is not None:
             cover_mw = self._each(problem.position_mw) + trade_mw - self.flexible_mw
             other_eur += problem.imbalance.add_cost(self.program, cover_mw, self.shape[0]) * hours

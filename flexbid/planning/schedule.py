@@ -62,7 +62,7 @@ def around_faults(
     solve: Callable[[Problem, States], Result],
 ) -> tuple[Result, list[str]]:
     """Solve, and while an asset has no valid plan, leave that one unmanaged and solve again."""
-    notes: list[str] = []
+    notes = list(dict.fromkeys(note for charge in problem.charges for note in charge.notes))
     while True:
         try:
             return solve(problem, states), notes

@@ -45,6 +45,7 @@ def site_signals(problem: Problem, state: NetworkState, solver: SolverSettings) 
             imbalance=None,
             step_hours=problem.step_hours,
             network=NetworkProblem((each,), None),
+            charges=tuple(c for c in problem.charges if c.is_behind(each.planned)),
         )
         plans, _ = optimise_plans(alone, solver)
         response_mw = sum((plan.power_mw for plan in plans.values()), each.fixed_mw)

@@ -60,3 +60,5 @@ class Report:
     """By strategy and asset: a battery's cycles, or a curtailment's energy."""
     days: Sequence[DayDetail] = ()
     """Every day that the reader can pick."""
+    network_charges: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By meter and strategy: its energy, its peak and their charges."""

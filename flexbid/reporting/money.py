@@ -20,6 +20,9 @@ def bill(report: Report) -> Section:
     columns = {f"{words.bill}, EUR": (words.sign * totals["total_eur"]).map(number)}
     if operates := totals["operating_eur"].any():
         columns["Operating, EUR"] = totals["operating_eur"].map(number)
+    if is_charged := not report.network_charges.empty:
+        columns["Network, EUR"] = totals["grid_eur"].map(number)
+    if operates or is_charged:
         columns[f"{words.total}, EUR"] = (words.sign * paid_eur).map(number)
     if totals["retail_eur"].any():
         columns["Profit, EUR"] = (totals["retail_eur"] - paid_eur).map(number)
@@ -49,8 +52,9 @@ def bill(report: Report) -> Section:
             f" Up to {left_out:,} settled periods of a strategy are left out because another"
             " lacks them; choose the strategies with --compare."
         )
-    if operates:
-        about += f" Strategies are compared on {words.total.lower()}: {words.total_is}."
+    if operates or is_charged:
+        total_is = words.total_is + " and network charges" * is_charged
+        about += f" Strategies are compared on {words.total.lower()}: {total_is}."
     if "Capture" in columns:
         about += f" {words.saving} is against passive; capture is its share of perfect's."
     about = " ".join([about, *standing.notes])
@@ -180,6 +184,28 @@ def cost_by_market(report: Report) -> Section | None:
     return Section(
         f"{words.flow} by market", f"In EUR. Negative is {words.opposite}.", [table], [chart]
     )
+
+
+def network_charges(report: Report) -> Section | None:
+    columns = {
+        "import_mwh": ("Imported, MWh", ",.1f"),
+        "export_mwh": ("Exported, MWh", ",.1f"),
+        "peak_mw": ("Peak, MW", ",.3f"),
+        "import_eur": ("On imports, EUR", ",.0f"),
+        "export_eur": ("On exports, EUR", ",.0f"),
+        "peak_eur": ("On peaks, EUR", ",.0f"),
+        "grid_eur": ("In all, EUR", ",.0f"),
+    }
+    rows = [
+        [
+            *(row["site"], row["network_tariff"], report.standing.shown(row["strategy"])),
+            *(number(row[name], form) for name, (_, form) in columns.items()),
+        ]
+        for row in report.network_charges.to_dict("records")
+    ]
+    header = ["Meter", "Tariff", "Strategy", *(title for title, _ in columns.values())]
+    about = "A month's peak is charged on the days that raise it, so compare whole months."
+    return Section("Network charges", about, [Table(header, rows, 3)], wide=True) if rows else None
 
 
 def imbalance_distribution(report: Report) -> Section | None:

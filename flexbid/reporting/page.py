@@ -20,6 +20,7 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
     money.saving,
     money.cumulative_saving,
     money.cost_by_market,
+    money.network_charges,
     assets.saving_by_asset,
     assets.battery_cycles,
     assets.curtailed_energy,

@@ -9,6 +9,7 @@ import numpy as np
 from flexbid.arrays import Bools, Floats
 from flexbid.network.admm.messages import Envelope, Request
 from flexbid.network.admm.proximal import Proximal
+from flexbid.network.charges.model import Charge
 from flexbid.network.site_model import SiteProblem, add_site
 from flexbid.optimization.blocks import Placed, Unit
 from flexbid.optimization.penalties import PENALTY_EUR_MWH
@@ -50,6 +51,8 @@ class SiteAgent:
     solver: SolverSettings
     decided: dict[int, float] = field(default_factory=dict)
     """The columns that it has fixed."""
+    charges: tuple[Charge, ...] = ()
+    """Those at its own meter."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A solver's workspace cannot travel to another process."""
@@ -117,6 +120,8 @@ class SiteAgent:
         placed = [unit.place(program, np.ones(1)) for unit in self.units]
         site = add_site(program, self.site, {p.unit.name: p.output("power_mw") for p in placed}, 1)
         program.minimise(site.overload_eur_per_h * self.hours)
+        for charge in self.charges:
+            program.minimise(charge.add_cost(program, site.mw))
         for each in placed:
             program.minimise(each.output("cost_eur"))
         if self.decided:

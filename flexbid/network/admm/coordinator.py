@@ -5,15 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Bools, Floats
 from flexbid.network.admm.messages import Envelope
 from flexbid.network.admm.proximal import Proximal
+from flexbid.network.charges.model import Charge
 from flexbid.network.feeder_model import FeederModel, FeederProblem
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.limits import Room, overload_eur_per_h
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.settings import SolverSettings
 from flexbid.optimization.solver import solve
+
+
+@dataclass(frozen=True)
+class SharedMeter:
+    """A meter that several of the negotiating connections stand behind."""
+
+    charge: Charge
+    sites: Bools
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Commons:
     imbalance: Imbalance | None
     feeder: FeederProblem | None
     safe_headroom_mw: Room | None = None
+    meters: tuple[SharedMeter, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -100,4 +110,7 @@ class Coordinator:
             feeder = FeederModel(program, commons.feeder, mw, mvar, commons.prices_eur_mwh[None])
             eur_per_h += feeder.cost_eur_per_h
         program.minimise(eur_per_h * commons.hours)
+        for meter in commons.meters:
+            metered_mw = Linear.total(map(Linear.of, columns[meter.sites, 0]), size)
+            program.minimise(meter.charge.add_cost(program, metered_mw))
         return program, columns, feeder
