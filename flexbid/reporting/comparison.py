@@ -42,7 +42,7 @@ def bootstrap_interval(daily_eur: Floats, seed: int = 0) -> tuple[float, float] 
 
 
 def daily_bills_eur(daily: pd.DataFrame) -> pd.DataFrame:
-    """Market payments and operating costs, day x strategy."""
+    """Market payments, operating costs and network charges, day x strategy."""
     return daily.pivot(index="delivery_day", columns="strategy", values="cost_eur").sort_index()
 
 

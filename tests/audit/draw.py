@@ -11,6 +11,8 @@ from tests.audit.draw_series import ZONE, draw_table
 
 FIRST_DAYS = ("2026-03-28", "2026-10-24", "2026-03-29", "2026-10-25", "2026-05-12", "2026-06-30")
 FIRST_SHAPED_SEED, SHAPES = 1000, ("seller", "storage", "tiny")
+FIRST_CHARGED_SEED = 2000
+"""From here on, portfolios are mixed again and pay network charges."""
 METER_FAULTS = ("dead", "derated", "noisy", "gaps", "true")
 
 
@@ -55,7 +57,9 @@ def draw(seed):
         config={"dispatch": {"enabled": dispatch}},
     )
     sites = _sites(rng, case)
-    shape = SHAPES[seed % len(SHAPES)] if seed >= FIRST_SHAPED_SEED else "mixed"
+    shape = (
+        SHAPES[seed % len(SHAPES)] if FIRST_SHAPED_SEED <= seed < FIRST_CHARGED_SEED else "mixed"
+    )
     assets = case.config["assets"] = draw_assets(rng, [site["name"] for site in sites], shape)
     used = {asset.get("site") for asset in assets}
     case.config["sites"] = [site for site in sites if site["name"] in used]
@@ -75,7 +79,23 @@ def draw(seed):
         if asset["kind"] == "curtailment" and live:  # The drawn series know of no cap.
             asset["plant_reads_available"] = True
     case.table = draw_table(rng, case)
+    if seed >= FIRST_CHARGED_SEED:
+        _network_tariffs(rng, case)
     return case
+
+
+def _network_tariffs(rng, case):
+    tariffs = case.config["network_tariffs"] = {}
+    for number, user in enumerate([case.config["portfolio"], *case.config["sites"]]):
+        if rng.random() < 0.7:
+            band = {"months": [3, 5, 7, 10], "days": "working", "window": "17:00-22:00"}
+            user["network_tariff"] = f"grid{number}"
+            tariffs[f"grid{number}"] = {
+                "import_eur_mwh": rng.choice([0, 12]),
+                "export_eur_mwh": rng.choice([0, 6, -4]),
+                "peak_eur_mw_month": rng.choice([0, 3000]),
+                "bands": [band | {"import_eur_mwh": 70}],
+            }
 
 
 def _sites(rng, case):

@@ -116,6 +116,7 @@ PLANTS = [
     ("operating cost", {"generator"}, add("deliveries", "operating_eur")),
     ("pending", {"missing reading"}, change("settlement", "status", lambda _: "settled")),
     ("pending", {"missing reading"}, change("daily_results", "status", lambda _: "settled")),
+    ("network charge", {"site network_tariff"}, add("network_charges", "grid_eur")),
     ("daily result", set(), add("daily_results", "cost_eur")),
     ("bill status", _BILLED, empty("member_bills")),
     ("bill status", {"pending bill"}, change("member_bills", "bill_eur", _zero_for_null)),

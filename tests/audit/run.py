@@ -28,6 +28,7 @@ VIEWS = (
     "forecast_bands",
     "forecasts",
     "member_bills",
+    "network_charges",
     "plans",
     "settlement",
     "trades",

@@ -16,7 +16,7 @@ from tests.audit.draw import draw
 from tests.audit.plants import PLANTS
 from tests.audit.run import trade
 
-SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156, 1003, 1005, 1010)
+SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156, 1003, 1005, 1010, 2001, 2004)
 """Quick ones that cover the features together. A change to the draws needs a new choice."""
 
 _SETTINGS = {
@@ -28,7 +28,7 @@ _SETTINGS = {
     "interruptible": "max_share availability meter",
     "curtailment": "max_share availability meter",
     "ev_fleet": "sessions availability meter",
-    "site": "max_import_mw max_export_mw tariff",
+    "site": "max_import_mw max_export_mw tariff network_tariff",
 }
 DRAWN = {
     *(f"{kind} {key}" for kind, keys in _SETTINGS.items() for key in keys.split()),
@@ -37,6 +37,7 @@ DRAWN = {
     *("continuous", "bidirectional", "on_off", "block"),
     *("overnight", "late arrival", "early departure"),
     *("tight import", "tight export", "feeder", "pv inverter_mva", "loss_factor"),
+    "portfolio network_tariff",
     *("fixed", "time_of_use", "dynamic", "net metering", "negative price"),
     *("passive", "deterministic", "stochastic", "perfect"),
     *("2 days", "3 days", "15 minutes", "60 minutes"),

@@ -1,6 +1,7 @@
 """Members' bills follow from their meters and tariffs, and add up to the margin."""
 
 from tests.audit.auditor.books import REDUCTIONS, Finding, compare
+from tests.audit.auditor.charges import due_eur
 from tests.audit.auditor.costs import operating_eur
 
 _ROUNDED = 0.0051
@@ -30,11 +31,13 @@ def check(books):
             billed = [asset for site in members for asset in books.at_site(site["name"])]
             credited = _cost(books, [each for each in billed if each["kind"] in REDUCTIONS], today)
             operating, paid = _cost(books, books.assets.values(), today), bills["bill_eur"].sum()
+            grid = books.total(due_eur(books).values())[today].sum()
             due = {
+                "grid_eur": grid,
                 "bills_eur": paid,
                 "total_eur": total,
                 "margin_eur": paid - total,
-                "net_margin_eur": paid - total - (operating - credited),
+                "net_margin_eur": paid - total - (operating - credited) - grid,
             }
             stored = margins.iloc[0][list(due)]
             yield from compare(
@@ -68,12 +71,13 @@ def _bill(books, site, today, bill, subject):
         energy_eur = (net * buy).sum() + max(-net.sum(), 0) * (buy - sell).mean()
     credited = _cost(books, [asset for asset in assets if asset["kind"] in REDUCTIONS], today)
     passed_on = _cost(books, [asset for asset in assets if asset["kind"] not in REDUCTIONS], today)
-    parts = bill["tariff_eur"] + bill["operating_eur"] - bill["rebate_eur"]
+    parts = bill["tariff_eur"] + bill["operating_eur"] + bill["grid_eur"] - bill["rebate_eur"]
     for column, due, tolerance in (
         ("import_mwh", drawn.sum(), _SUM),
         ("export_mwh", fed.sum(), _SUM),
         ("tariff_eur", energy_eur, _ROUNDED),
         ("operating_eur", passed_on - credited, 2 * _ROUNDED),
+        ("grid_eur", due_eur(books).get(site["name"], books.zero)[today].sum(), _ROUNDED),
         ("bill_eur", parts, _SUM),
         ("bill_eur", round(bill["bill_eur"], 2), _SUM),
         ("saving_eur", bill["alone_eur"] - bill["bill_eur"], _SUM),

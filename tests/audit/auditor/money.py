@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.audit.auditor.books import Finding, compare, forbid
+from tests.audit.auditor.charges import due_eur
 from tests.audit.auditor.costs import operating_eur
 
 _EUR = 1e-3
@@ -35,6 +36,7 @@ def check(books):
     due["operating_eur"] = books.total(costs.values())
     served = books.total(map(books.on_site, books.of_kind(*_SERVED))) * books.hours
     due["retail_eur"] = served * books.portfolio["retail_eur_mwh"]
+    due["grid_eur"] = books.total(due_eur(books).values())
     known = metered.notna()
     for column, values in due.items():
         # A pending period may show the parts that are known, but never a total.
@@ -43,7 +45,7 @@ def check(books):
     status = np.where(known, "settled", "pending")
     yield from forbid("pending", "settlement", settled["status"] != status)
     due |= {"metered_mwh": metered, "imbalance_mwh": long, "absolute_imbalance_mwh": long.abs()}
-    due["cost_eur"] = due["total_eur"] + due["operating_eur"]
+    due["cost_eur"] = due["total_eur"] + due["operating_eur"] + due["grid_eur"]
     due["profit_eur"] = due["retail_eur"] - due["cost_eur"]
     yield from _days(books, due, known)
 
