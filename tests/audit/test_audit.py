@@ -16,7 +16,7 @@ from tests.audit.draw import draw
 from tests.audit.plants import PLANTS
 from tests.audit.run import trade
 
-SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156, 1003, 1005, 1010, 2001, 2004)
+SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156, 1003, 1005, 1010, 2000, 2029)
 """Quick ones that cover the features together. A change to the draws needs a new choice."""
 
 _SETTINGS = {

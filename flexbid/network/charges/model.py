@@ -63,7 +63,9 @@ class Charge:
         )
         least_mw, most_mw = program.range_of(power_mw)
         turns = (least_mw < 0) & (most_mw > 0) & (imports + exports != 0)
-        one_way_eur = power_mw * np.where(turns, 0.0, np.where(most_mw > 0, imports, -exports))
+        one_way_eur: Linear = power_mw * np.where(
+            turns, 0.0, np.where(most_mw > 0, imports, -exports)
+        )
         if not turns.any():
             return one_way_eur
         sides = program.variables((2, int(turns.sum())), 0, [most_mw[turns], -least_mw[turns]])
@@ -71,7 +73,7 @@ class Charge:
         program.require(power_mw.select(turns) - drawn + fed, 0, 0)
         # Where a credit exceeds the other charge, going both ways at once would pay.
         program.exclusive.append(sides.T[(imports + exports)[turns] < 0])
-        both_eur = drawn * imports[turns] + fed * exports[turns]
+        both_eur: Linear = drawn * imports[turns] + fed * exports[turns]
         return one_way_eur + both_eur.sum_by(np.flatnonzero(turns), power_mw.size)
 
 

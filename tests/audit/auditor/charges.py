@@ -32,7 +32,9 @@ def _charged(books, tariff, assets):
     local, rate = books.times.tz_convert(books.case.zone), books.zero + tariff["import_eur_mwh"]
     for band in tariff["bands"]:
         inside = (
-            books.within(band["window"]) & (local.weekday < 5) & local.month.isin(band["months"])
+            books.within(band["window"])
+            & (local.day_of_week < 5)
+            & local.month.isin(band["months"])
         )
         rate = rate.mask(inside, band["import_eur_mwh"])
     energy = power.clip(lower=0) * rate - power.clip(upper=0) * tariff["export_eur_mwh"]
