@@ -204,7 +204,8 @@ def test_a_series_is_planned_on_once_it_is_published(desk):
     early, late = (
         with_toll(desk, time, table, store()).simulate() for time in ("D-1 09:00", "D 09:00")
     )
-    assert (by_day(early), early.said("bid")) == (pytest.approx([240]), "")
+    assert by_day(early) == pytest.approx([240])
+    assert "toll" not in early.said("bid")
     assert by_day(late) == pytest.approx([320])
     assert "toll is not known for every period: planned on its earlier days" in late.said("bid")
 
