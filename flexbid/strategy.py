@@ -58,6 +58,8 @@ class Strategy(Settings):
     """Trade every period that an auction covers, or each only in its last auction."""
     respects_feeder: bool = True
     """`false` plans as if there were no feeder, and shows the voltages that follow."""
+    respects_network_tariff: bool = True
+    """`false` plans as if there were no network charges, and pays them anyway."""
     cvar_weight: float = Field(0.0, ge=0, lt=1)
     """Risk aversion: the weight on the worst outcomes' mean cost, against the expected cost."""
     cvar_level: float = Field(0.95, gt=0, lt=1)

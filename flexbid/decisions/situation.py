@@ -49,7 +49,7 @@ class Situation:
     @property
     def meters(self) -> tuple[GridMeter, ...]:
         """Those whose network charges the strategy plans on."""
-        return self.setup.meters
+        return self.setup.meters if self.strategy.respects_network_tariff else ()
 
     @property
     def method(self) -> str:

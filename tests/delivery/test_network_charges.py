@@ -260,3 +260,9 @@ def test_a_live_day_keeps_its_tariff_until_it_is_repriced(desk):
 def test_an_unknown_tariff_is_refused(desk):
     with pytest.raises(ConfigError, match=r"no network tariff '3.0td'. Did you mean '3.0TD'"):
         load_config(desk(charged("", TOWN, portfolio=', network_tariff = "3.0td"')).config)
+
+
+def test_a_strategy_can_plan_without_the_tariff_and_pays_it_anyway(desk):
+    top = "strategies.deterministic.respects_network_tariff = false"
+    done = desk(charged(EVENING, TOWN, store(), top=top), market(FLAT)).simulate()
+    assert done.rows("SELECT grid_eur, cost_eur FROM daily_results") == [pytest.approx((320, 2720))]
