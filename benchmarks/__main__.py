@@ -11,6 +11,7 @@ BENCHMARKS = (
     "carry_over",
     "portfolios",
     "blocks",
+    "charges",
     "forecasts",
     "speed",
     "scaling",

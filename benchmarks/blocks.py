@@ -66,6 +66,6 @@ def _compare(case: str, folder: Path, warehouse: str, span: tuple[str, str]) -> 
     # By weeks, as neighbouring days share their weather and their forecast errors.
     interval = bootstrap((gains_eur,), np.sum, rng=np.random.default_rng(0)).confidence_interval
     loss_eur = (weeks["rejected"] - weeks["stochastic_blocks"]).sum()
-    row = (gains_eur.sum(), *interval, max(gains_eur.sum(), 0) / loss_eur)
+    row = (gains_eur.sum(), *interval, np.clip(gains_eur.sum() / loss_eur, 0, 1))
     columns = ["gain_eur", "low_95_eur", "high_95_eur", "break_even_rejection_rate"]
     report(f"{case}: blocks against curves", columns, [tuple(map(float, row))])

@@ -14,6 +14,7 @@ from flexbid.assets.ev.sessions import Pattern, Stop
 from flexbid.config.model import ConfigFile
 from flexbid.market.rules import AuctionChange, CivilTimezone, SettlementChange
 from flexbid.members.settings import Band
+from flexbid.network.charges.settings import ChargeBand, PeriodPrices
 from flexbid.outputs.devices.registers import Register
 from flexbid.strategy import PRESETS
 from schemas.fields import FIELDS
@@ -62,6 +63,7 @@ def settings_page() -> Iterator[str]:
                 "sites": "[[sites]]",
                 "islanding": "[[islanding]]",
                 "tariffs": "[tariffs.NAME]",
+                "network_tariffs": "[network_tariffs.NAME]",
                 "strategies": "[strategies.NAME]",
             }.get(name)
             yield from _keys(f"`{title or f'[{name}]'}`", model)
@@ -76,6 +78,9 @@ def settings_page() -> Iterator[str]:
                 yield from _keys("`civil_timezones` of a market", CivilTimezone)
             if name == "tariffs":
                 yield from _keys("`bands` of a tariff", Band)
+            if name == "network_tariffs":
+                yield from _keys("`bands` of a network tariff", ChargeBand)
+                yield from _keys("A network tariff's dated prices", PeriodPrices)
             if name == "devices":
                 yield from _keys("A register of a device", Register)
     yield "\n## Preset strategies\n\n| Name | Differs from the defaults in |\n|---|---|"

@@ -33,7 +33,7 @@ _EVENTS = {
 _ROWS = """SELECT strftime(period_start, '%Y-%m-%dT%H:%MZ') AS period_start, {columns} FROM {view}
 WHERE mode = 'live' AND strategy = ? AND delivery_day = ? AND auction = ? ORDER BY ALL"""
 _RESULTS = f"""SELECT delivery_day::VARCHAR AS delivery_day, strategy, mode, status,
-pending_periods, round(total_eur, 2) AS total_eur,
+pending_periods, round(total_eur, 2) AS total_eur, round(grid_eur, 2) AS grid_eur,
 if((strategy, delivery_day) IN ({HINDSIGHT_DAYS}), 'hindsight, no ticks: not tradable', '') AS note
 FROM daily_results WHERE delivery_day BETWEEN ? AND ? ORDER BY ALL"""
 

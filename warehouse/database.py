@@ -1,8 +1,8 @@
 """Creating a warehouse, querying it, and keeping `warehouse.duckdb` right for outside tools."""
 
 import logging
+import os
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
 
@@ -40,7 +40,7 @@ def connect(
     if not layout.check_format():
         raise WarehouseError(f"There is no warehouse at {root} yet. Run `flexbid ingest` first.")
     files = scans.Snapshot(root, load(layout), only)
-    with suppress(WarehouseError):  # A folder that cannot be written can still be read.
+    if os.access(root, os.W_OK):  # A folder that cannot be written can still be read.
         keep_database(layout)
     connection = duckdb.connect(config=_OFFLINE)
     connection.execute("SET TimeZone = 'UTC'")

@@ -144,6 +144,23 @@ _DAY = {
         ORDER BY period_start""",
     "bids": f"FROM (FROM bids WHERE delivery_day IN $curve_days) {_OWN}",
     "trades": f"FROM (FROM trades WHERE delivery_day IN $curve_days) {_OWN}",
+    "blocks": """WITH own AS (
+            FROM block_bids WHERE delivery_day IN $curve_days AND strategy = $strategy
+        ), heads AS (
+            SELECT DISTINCT delivery_day, strategy, block, price_eur_mwh AS limit_eur_mwh FROM own
+        ), periods AS (
+            SELECT delivery_day, period_minutes, unnest(generate_series(min(period_start),
+                max(period_start), to_minutes(period_minutes))) AS period_start
+            FROM own GROUP BY delivery_day, period_minutes
+        )
+        SELECT delivery_day, block, period_start, periods.period_minutes, limit_eur_mwh,
+            coalesce(if(side = 'buy', quantity_mw, -quantity_mw), 0) AS power_mw,
+            CASE accepted WHEN true THEN 'Accepted' WHEN false THEN 'Not accepted'
+                ELSE 'No result yet' END AS outcome,
+            max(surplus_eur) OVER (PARTITION BY delivery_day) - surplus_eur AS behind_eur
+        FROM heads JOIN periods USING (delivery_day)
+        LEFT JOIN block_results USING (delivery_day, strategy, block)
+        LEFT JOIN own USING (delivery_day, block, period_start) ORDER BY period_start""",
     "schedules": f"FROM schedules {_OWN}",
     "settlement": f"""SELECT delivery_day, period_start, period_minutes, status,
             day_ahead_mwh * 60 / period_minutes AS day_ahead_mw,

@@ -26,6 +26,7 @@ class DayDetail:
     coordination: pd.DataFrame
     has_bids: bool = True
     """False where the orders were not read, to keep the page small."""
+    blocks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True)

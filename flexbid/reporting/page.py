@@ -8,7 +8,7 @@ from dataclasses import replace
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from flexbid.reporting import assets, curves, day, feeder, money, quality
+from flexbid.reporting import assets, blocks, curves, day, feeder, money, quality
 from flexbid.reporting.data import DayDetail, Report
 from flexbid.reporting.parts import Section
 
@@ -35,6 +35,7 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
 DAY_SECTIONS: tuple[Builder, ...] = (
     day.price_fan,
     curves.bid_curves,
+    blocks.block_group,
     day.asset_plans,
     day.position_against_meter,
     feeder.voltages,

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 from flexbid import load_config
+from flexbid.reporting.blocks import block_group
 from flows.outputs import hand_on
 from tests.delivery.desk import DAY, EVE, TOWN, WIDE, during, hours, market
-from tests.workspace import local
+from tests.workspace import ZONE, local
 from warehouse.audit import audit
+from warehouse.report import read_report
 
 BLOCKS = "stochastic_blocks"
 WASH = (
@@ -55,6 +57,11 @@ def test_the_auction_puts_the_load_into_whichever_hour_is_cheap(desk, cheap_hour
         (True, 2 * 3960),
     ]
     assert audit(made.warehouse, ["2026-06"]) == (1, [])
+    section = block_group(read_report(made.warehouse, "town", ZONE))
+    assert sorted(row[1:] for row in section.tables[0].rows) == [
+        ["Accepted", "2.0", "4,000.00", "0.00"],
+        ["Not accepted", "2.0", "4,000.00", "120.00"],
+    ]
 
 
 def test_other_strategies_keep_to_simple_orders(desk):

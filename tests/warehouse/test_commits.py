@@ -35,26 +35,29 @@ def version(number):
 
 def test_2000_queries_beside_a_writer_each_see_one_commit(layout):
     context = multiprocessing.get_context("spawn")
-    stop, seen = context.Event(), set()
-    writer = context.Process(target=keep_committing, args=(layout.root, stop, 4))
+    go, stop, seen = context.Semaphore(1), context.Event(), set()
+    writer = context.Process(target=keep_committing, args=(layout.root, go, stop, 4))
     writer.start()
     try:
         with duckdb.connect(layout.database, read_only=True, config={"threads": 1}) as outside:
             while state(layout) == version(1):
                 assert writer.is_alive()
             for number in range(2000):
-                if number % 10 < 2:
-                    found = state(layout) if number % 10 else outside.execute(STATE).fetchall()[0]
+                if number % 20 == 19:  # The two queries that come next read several tables.
+                    go.release()
+                if number % 20 < 2:
+                    found = state(layout) if number % 20 else outside.execute(STATE).fetchall()[0]
                     assert found == version(found[-1])
                     seen.add(found[-1])
                 else:
                     [(count, most)] = outside.sql(
-                        "SELECT count(*), max(version) FROM runs"
+                        "SELECT count(*), max(version) FROM flexbid_files.runs"
                     ).fetchall()
                     assert count == most
         assert writer.is_alive()
     finally:
         stop.set()
+        go.release()
         writer.join()
     assert len(seen) > 10
 

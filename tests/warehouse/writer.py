@@ -25,8 +25,8 @@ def commit(layout, size_mw, key=KEY):
     ledger.commit()
 
 
-def keep_committing(root, stop, grace_s):
-    """Files are merged at nearly every commit, and deleted soon after."""
+def keep_committing(root, go, stop, grace_s):
+    """One commit for each `go`. Files are merged at nearly every one, and deleted soon after."""
     publishing.GRACE_S, commits._MOST_FILES, size_mw = grace_s, 2, 1
-    while not stop.wait(0.1):
+    while go.acquire() and not stop.is_set():
         commit(Layout(root), size_mw := size_mw + 1)
