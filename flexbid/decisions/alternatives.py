@@ -10,12 +10,17 @@ from hashlib import sha256
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Bools, Floats
+from flexbid.decisions.framing import Frame
+from flexbid.decisions.position import limits_mw
 from flexbid.decisions.situation import Situation
 from flexbid.forecasting.paths import price_paths
 from flexbid.market.groups import Group
 from flexbid.market.orders import Orders
+from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.limits import Room
+from flexbid.optimization.lots import best_lots
+from flexbid.planning.model import Offer, Problem, optimise_offer
 from flexbid.scenarios.reduction import reduce_scenarios
 from flexbid.scenarios.sets import Scenarios
 
@@ -38,14 +43,43 @@ class Alternative:
     """What it costs beside the position's energy: fuel, wear, charges, imbalance and tomorrow."""
 
 
-Solve = Callable[[Floats, Room], Alternative]
-"""The best plan for a path of prices, with its position in a range."""
+@dataclass(frozen=True)
+class Planner:
+    """The model behind a day-ahead bid of one plan, to solve again for other prices."""
+
+    frame: Frame
+    problem: Problem
+    imbalance: Imbalance
+    firm: Bools | None
+    likely_mw: Room | None
+
+    def position_mw(self, offer: Offer) -> Floats:
+        situation, curves = self.frame.situation, offer.curves
+        tick_mw, prices = situation.auction.rules.quantity_tick_mw, curves.prices_eur_mwh
+        lots_mw = best_lots(curves, self.imbalance, prices, self.imbalance, tick_mw)
+        position_mw: Floats = lots_mw[0].clip(*limits_mw(situation))
+        return position_mw
+
+    def best(self, prices_eur_mwh: Floats, room_mw: Room) -> Alternative:
+        situation = self.frame.situation
+        grid, limits = situation.auction.grid, limits_mw(situation)
+        prices = self.frame.prices(Scenarios.certain(grid, prices_eur_mwh))
+        room_mw = room_mw[0].clip(*limits), room_mw[1].clip(*limits)
+        offer = optimise_offer(
+            replace(self.problem, prices=prices, risk=None),
+            np.zeros((1, grid.size), np.int64),
+            *(room_mw, situation.setup.solver, self.firm, self.likely_mw),
+        )
+        position_mw = self.position_mw(offer).clip(*room_mw)
+        # What rounding leaves is worth the price, as it is bought or sold as imbalance.
+        energy_eur = prices_eur_mwh @ position_mw * grid.hours
+        return Alternative(position_mw, offer.report.objective_eur - energy_eur)
 
 
-def with_group(
-    situation: Situation, orders: Orders, usual_mw: Floats, solve: Solve, *, is_slow: bool
-) -> Orders:
-    """`orders` trade one plan's `usual_mw`. They keep what all plans share, and blocks the rest."""
+def with_group(orders: Orders, offer: Offer, planner: Planner) -> Orders:
+    """`orders` trade the plan of `offer`. They keep what all plans share, and blocks the rest."""
+    situation, usual_mw = planner.frame.situation, planner.position_mw(offer)
+    is_slow = any(unit.integers.size for unit in planner.problem.units)
     rules, hours = situation.auction.rules, orders.grid.hours
     net_mw, gross_mw = usual_mw.sum(), np.abs(usual_mw).sum()
     if abs(net_mw) <= _ONE_WAY_SHARE * gross_mw:
@@ -54,7 +88,7 @@ def with_group(
     room = _room(situation, orders, usual_mw, side)
     paths = price_paths(situation.outlook, situation.strategy.paths)
     most = min(rules.max_blocks, situation.strategy.blocks or rules.max_blocks)
-    plans = _choose(paths, lambda prices: solve(prices, room), most, is_slow)
+    plans = _choose(paths, lambda prices: planner.best(prices, room), most, is_slow)
     changes_mw = np.array([plan.position_mw - usual_mw for plan in plans])
     shared_mw = side * (side * changes_mw).min(axis=0)
     lots = np.rint((changes_mw - shared_mw) / rules.quantity_tick_mw)

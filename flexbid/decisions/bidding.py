@@ -6,7 +6,7 @@ import numpy as np
 
 from flexbid.arrays import Floats
 from flexbid.assets.reduction import Reduction
-from flexbid.decisions.alternatives import Alternative, NoRoomError, with_group
+from flexbid.decisions.alternatives import NoRoomError, Planner, with_group
 from flexbid.decisions.beliefs import (
     Demand,
     demand_scenarios,
@@ -21,12 +21,11 @@ from flexbid.errors import SolveError
 from flexbid.forecasting.power import supplied_power
 from flexbid.market.names import NET_DEMAND
 from flexbid.market.orders import Curves, Orders, assign_steps, legal_orders
-from flexbid.optimization.limits import Room
 from flexbid.optimization.lots import best_lots, step_prices
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import total_power_mw
-from flexbid.planning.model import Offer, optimise_offer
+from flexbid.planning.model import optimise_offer
 from flexbid.planning.schedule import around_faults
 from flexbid.scenarios.sets import Scenarios
 
@@ -107,6 +106,8 @@ def _bid_on(situation: Situation, prices: Scenarios, demand: Demand, *, with_blo
         )
         frame = Frame.of(replace(situation, setup=fixed, in_force=None), grid)
     plants, units = Plants.of(frame.situation, grid), frame.units
+    if with_blocks and not situation.setup.portfolio.fixed and all(u.stores_only for u in units):
+        raise NoRoomError("storage alone both buys and sells, and a block goes one way")
     rules = plants.rules_for_plans(situation.auction.rules)
     demand = plants.capped(demand, plants.stopped(np.full(grid.size, np.inf)))
     planned, plan_of = plan_scenarios(situation, prices, units)
@@ -141,30 +142,7 @@ def _bid_on(situation: Situation, prices: Scenarios, demand: Demand, *, with_blo
     quantities_mw = curves.quantities_mw.clip(lowest_mw - held_mw, highest_mw - held_mw)
     orders = legal_orders(replace(curves, quantities_mw=quantities_mw), rules)
     if with_blocks:
-        if not situation.setup.portfolio.fixed and all(u.stores_only for u in units):
-            raise NoRoomError("storage alone both buys and sells, and a block goes one way")
-
-        def lots_of(made: Offer) -> Floats:
-            tick_mw = rules.quantity_tick_mw
-            lots_mw: Floats = best_lots(made.curves, imbalance, planned.values, imbalance, tick_mw)[
-                0
-            ]
-            return lots_mw.clip(lowest_mw, highest_mw)
-
-        def solved(path_eur_mwh: Floats, room_mw: Room) -> Alternative:
-            posed = replace(
-                problem, prices=frame.prices(Scenarios.certain(grid, path_eur_mwh)), risk=None
-            )
-            room_mw = room_mw[0].clip(lowest_mw, highest_mw), room_mw[1].clip(lowest_mw, highest_mw)
-            made = optimise_offer(posed, steps, room_mw, solver, firm, likely_mw)
-            lots_mw = lots_of(made).clip(*room_mw)
-            # What rounding leaves is worth the price, as it is bought or sold as imbalance.
-            return Alternative(
-                lots_mw, made.report.objective_eur - path_eur_mwh @ lots_mw * grid.hours
-            )
-
-        is_slow = any(unit.integers.size for unit in units)
-        orders = with_group(situation, orders, lots_of(offer), solved, is_slow=is_slow)
+        orders = with_group(orders, offer, Planner(frame, problem, imbalance, firm, likely_mw))
     reductions = {asset.name for asset in frame.states if isinstance(asset, Reduction)}
     reach_mw = sum(
         np.abs(offer.powers_mw[unit.name]).max(axis=0)
