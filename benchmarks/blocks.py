@@ -13,6 +13,7 @@ _REJECTED = """
 block_group = true
 block_rejection_rate = 1
 """
+_DEARER_EUR_MWH = 10
 _MONEY = """SELECT strategy, round(sum(cost_eur)) AS cost_eur,
     round(sum(absolute_imbalance_mwh), 1) AS imbalance_mwh, sum(pending_periods) AS pending_periods
 FROM daily_results GROUP BY ALL ORDER BY ALL"""
@@ -65,7 +66,16 @@ def _compare(case: str, folder: Path, warehouse: str, span: tuple[str, str]) -> 
     gains_eur = (weeks["stochastic"] - weeks["stochastic_blocks"]).to_numpy()
     # By weeks, as neighbouring days share their weather and their forecast errors.
     interval = bootstrap((gains_eur,), np.sum, rng=np.random.default_rng(0)).confidence_interval
-    loss_eur = (weeks["rejected"] - weeks["stochastic_blocks"]).sum()
-    row = (gains_eur.sum(), *interval, np.clip(gains_eur.sum() / loss_eur, 0, 1))
-    columns = ["gain_eur", "low_95_eur", "high_95_eur", "break_even_rejection_rate"]
-    report(f"{case}: blocks against curves", columns, [tuple(map(float, row))])
+    row = map(float, (gains_eur.sum(), *interval))
+    report(f"{case}: blocks against curves", ["gain_eur", "low_95_eur", "high_95_eur"], [[*row]])
+    totals = query_frame(folder / warehouse, _MONEY).set_index("strategy")
+    gain, loss = (
+        totals.loc[name] - totals.loc["stochastic_blocks"] for name in ("stochastic", "rejected")
+    )
+    rates = (
+        gain["cost_eur"] / loss["cost_eur"],
+        gain["cost_eur"] / (loss["cost_eur"] + _DEARER_EUR_MWH * loss["imbalance_mwh"]),
+        gain["imbalance_mwh"] / loss["imbalance_mwh"],
+    )
+    columns = ["money", "money_with_dearer_imbalance", "imbalance"]
+    report(f"{case}: the rejection rate at which the gain is gone", columns, [[*map(float, rates)]])
