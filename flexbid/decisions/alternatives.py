@@ -13,6 +13,7 @@ import numpy as np
 from flexbid.arrays import Bools, Floats
 from flexbid.decisions.framing import Frame
 from flexbid.decisions.position import limits_mw
+from flexbid.decisions.selling import Plants
 from flexbid.decisions.situation import Situation
 from flexbid.forecasting.paths import price_paths
 from flexbid.market.groups import Group
@@ -87,6 +88,9 @@ def with_group(orders: Orders, offer: Offer, planner: Planner) -> Orders:
     side = 1 if net_mw > 0 else -1
     room = _room(situation, orders, usual_mw, side)
     paths = price_paths(situation.outlook, situation.strategy.paths)
+    # Plants stop by the curves' own steps, so no path may be low enough to stop one in a block.
+    units = Plants.of(situation, orders.grid).for_limits_only(planner.frame.units, paths)
+    planner = replace(planner, problem=replace(planner.problem, units=units))
     most = min(rules.max_blocks, situation.strategy.blocks or rules.max_blocks)
     plans = _choose(paths, lambda prices: planner.best(prices, room), most, is_slow)
     changes_mw = np.array([plan.position_mw - usual_mw for plan in plans])
@@ -110,13 +114,18 @@ def _limit(eur_mwh: float | None, applies: bool, otherwise: float) -> float:
 
 
 def _room(situation: Situation, orders: Orders, usual_mw: Floats, side: int) -> Room:
-    """No block may trade in a period in which, at some price, the curve goes the other way."""
+    """No block may trade in a period in which, at some price, the curve goes the other way.
+
+    Nor may it pass the connection together with all that the curve can trade.
+    """
     rules, size = situation.auction.rules, orders.grid.size
-    edge = rules.max_price_eur_mwh if side > 0 else rules.min_price_eur_mwh
-    spare_mw = side * orders.cleared_mw(np.full(size, edge - side * rules.price_tick_eur_mwh))
+    tick = rules.price_tick_eur_mwh
+    edges = rules.max_price_eur_mwh - tick, rules.min_price_eur_mwh + tick
+    spare_mw, most_mw = (side * orders.cleared_mw(np.full(size, edge)) for edge in edges[::side])
+    left_mw = (side * limits_mw(situation)[side > 0] - most_mw).clip(min=0)
     is_free = spare_mw >= 0
     near_mw = usual_mw - side * spare_mw * is_free
-    far_mw = np.where(is_free, side * np.inf, usual_mw)
+    far_mw = usual_mw + side * left_mw * is_free
     return (near_mw, far_mw) if side > 0 else (far_mw, near_mw)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.decisions.situation import Situation
 from flexbid.grid import Grid
+from flexbid.market.names import DAY_AHEAD_PRICE
 from flexbid.network.charges.calendar import lapses
 from flexbid.network.charges.meters import GridMeter
 from flexbid.network.charges.model import Charge
@@ -19,6 +20,7 @@ from flexbid.optimization.blocks import Unit
 from flexbid.plan import Plan, Steps
 
 _RECENT_DAYS = 28  # Whole weeks, so that each day of the week counts alike.
+_ABOUT_AS_WIDE = 0.8
 
 
 def charges(
@@ -79,6 +81,7 @@ def _peaks(
         own_mw=float(np.nanmax(np.append(earlier_mw, today_mw))),
         recent_mw=_recent_mw(situation, meter),
         relief_mw=-sum(min(float(each.min()), 0.0) for each in least_mw),
+        tempting_share=_tempting_share(situation),
     )
     is_today = np.arange(steps.firsts.size) < len(steps.horizon.today)
     if tomorrow_mw.size and month.days_left:
@@ -104,3 +107,16 @@ def _recent_mw(situation: Situation, meter: GridMeter) -> Floats:
     starts = np.flatnonzero(np.diff(grid.day_numbers(setup.market.timezone), prepend=-1))
     highest_mw: Floats = np.maximum.reduceat(power_mw, starts)
     return highest_mw[~np.isnan(highest_mw)][-_RECENT_DAYS:]
+
+
+def _tempting_share(situation: Situation) -> float:
+    """By each day's range of prices, so that a passing dip does not buy a month's peak."""
+    day, zone = situation.auction.day, situation.setup.market.timezone
+    span = day - timedelta(_RECENT_DAYS), day - timedelta(1)
+    grid = Grid.of_days(*span, situation.day_grid.minutes, zone)
+    prices = situation.known.values(DAY_AHEAD_PRICE, grid)
+    starts = np.flatnonzero(np.diff(grid.day_numbers(zone), prepend=-1))
+    ranges = np.maximum.reduceat(prices, starts) - np.minimum.reduceat(prices, starts)
+    own = np.ptp(situation.latest_prices_eur_mwh(situation.day_grid))
+    is_as_wide = ranges[~np.isnan(ranges)] >= _ABOUT_AS_WIDE * own - 1e-6
+    return float(is_as_wide.mean()) if is_as_wide.size else 0.0

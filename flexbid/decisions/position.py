@@ -107,7 +107,8 @@ def _unbought_mw(situation: Situation, grid: Grid) -> Floats:
             continue
         prices = trades.prices_eur_mwh
         missed_mw = auction.grid.convert(orders.missed_mw(prices, limit_eur_mwh, None), grid)
-        missed_mw = missed_mw.clip(max=fixed_mw)
+        if not orders.group:  # A lost block takes flexible load with it that no plan gave up.
+            missed_mw = missed_mw.clip(max=fixed_mw)
         if orders.group:  # It counts as wanted, whatever became of it.
             orders = replace(orders, group=replace(orders.group, is_rejected=False))
         if trades.matched or orders.group:  # Orders may have been rejected, or filled in part.

@@ -234,6 +234,9 @@ def _behind_its_meter(
     peak_eur = rates.peak_eur_mw * (stopped_mw - peak_mw).clip(min=0)
     lost = rates.import_eur_mwh + peak_eur / (plant.most_mw * grid.hours).clip(min=1e-9)
     used = (plant.marginal_eur_mwh - lost).clip(min=situation.auction.rules.min_price_eur_mwh)
+    # With a credit on exports, the used part is the first to be worth less than nothing.
+    used_share = (stopped_mw / plant.most_mw.clip(min=1e-9)).clip(0, 1)
+    used = np.where(exported < used, exported + used_share * (used - exported), used)
     return replace(
         plant,
         marginal_eur_mwh=np.where(is_used, used, exported),

@@ -57,6 +57,16 @@ class Group:
         surplus = self.surplus_eur_per_h(prices_eur_mwh)
         return int(surplus.argmax()) if surplus.max() >= 0 else None
 
+    def missed_mw(self, prices_eur_mwh: Floats, lowest: float, highest: float) -> Floats:
+        """The nearest block, if the desk's own limit kept them all out of the money."""
+        surplus = self.surplus_eur_per_h(prices_eur_mwh)
+        is_buying, limits = self.quantities_mw.sum() > 0, self.prices_eur_mwh
+        # With no block at the limit, taking none was one of the plans.
+        is_held = limits.max() > highest - 1 if is_buying else limits.min() < lowest + 1
+        if is_held and surplus.max() < 0:
+            return self.quantities_mw[int(surplus.argmax())]
+        return np.zeros(prices_eur_mwh.size)
+
     def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:
         """NaN in the group's periods until all of them have a price."""
         if np.isnan(self.surplus_eur_per_h(prices_eur_mwh)).any():

@@ -156,3 +156,31 @@ columns = { mw = "matched.day_ahead" }\n"""
     assert bought_mw(made) == pytest.approx(hours(1, matched))
     best = "SELECT surplus_eur = (SELECT max(surplus_eur) FROM block_results) FROM block_results"
     assert made.rows(f"{best} WHERE accepted") == [(each,) for each in accepted]
+
+
+def test_a_group_that_the_desks_limit_loses_is_named_and_cuts_nobody_off(desk):
+    shed = '{ name = "shed", kind = "interruptible", load = "town", cost_eur_mwh = 2000 }'
+    table = prices(2)
+    table.loc[during(DAY, 2, 4), "price"] = 400
+    made = desk(toml(TOWN, WASH, shed), table)
+    made.edit_config("max_export_mw = 9", "max_export_mw = 9, max_buy_eur_mwh = 250")
+    made.simulate(strategy=BLOCKS)
+    assert made.delivered("shed").sum() == pytest.approx(0)
+    assert "4 MWh was not bought" in made.said("clear")  # Two of the town's, and the block.
+
+
+@pytest.mark.parametrize("limit_mw", [9, 4.05])
+def test_a_capped_plant_is_bought_back_once_and_within_the_connection(desk, limit_mw):
+    town, wash = TOWN.replace(" }", ", scale = 3 }"), WASH.replace("02:00-04:00", "09:00-17:00")
+    table = prices(3, uncertain=range(24))
+    table["price"] -= 80
+    table.loc[during(DAY, 12, 13), "price"] = -20
+    made = desk(
+        toml(town, SUN, '{ name = "cap", kind = "curtailment", plant = "farm" }', STORE, wash),
+        table,
+    )
+    made.edit_config("max_import_mw = 9", f"max_import_mw = {limit_mw}")
+    made.simulate(strategy=BLOCKS)
+    assert made.value("SELECT count(*) FILTER (accepted) FROM block_results") == 1
+    assert bought_mw(made).max() <= min(limit_mw, 3 + 1 + 2) + 1e-6
+    assert made.value("SELECT absolute_imbalance_mwh FROM daily_results") < 0.03

@@ -145,6 +145,21 @@ def test_the_first_day_trades_although_it_alone_could_not_pay_for_the_peak(desk)
     assert done.delivered("store")[3] == pytest.approx(1)
 
 
+def test_a_passing_dip_in_the_price_does_not_buy_the_month_s_peak(desk):
+    """A MW more would earn 195 once, against a charge of 3,000."""
+    table = market(FLAT)
+    for day in (EVE, DAY):
+        table.loc[during(day, 3, 4), "price"] = -100
+    done = desk(charged("peak_eur_mw_month = 3000", TOWN, store()), table).simulate()
+    assert done.value("SELECT max(month_peak_mw) FROM network_charges") == pytest.approx(1)
+
+
+def test_a_plant_runs_on_while_a_credit_on_exports_outweighs_the_price(desk):
+    toml = charged("import_eur_mwh = 5, export_eur_mwh = -30", ROOF, CAP, store(mw=0.1, mwh=0.1))
+    done = desk(toml, market(hours(50, dict.fromkeys(range(10, 16), -10)))).simulate()
+    assert done.delivered("cap").sum() == pytest.approx(0)
+
+
 def spiked():
     table = market(FLAT)
     table.loc[during(DAY, 20, 21), "load"] = 3
