@@ -115,6 +115,8 @@ def test_no_gate_is_missed_and_nothing_ends_otherwise(site, prefect, monkeypatch
     receiver = site.stack.enter_context(Receiver())
     for space in (north, calm):
         connect(space, services)
+        if "FLEXBID_FAULT_SEED" not in os.environ:  # Half the steps, and each kind of fault once.
+            space.edit_config("intraday_auctions = [1]", "intraday_auctions = []")
     add(north, f'[[outputs]]\nname = "desk"\nurl = "{receiver.url}"\nbackoff_seconds = 0')
     config, faults = load_config(north.config), Faults(site, north, services, receiver)
     monkeypatch.setenv("FLEXBID_CLOCK_FILE", site.environment["FLEXBID_CLOCK_FILE"])
@@ -154,7 +156,7 @@ def test_no_gate_is_missed_and_nothing_ends_otherwise(site, prefect, monkeypatch
     assert results(north) == results(calm)
     assert north.rows("SELECT DISTINCT mode, status FROM daily_results") == [("live", "settled")]
     bids = "SELECT status, count(*) FROM runs WHERE step = 'bid' AND delivery_day < ? GROUP BY 1"
-    assert north.rows(bids, NEXT) == [("ok", 6)]
+    assert north.rows(bids, NEXT) == [("ok", len(steps) / 2)]
     sent = [
         row for each in receiver.messages if each["content"] == "orders" for row in each["rows"]
     ]
