@@ -125,6 +125,6 @@ def test_reprice_prints_what_changed(flexbid, traded, tmp_path):
         DAY,
     )
     assert (code, "1 settlements changed" in err) == (0, True)
-    *cells, retail_eur, _ = out.splitlines()[-1].split()
+    *cells, retail_eur, _bills, _grid = out.splitlines()[-1].split()
     assert cells[:4] == [str(DAY), "passive", "simulated", "repriced"]
     assert float(retail_eur) == pytest.approx(100 * served_mwh, abs=0.01)

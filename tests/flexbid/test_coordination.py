@@ -181,6 +181,7 @@ def test_nothing_that_the_coordinator_is_given_can_hold_an_asset():
     assert {kind.__name__ for kind in reached} == {
         *("Commons", "Envelope", "Request", "Clearing"),
         *("Imbalance", "Scenarios", "Grid", "FeederProblem", "Feeder", "Swing"),
+        *("SharedMeter", "Charge", "Peak"),  # Numbers alone; it is given no `shares`.
     }
 
 
