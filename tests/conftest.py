@@ -82,3 +82,10 @@ def set_clock(tmp_path, monkeypatch):
         monkeypatch.setenv("FLEXBID_CLOCK_FILE", str(path))
 
     return set_to
+
+
+@pytest.fixture(autouse=True)
+def _no_database_for_outside_tools(request, monkeypatch):
+    """It takes half a second for each new warehouse, and these folders' tests never open it."""
+    if request.path.parent.name in ("audit", "delivery", "outputs", "tasks"):
+        monkeypatch.setattr("warehouse.database.keep_database", lambda layout: None)

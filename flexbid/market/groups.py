@@ -64,7 +64,7 @@ class Group:
         # With no block at the limit, taking none was one of the plans.
         is_held = limits.max() > highest - 1 if is_buying else limits.min() < lowest + 1
         if is_held and surplus.max() < 0:
-            return self.quantities_mw[int(surplus.argmax())]
+            return np.asarray(self.quantities_mw[int(surplus.argmax())])
         return np.zeros(prices_eur_mwh.size)
 
     def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:

@@ -95,7 +95,7 @@ class Orders:
         sold = ~buys & (price < self.prices_eur_mwh) & (self.prices_eur_mwh < lowest + 1)
         missed_mw = np.bincount(self.periods, (bought | sold) * self.quantities_mw, self.grid.size)
         blocked_mw = self.group.missed_mw(prices_eur_mwh, lowest, highest) if self.group else 0.0
-        return missed_mw.astype(float) + blocked_mw
+        return np.asarray(missed_mw + blocked_mw, float)
 
     def cleared_mw(self, prices_eur_mwh: Floats) -> Floats:
         """The net power that executes; NaN in a period that has orders and no price."""
