@@ -84,9 +84,8 @@ def _overdue(config: "Config", now: datetime) -> Iterator[Problem]:
     from warehouse.duties import START_S, is_trading, owed
 
     for each in owed(config, now):
-        duty, attempts = each.duty, each.attempts
-        is_begun = attempts.unfinished or attempts.running_s is not None
-        if each.is_done or not (is_begun or is_trading(config, now)):
+        duty = each.duty
+        if each.is_done or not (each.attempts.is_begun or is_trading(config, now)):
             continue
         until = _local(config, duty.until)
         if why := each.trouble(now):

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -73,6 +73,12 @@ def failure(config_path: str, step: str, why: str, **where: object) -> Event:
     payload = {"step": step, "mode": "live", "why": why}
     payload |= {name: str(value) for name, value in where.items() if value}
     return Event(FAILED, _portfolio(config_path), payload)
+
+
+def of_ended_run(parameters: Mapping[str, Any], step: str, why: str) -> Event:
+    """For a run that was killed or cancelled, and so could say nothing."""
+    where = {"auction": parameters.get("auction"), "delivery_day": parameters.get("day")}
+    return failure(parameters.get("config_path", "flexbid.toml"), step, why, **where)
 
 
 @contextmanager

@@ -7,7 +7,6 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
 
@@ -37,8 +36,8 @@ class _Watch:
 class Keeper:
     """It goes by the calendar and the warehouse, and never waits for the server."""
 
-    def __init__(self, config: Config, runner: Runner, say: Callable[[str], None]) -> None:
-        self._config, self._runner, self._say = config, runner, say
+    def __init__(self, config: Config, runner: Runner) -> None:
+        self._config, self._runner = config, runner
         self._watches: dict[Duty, _Watch] = {}
         self._children: set[subprocess.Popen[str]] = set()
         self._config_stamp, self._is_stopping = self._stamp(), False
@@ -64,7 +63,7 @@ class Keeper:
 
     def _trouble(self, each: Owed, watch: _Watch) -> str | None:
         now, runner, attempts = clock.now(), self._runner, each.attempts
-        is_untouched = attempts.running_s is None and not attempts.unfinished
+        is_untouched = not attempts.is_begun
         name = deployment_name(self._config, each.duty.step, each.duty.auction)
         if watch.is_seen_through or (attempts.running_s is None and runner.is_starting(name)):
             return None

@@ -38,11 +38,9 @@ _LONGEST_LOOK = timedelta(minutes=2)
 
 
 def _tell_of_end(ended: Flow[..., Any], run: FlowRun, state: State) -> None:
-    """A worker calls this for a run that was killed or cancelled, and so could say nothing."""
-    given, step = run.parameters, ended.name.removeprefix("flexbid-")
+    """A worker calls this. Under `serve`, the runner tells of it."""
     why = f"its run ended as {state.name}: {state.message or 'no reason was given'}"
-    where = {"auction": given.get("auction"), "delivery_day": given.get("day")}
-    events.emit(events.failure(given.get("config_path", "flexbid.toml"), step, why, **where))
+    events.emit(events.of_ended_run(run.parameters, ended.name.removeprefix("flexbid-"), why))
 
 
 _HOOKS: dict[str, Any] = {"on_crashed": [_tell_of_end], "on_cancellation": [_tell_of_end]}

@@ -17,9 +17,8 @@ from warehouse.rebuilding import REBUILT_BY
 def repair(
     config: Config, backup: Path | None, accept_loss: bool, say: Callable[[str], None]
 ) -> None:
+    """The caller has mended the bookkeeping, without which no step can start."""
     layout = Layout(config.warehouse)
-    for done in repairs.mend_bookkeeping(layout):
-        say(done)
     found = inspect(layout, thorough=True)
     for done in repairs.clear_strays(layout, found):
         say(done)

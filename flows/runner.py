@@ -176,9 +176,7 @@ class Runner:
             ended = Cancelled if is_cancelled else Crashed
             client.set_flow_run_state(child.run.id, ended(message=why), force=True)
         if child.deployment.crons:
-            given, step = child.run.parameters, child.deployment.step
-            where = {"auction": given.get("auction"), "delivery_day": given.get("day")}
-            self.tell(events.failure(given["config_path"], step, why, **where))
+            self.tell(events.of_ended_run(child.run.parameters, child.deployment.step, why))
 
     def _pass_on(self, client: SyncPrefectClient) -> None:
         while self._untold:

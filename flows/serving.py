@@ -34,7 +34,7 @@ def serve_forever(config: Config, say: Callable[[str], None]) -> None:
             "PREFECT_API_URL is not set. Run `prefect server start`, then "
             "`export PREFECT_API_URL=http://127.0.0.1:4200/api`."
         )
-    if not is_trading(config, clock.now()):  # A desk that is has gates to keep meanwhile.
+    if not is_trading(config, clock.now()):  # A trading desk has gates to keep meanwhile.
         check_reachable(settings.api.url, otherwise="correct PREFECT_API_URL")
     stopped, poll_s = threading.Event(), min(settings.runner.poll_frequency, _MOST_POLL_S)
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -43,7 +43,7 @@ def serve_forever(config: Config, say: Callable[[str], None]) -> None:
     with tempfile.TemporaryDirectory(prefix="flexbid-serve-") as neutral:
         os.chdir(neutral)
         runner = Runner(partial(_register, config, say), say)
-        keeper = Keeper(config, runner, say)
+        keeper = Keeper(config, runner)
 
         def repeat(work: Callable[[], object], pause_s: float) -> None:
             """Each in its own thread, so that none waits for another, and none gives up."""

@@ -23,6 +23,10 @@ class Attempts:
     """How long the youngest one has been running, if any is."""
     unfinished: bool = False
 
+    @property
+    def is_begun(self) -> bool:
+        return self.unfinished or self.running_s is not None
+
 
 @contextmanager
 def attempting(layout: Layout, name: str) -> Iterator[None]:

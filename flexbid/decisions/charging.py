@@ -7,7 +7,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Floats, Ints
 from flexbid.decisions.situation import Situation
 from flexbid.grid import Grid
 from flexbid.market.names import DAY_AHEAD_PRICE
@@ -100,23 +100,26 @@ def _days_after(day: date) -> int:
 
 def _recent_mw(situation: Situation, meter: GridMeter) -> Floats:
     """The highest fixed power of each recent day that has been read in full."""
-    day, setup, known = situation.auction.day, situation.setup, situation.known
-    span = day - timedelta(_RECENT_DAYS + 1), day - timedelta(1)
-    grid = Grid.of_days(*span, situation.day_grid.minutes, setup.market.timezone)
-    power_mw = meter.fixed_mw(setup.portfolio, lambda name: known.values(name, grid), grid.size)
-    starts = np.flatnonzero(np.diff(grid.day_numbers(setup.market.timezone), prepend=-1))
+    portfolio, known = situation.setup.portfolio, situation.known
+    grid, starts = _days_before(situation, _RECENT_DAYS + 1)
+    power_mw = meter.fixed_mw(portfolio, lambda name: known.values(name, grid), grid.size)
     highest_mw: Floats = np.maximum.reduceat(power_mw, starts)
     return highest_mw[~np.isnan(highest_mw)][-_RECENT_DAYS:]
 
 
 def _tempting_share(situation: Situation) -> float:
     """By each day's range of prices, so that a passing dip does not buy a month's peak."""
-    day, zone = situation.auction.day, situation.setup.market.timezone
-    span = day - timedelta(_RECENT_DAYS), day - timedelta(1)
-    grid = Grid.of_days(*span, situation.day_grid.minutes, zone)
+    grid, starts = _days_before(situation, _RECENT_DAYS)
     prices = situation.known.values(DAY_AHEAD_PRICE, grid)
-    starts = np.flatnonzero(np.diff(grid.day_numbers(zone), prepend=-1))
     ranges = np.maximum.reduceat(prices, starts) - np.minimum.reduceat(prices, starts)
     own = np.ptp(situation.latest_prices_eur_mwh(situation.day_grid))
     is_as_wide = ranges[~np.isnan(ranges)] >= _ABOUT_AS_WIDE * own - 1e-6
     return float(is_as_wide.mean()) if is_as_wide.size else 0.0
+
+
+def _days_before(situation: Situation, count: int) -> tuple[Grid, Ints]:
+    """Their periods, and the first period of each day."""
+    day, zone = situation.auction.day, situation.setup.market.timezone
+    span = day - timedelta(count), day - timedelta(1)
+    grid = Grid.of_days(*span, situation.day_grid.minutes, zone)
+    return grid, np.flatnonzero(np.diff(grid.day_numbers(zone), prepend=-1))

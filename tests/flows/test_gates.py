@@ -122,7 +122,7 @@ def test_the_keeper_tries_until_the_gate_and_respects_a_pause(desk, set_clock, m
     monkeypatch.setattr(subprocess, "Popen", failing)
     monkeypatch.setattr(keeper, "_FIRST_PAUSE_S", 0)
     runner = Runner()
-    watch = Keeper(load_config(desk.config), runner, print)
+    watch = Keeper(load_config(desk.config), runner)
     set_clock(local(EVE, "11:40"))
     watch.look()
     assert runner.told == []  # This desk has never traded.
@@ -145,7 +145,7 @@ def test_the_keeper_tries_until_the_gate_and_respects_a_pause(desk, set_clock, m
 def test_a_first_bid_that_dies_as_it_starts_is_tried_again(desk, set_clock):
     runner = Runner()
     runner.started_s["synthetic-demo-bid-day-ahead"] = monotonic()
-    watch = Keeper(load_config(desk.config), runner, print)
+    watch = Keeper(load_config(desk.config), runner)
     set_clock(local(EVE, "11:30"))
     watch.look()
     assert [event.name for event in runner.told] == [events.OVERDUE, events.RETRIED]
