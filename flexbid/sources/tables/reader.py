@@ -12,7 +12,6 @@ from flexbid.errors import SourceError
 from flexbid.settings import suggest
 from flexbid.sources.labelled import Found, Labelled
 from flexbid.sources.settings import Source
-from flexbid.sources.tables.binary import WORKBOOK_MARKS, open_parquet, open_workbook
 from flexbid.sources.tables.choice import (
     Offer,
     as_configured,
@@ -21,13 +20,11 @@ from flexbid.sources.tables.choice import (
     split_rows,
     unit_of,
 )
-from flexbid.sources.tables.delimited import open_delimited
 from flexbid.sources.tables.numbers import is_numeric, read_numbers
+from flexbid.sources.tables.opening import open_tables
 from flexbid.sources.tables.periods import Periods, read_periods
 from flexbid.sources.tables.roles import assign_roles, unfold_days
 from flexbid.sources.tables.sheet import Column, Sheet, folded
-from flexbid.sources.tables.spelling import is_dated
-from flexbid.sources.text import decode
 from flexbid.sources.units import is_known, is_unit
 
 
@@ -45,7 +42,7 @@ class _Piece:
 
 def read_table(content: bytes, file: str, source: Source, zone: ZoneInfo) -> Found:
     """The series in `source.columns`, or else all. `zone` only says where the market's days end."""
-    sheets = _open(content, file, source)
+    sheets = open_tables(content, file, source)
     pieces: dict[str, list[_Piece]] = defaultdict(list)
     labels: list[str] = []
     for sheet in sheets:
@@ -58,27 +55,6 @@ def read_table(content: bytes, file: str, source: Source, zone: ZoneInfo) -> Fou
     timezone = next((own[0].periods.timezone for own in pieces.values()), None)
     notes = dict.fromkeys(note for sheet in sheets for note in sheet.notes)
     return Found(sheets[0].format, series, timezone, tuple(notes))
-
-
-def _open(content: bytes, file: str, source: Source) -> list[Sheet]:
-    if content.startswith(b"PAR1"):
-        sheets = [open_parquet(content, file)]
-    elif content.startswith(WORKBOOK_MARKS):
-        sheets = list(open_workbook(content, file, source.sheet))
-    else:
-        sheets = [open_delimited(decode(content, file, source.encoding), file, source.separator)]
-    sheets = [sheet for sheet in sheets if sheet.columns]
-    if not sheets:
-        raise SourceError(f"{file}, line 1: the file is empty. Fetch or export it again.")
-    tables = [sheet for sheet in sheets if len(sheets) > 1 and _is_table(sheet)] or sheets[:1]
-    skipped = [sheet for sheet in sheets if all(sheet is not table for table in tables)]
-    tables[0].notes.extend(f"Sheet {sheet.name!r} holds no periods." for sheet in skipped)
-    return tables
-
-
-def _is_table(sheet: Sheet) -> bool:
-    has_dates = any(len(c.sample) > 1 and all(map(is_dated, c.sample[:3])) for c in sheet.columns)
-    return has_dates and any(map(is_numeric, sheet.columns))
 
 
 def _read_sheet(
