@@ -1,13 +1,11 @@
 """Load the configured sources into the warehouse."""
 
-import json
 import logging
-import os
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from hashlib import sha256
 
 import numpy as np
@@ -20,25 +18,20 @@ from flexbid.config.model import Config, load_config
 from flexbid.errors import SourceError
 from flexbid.grid import Grid
 from flexbid.history import END_OF_TIME
-from flexbid.market.rules import Timetable
 from flexbid.sources.doubts.arrivals import Arrivals, arrivals_of
 from flexbid.sources.doubts.power import power_doubts
 from flexbid.sources.doubts.prices import price_doubts
-from flexbid.sources.files import find_files, read_contents
 from flexbid.sources.fitness import refuse_unfit
-from flexbid.sources.limits import read_bytes
 from flexbid.sources.mapping import MARKET_PRICES
-from flexbid.sources.meters.totals import MeterReadings
 from flexbid.sources.plausibility import Sized, doubts
 from flexbid.sources.rivals import disagreements, on_auction_periods, shared_prices
 from flexbid.sources.services.feed import Feed, feeds_of
 from flexbid.sources.services.given_up import announce_given_up
 from flexbid.sources.services.poll import poll
 from flexbid.sources.services.raw import Kept, Shelf, days_from
-from flexbid.sources.settings import FETCH_KEYS, Source
 from tasks.tokens import token_of
 from warehouse.database import open_warehouse
-from warehouse.meter_totals import MeterTotals
+from warehouse.new_files import NewFiles, read_with, still_hold, uses_of
 from warehouse.series import Counts, Delivery, SeriesStore
 
 log = logging.getLogger("flexbid.ingest")
@@ -75,7 +68,7 @@ def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> Ing
     readers: dict[Shelf, dict[str, Feed]] = {}
     for feed in feeds:
         shelf = Shelf(config.warehouse / "raw" / feed.name)
-        readers.setdefault(shelf, {})[_settings(config, feed.source)] = feed
+        readers.setdefault(shelf, {})[read_with(config, feed.source)] = feed
     refused: dict[Shelf, str] = {}
     warnings: list[str] = []
     deliveries, read, reread = [], [], []
@@ -95,7 +88,7 @@ def _store_replies(config: Config, store: SeriesStore, feeds: list[Feed]) -> Ing
                     if kept in skipped[settings]:
                         continue
                     contents = feed.read(content, file, *kept.days)
-                    refuse_unfit(contents.readings, file, _uses(config))
+                    refuse_unfit(contents.readings, file, uses_of(config))
                     warnings += contents.warnings
                     readings = on_auction_periods(contents.readings, shared, config.market)
                     if len(readings):
@@ -144,61 +137,14 @@ def _overtaken(
 
 
 def _store_files(config: Config, store: SeriesStore) -> IngestResult:
-    ingested = store.ingested()
-    deliveries: list[Delivery] = []
-    refused: dict[str, str] = {}
-    warnings: list[str] = []
-    totals: list[MeterTotals] = []
-    unchanged = 0
-    folder = config.path.parent
-    # Entries that name one file usually follow each other, so one file's bytes are kept.
-    content_of = lru_cache(maxsize=1)(lambda file: read_bytes(folder / file, file))
-    digest_of = cache(lambda file: sha256(content_of(file)).hexdigest())
+    files = NewFiles(config, store)
     for source in config.sources:
-        settings, digests = _settings(config, source), {}
-        try:
-            files = [os.path.relpath(path, folder) for path in find_files(source, folder)]
-        except SourceError as error:
-            refused[source.label] = str(error)
-            continue
-        for file in files:
-            try:
-                digests[file] = digest_of(file)
-            except SourceError as error:
-                refused.setdefault(file, str(error))
-        total = MeterTotals(config, source, settings, digests)
-        last_digest, values = ingested.get((settings, total.file), ("", 0))
-        is_summed = last_digest == total.digest
-        unchanged += values * is_summed
-        meters: list[MeterReadings] = []
-        for file, digest in digests.items():
-            last_digest, values = ingested.get((settings, file), ("", 0))
-            if digest == last_digest:
-                unchanged += values
-            elif not is_summed:
-                try:
-                    contents = read_contents(content_of(file), file, source, config.market)
-                    refuse_unfit(contents.readings, file, _uses(config))
-                except SourceError as error:
-                    refused.setdefault(file, str(error))
-                    continue
-                meters += contents.meters
-                warnings += contents.warnings
-                if len(contents.readings):
-                    deliveries.append(
-                        Delivery(source.label, file, digest, settings, contents.readings)
-                    )
-        # A refused file may hold a meter, without which the total would be too low.
-        if meters and refused.keys().isdisjoint(files):
-            try:
-                deliveries += total.deliveries(meters, store, warnings)
-                totals.append(total)
-            except SourceError as error:
-                refused[total.file] = str(error)
+        files.read(source)
+    refused, warnings = files.refused, files.warnings
     # Several entries may read one file, and it is refused for all of them.
-    accepted = [delivery for delivery in deliveries if delivery.file not in refused]
-    counts = _add(config, store, accepted, warnings) + Counts(unchanged=unchanged)
-    for total in totals:
+    accepted = [delivery for delivery in files.deliveries if delivery.file not in refused]
+    counts = _add(config, store, accepted, warnings) + Counts(unchanged=files.unchanged)
+    for total in files.totals:
         try:
             total.remember()
         except OSError as error:
@@ -206,11 +152,6 @@ def _store_files(config: Config, store: SeriesStore) -> IngestResult:
                 f"{total.file}: its meters cannot be noted ({error}). Check space and rights."
             )
     return IngestResult(counts, tuple(refused.values()), tuple(warnings))
-
-
-def _uses(config: Config) -> list[tuple[str, str, str]]:
-    assets = config.portfolio.assets
-    return [(a.name, key, series) for a in assets for key, series in a.series().items()]
 
 
 def _doubts(config: Config, store: SeriesStore, deliveries: list[Delivery]) -> tuple[str, ...]:
@@ -244,7 +185,7 @@ def _add(
         )
     ]
     before = [_stored_for(store, offer) for offer in offers]
-    counts = store.add(deliveries, cache(partial(_still_hold, config)), clock.now())
+    counts = store.add(deliveries, cache(partial(still_hold, config)), clock.now())
     for offer, earlier in zip(offers, before, strict=True):
         warnings += disagreements(offer, earlier, _stored_for(store, offer))
     warnings += _doubts(config, store, deliveries)
@@ -258,44 +199,3 @@ def _stored_for(store: SeriesStore, offer: Arrivals) -> Floats:
     grid = Grid(datetime.fromtimestamp(int(offer.start_s[0]), UTC), minutes, int(slots[-1]) + 1)
     known = store.history((offer.series,), grid.start, grid.end).as_of(END_OF_TIME)
     return np.asarray(known.values(offer.series, grid)[slots])
-
-
-def _settings(config: Config, source: Source) -> str:
-    """All that shapes how a file is read. Defaults are left out, as releases add keys."""
-    keys = {*Timetable.model_fields, "zone"} - {"civil_timezone", "civil_timezones"}
-    market = config.market.settings.model_dump(exclude_defaults=True, include=keys)
-    own = source.model_dump(exclude_defaults=True, exclude={"path", *FETCH_KEYS})
-    return json.dumps(own | {"market": market}, sort_keys=True, default=str)
-
-
-def _still_hold(config: Config, settings: str) -> bool:
-    """Whether some source reads the same way today, if perhaps more columns.
-
-    A series that no source fills any more was not corrected, and past days may still read it.
-    """
-    old, filled = (
-        json.loads(settings),
-        {name for source in config.sources for name in source.series},
-    )
-    stored = old.pop("columns", {})
-    wanted = {
-        (column, name)
-        for column, names in stored.items()
-        for name in names
-        if name in filled or name.startswith(("price.", "matched."))
-    }
-    for source in config.sources:
-        new = json.loads(_settings(config, source))
-        read = {
-            (column, name) for column, names in new.pop("columns", {}).items() for name in names
-        }
-        if wanted and not any(
-            name.startswith("price.") for _, name in wanted
-        ):  # No auction shapes these.
-            old["market"], new["market"] = (
-                {key: each.get("market", {}).get(key) for key in ("timezone", "zone")}
-                for each in (old, new)
-            )
-        if new == old and wanted <= read:
-            return True
-    return bool(stored) and not wanted

@@ -2,7 +2,6 @@
 
 import json
 from collections import defaultdict
-from dataclasses import replace
 from datetime import UTC, datetime
 from hashlib import sha256
 
@@ -30,7 +29,8 @@ class MeterTotals:
         self._market, self._source, self._settings = config.market, source, settings
         self.file = f"{source.label} (total)"
         self.digest = sha256(json.dumps(list(digests.items())).encode()).hexdigest()
-        entry = sha256(json.dumps([source.label, source.columns]).encode()).hexdigest()[:16]
+        turns = [source.flip_sign] if source.take_turns else []  # They decide what a meter is.
+        entry = sha256(json.dumps([source.label, source.columns, *turns]).encode()).hexdigest()[:16]
         # Meters are remembered, so that one whose files are gone is still missed.
         self._roll = Roll(config.warehouse / "raw" / "meters" / entry)
         self._seen: dict[str, list[str]] = {}
@@ -53,11 +53,11 @@ class MeterTotals:
             expected |= members.keys() - arrived
             if source.add_up:
                 expected |= {
-                    key
+                    source.meter_of(key, name)
                     for key, names in source.columns.items()
                     if name in names and key not in {each.power.label for each in own}
                 }
-                if len(expected) == 1:
+                if len(expected) == 1 and not source.take_turns:
                     raise SourceError(
                         f"{self.file}: add_up finds only the meter {own[0].meter!r}. "
                         "Give each meter a column name of its own, and list them in columns."
@@ -70,6 +70,7 @@ class MeterTotals:
                     f"{source.label}: meter {each.meter} {cause}. Check the meter."
                     for each in own
                     if each.power.label not in ("export", "self_consumption")
+                    and not (source.add_up and _may_rest(each, source))
                     and (
                         cause := flat_line(
                             each.power.start_s, each.power.minutes, each.power.values
@@ -79,12 +80,7 @@ class MeterTotals:
             keep = ~np.isnan(total.values)
             if total.values.size and expected - set(before.get(name, ())):
                 keep |= _is_stored(total, store)  # Those totals lacked the new meter.
-            total = replace(
-                total,
-                start_s=total.start_s[keep],
-                minutes=total.minutes[keep],
-                values=total.values[keep],
-            )
+            total = total.take(np.flatnonzero(keep))
             if keep.any():
                 parts.append(to_part(total, name, source, self._market, self.file))
         if not parts:
@@ -93,6 +89,11 @@ class MeterTotals:
 
     def remember(self) -> None:
         self._roll.add(self._seen)
+
+
+def _may_rest(readings: MeterReadings, source: Source) -> bool:
+    """A tariff's register stands still outside its hours, and one of export may for months."""
+    return bool(readings.power.samples) or readings.power.label in source.flip_sign
 
 
 def _is_stored(total: Labelled, store: SeriesStore) -> np.ndarray:

@@ -1,10 +1,14 @@
 """Finding a source's files, and reading each into the series that the entry wants."""
 
 import glob
+from collections import defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from flexbid.errors import SourceError
@@ -14,10 +18,12 @@ from flexbid.sources.labelled import Labelled
 from flexbid.sources.mapping import choose, nothing_chosen, to_part, unit_of
 from flexbid.sources.meters import meter
 from flexbid.sources.meters.totals import MeterReadings
+from flexbid.sources.plausibility import utc_text
 from flexbid.sources.publishers import omie
 from flexbid.sources.publishers.zones import zone_of
-from flexbid.sources.readings import to_frame
+from flexbid.sources.readings import Part, to_frame
 from flexbid.sources.recognise import find_series
+from flexbid.sources.sampling.seams import seams
 from flexbid.sources.settings import Source
 from flexbid.sources.units import POWER_UNIT, PRICE_UNIT, base_unit, to_base_unit
 
@@ -28,6 +34,8 @@ class Contents:
     meters: list[MeterReadings]
     """These become readings only together with those of the entry's other files."""
     warnings: tuple[str, ...] = ()
+    sampled: tuple[tuple[Labelled, str], ...] = ()
+    """The series made from samples, each with a name that it goes into."""
 
 
 def find_files(source: Source, folder: Path) -> list[Path]:
@@ -64,7 +72,10 @@ def read_file(content: bytes, file: str, source: Source, market: Market) -> pd.D
 
 def read_contents(content: bytes, file: str, source: Source, market: Market) -> Contents:
     """All that the entry wants of a file, or an error if any part of it is in doubt."""
-    parts, meters, held, members = [], [], [], 0
+    held, members = [], 0
+    parts: list[Part] = []
+    meters: list[MeterReadings] = []
+    sampled: list[tuple[Labelled, str]] = []
     warnings: list[str] = []
     for member, found in find_series(content, file, source, market):
         chosen = list(choose(found, member, source, market))
@@ -82,13 +93,11 @@ def read_contents(content: bytes, file: str, source: Source, market: Market) -> 
             held += found.series
         members += 1
         warnings += found.warnings
-        for series, name in chosen:
-            if series.label in source.flip_sign or name in source.flip_sign:
-                series = replace(series, values=0.0 - series.values)  # Zero stays without a sign.
-            if found.format == meter.FORMAT or source.add_up:
-                meters += _as_meter(series, name, source, member)
-            else:
-                parts.append(to_part(series, name, source, market, member))
+        sampled += [(series, name) for series, name in chosen if series.samples]
+        are_meters = found.format == meter.FORMAT or source.add_up
+        own_parts, own_meters = _convert(chosen, are_meters, member, source, market)
+        parts += own_parts
+        meters += own_meters
     # A service may have published one side of the imbalance price, or one plant type, so far.
     is_early = source.service == "entsoe" and all(
         zone_of(series.area or "") == zone_of(market.settings.zone) for series in held
@@ -98,7 +107,45 @@ def read_contents(content: bytes, file: str, source: Source, market: Market) -> 
     readings = to_frame(parts)
     if members > 1 and source.service is None:
         refuse_clashes(readings, file)
-    return Contents(readings, meters, tuple(warnings))
+    return Contents(readings, meters, tuple(warnings), tuple(sampled))
+
+
+def read_seams(
+    sampled: Sequence[tuple[Labelled, str]], file: str, source: Source, market: Market
+) -> Contents:
+    """The periods that begin at the last sample of one file and end in another."""
+    by_series = defaultdict(list)
+    for series, name in sampled:
+        by_series[series.label, series.unit, name].append(series)
+    chosen = [(seams(own, source), key[-1]) for key, own in by_series.items() if len(own) > 1]
+    parts, meters = _convert(chosen, source.add_up, file, source, market)
+    return Contents(to_frame(parts), meters)
+
+
+def _convert(
+    chosen: list[tuple[Labelled, str]], are_meters: bool, file: str, source: Source, market: Market
+) -> tuple[list[Part], list[MeterReadings]]:
+    parts, meters = [], []
+    for series, name in chosen:
+        if source.is_flipped(series.label, name):
+            series = replace(series, values=0.0 - series.values)  # Zero stays without a sign.
+        if are_meters:
+            meters += _as_meter(series, name, source, file)
+        elif series.values.size or series.samples is None:
+            parts.append(to_part(series, name, source, market, file))
+    if source.take_turns:
+        _refuse_at_once(meters, file)
+    return parts, meters
+
+
+def _refuse_at_once(meters: list[MeterReadings], file: str) -> None:
+    for one, other in combinations(meters, 2):
+        both_s = np.intersect1d(one.power.start_s, other.power.start_s)
+        if one.meter == other.meter and len(both_s):
+            raise SourceError(
+                f"{file}: {one.power.label!r} and {other.power.label!r} both have a value for "
+                f"{utc_text(both_s[0])}. Remove take_turns from [[sources]] to add them up."
+            )
 
 
 def refuse_clashes(readings: pd.DataFrame, file: str) -> None:
@@ -125,4 +172,6 @@ def _as_meter(series: Labelled, name: str, source: Source, file: str) -> list[Me
         if source.add_up and series.label not in meter.QUANTITIES
         else series.area or series.label
     )
+    if source.take_turns:
+        identity = source.meter_of(series.label, name)
     return [MeterReadings(name, identity, power)] if series.values.size else []

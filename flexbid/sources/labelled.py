@@ -1,7 +1,10 @@
 """Series as a publisher labels them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from enum import Enum
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +12,27 @@ from flexbid.arrays import Floats, Ints
 
 Point = tuple[int, int, float, int]
 """Start in seconds since 1970, length in minutes, value and revision."""
+
+
+class Sampled(Enum):
+    TOTAL = "a running total"
+    AMOUNTS = "the energy from one instant to the next"
+    LEVELS = "a level, such as a power"
+    CHANGES = "a level that is logged only when it changes"
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Readings at rising instants. NaN ends the one before it."""
+
+    kind: Sampled
+    at_s: Ints
+    values: Floats
+    unit: str
+    is_end: bool
+    """Whether a reading speaks of the time since the one before."""
+    zones: tuple[tzinfo, ...]
+    """Those at whose midnight a daily counter may start again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +53,16 @@ class Labelled:
     published_s: Ints | None = None
     is_other: bool = False
     """Whether the file shows that this is not the day-ahead price, however alike it looks."""
+    samples: Samples | None = None
+    """What the periods were made from, which the entry's next file may continue."""
+    closed_s: Ints | None = None
+    """When the reading was taken without which each value could not be known."""
+
+    def take(self, rows: Ints) -> "Labelled":
+        names = ("start_s", "minutes", "values", "revisions", "published_s", "closed_s")
+        held = {name: getattr(self, name) for name in names}
+        taken: dict[str, Any] = {k: v[rows] for k, v in held.items() if isinstance(v, np.ndarray)}
+        return replace(self, **taken)
 
     @classmethod
     def of_points(

@@ -132,4 +132,6 @@ def to_part(series: Labelled, name: str, source: Source, market: Market, file: s
         part = with_publication(rows, name, source.known_at, market, file)
         if stated_s is not None:  # A rule never makes a value known before the file says.
             part["published_at"] = np.maximum(part["published_at"], stated_s)
+    if series.closed_s is not None:  # Nor before the reading that it is worked out from.
+        part["published_at"] = np.maximum(part["published_at"], series.closed_s)
     return part | {"unit": base_unit(unit)}

@@ -92,6 +92,13 @@ class Source(Settings):
     """The length of a period, where the timestamps do not show it: 1 to 60, or 1440 for a day."""
     stamp: Literal["start", "end"] | None = None
     """Whether a table's times are the `start` or the `end` of periods, if its header is silent."""
+    running_totals: bool | SeriesNames | None = None
+    """Whether a table's energies are running totals, or which columns or series are. Without it,
+    each file has to show it."""
+    samples: bool | None = None
+    """Whether rows are samples to average over time. Without it, those at irregular times are."""
+    max_gap_minutes: int | None = Field(None, ge=1)
+    """The longest step between samples or running totals that is bridged and not left missing."""
     first_period: Literal[0, 1] | None = None
     """The number of a day's first hour or period, where no day in the table is complete."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -114,6 +121,8 @@ class Source(Settings):
     """Whether Nord Pool's trades replies are whole, so that a period with no trade matched zero."""
     add_up: bool = False
     """Whether a table's columns that go into one series are meters to add up."""
+    take_turns: bool = False
+    """Whether those columns are tariff registers, of which a period lists only the one in use."""
     meters: dict[str, Membership] = Field(default_factory=dict)
     """Meters to wait for, by CUPS or column, each with an optional `first_day` and `last_day`."""
 
@@ -129,6 +138,17 @@ class Source(Settings):
             return set(map(price_series, self.auctions))
         return {name for names in self.columns.values() for name in names}
 
+    def is_flipped(self, column: str, series: str) -> bool:
+        return column in self.flip_sign or series in self.flip_sign
+
+    def meter_of(self, column: str, series: str) -> str:
+        """The meter that a column belongs to: itself, or the registers that it takes turns with."""
+        if not self.take_turns:
+            return column
+        sign = self.is_flipped(column, series)
+        own = (key for key, names in self.columns.items() if series in names)
+        return " or ".join(key for key in own if self.is_flipped(key, series) == sign)
+
     def units_of(self, series: str) -> list[str | None]:
         """The unit that the entry sets for each column that goes into `series`."""
         columns = [column for column, names in self.columns.items() if series in names]
@@ -137,10 +157,14 @@ class Source(Settings):
     @model_validator(mode="after")
     def _check_references(self) -> Self:
         named = sorted({*self.columns, *self.series})
-        for name in self.flip_sign:
-            if name not in named:
-                hint = suggest(name, named) if named else "Name it in columns."
-                raise ValueError(f"flip_sign: {name!r} is no column or series here. {hint}")
+        totals = self.running_totals if named and isinstance(self.running_totals, tuple) else ()
+        for key, names in (("flip_sign", self.flip_sign), ("running_totals", totals)):
+            for name in names:
+                if name not in named:
+                    hint = suggest(name, named) if named else "Name it in columns."
+                    raise ValueError(f"{key}: {name!r} is no column or series here. {hint}")
+        if self.take_turns and not self.add_up:
+            raise ValueError("take_turns is for columns that are added up. Set add_up = true.")
         for name in self.units if self.columns else ():
             if name not in self.columns:
                 raise ValueError(

@@ -95,6 +95,11 @@ def stated_unit(header: str) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def is_energy(unit: str | None) -> bool:
+    """Whether its values add up over time."""
+    return unit in _ENERGY_MWH or (unit in weather.UNITS and weather.UNITS[unit].is_sum)
+
+
 def without_unit(header: str) -> str:
     return _BRACKETS.sub(lambda found: "" if is_unit(found[1]) else found[0], header).strip()
 

@@ -138,3 +138,52 @@ def test_the_configuration_may_come_from_notepad(space):
     plain = load_config(space.config).sources
     space.config.write_text(PORTFOLIO + METERS, encoding="utf-8-sig", newline="\r\n")
     assert load_config(space.config).sources == plain
+
+
+def registers(space, name, first, rows, header="a [kWh]"):
+    times = pd.date_range(local(DAY, "00:00"), periods=first + len(rows), freq="h")[first:]
+    lines = [f"{time.isoformat()},{row}" for time, row in zip(times, rows, strict=True)]
+    (space.folder / "in" / name).write_text("\n".join([f"time,{header}", *lines, ""]))
+
+
+def test_running_totals_carry_on_from_file_to_file(space):
+    space.config.write_text(PORTFOLIO + TABLE + "running_totals = true\n")
+    registers(space, "1.csv", 0, [5000, 5001, 5003])
+    space.ingest()
+    registers(space, "2.csv", 3, [5006])
+    registers(space, "3.csv", 4, [5010, 5010])
+    assert space.ingest().counts == Counts(added=3, unchanged=2)
+    assert kw(space, 6) == [1, 2, 3, 4, 0, None]
+    assert space.ingest().counts == Counts(unchanged=5)
+
+
+def test_tariff_registers_less_export_give_a_net_series(space):
+    entry = 'add_up = true\nflip_sign = ["out"]\n'
+    entry += 'columns = { t1 = "homes", t2 = "homes", out = "homes" }'
+    space.config.write_text(PORTFOLIO + ENTRY + "running_totals = true\n" + entry)
+    header = "t1 [kWh],t2 [kWh],out [kWh]"
+    registers(space, "1.csv", 0, ["500,900,70", "502,900,70"], header)
+    registers(space, "2.csv", 2, ["502,903,71", "502,903,75"], header)
+    assert space.ingest().warnings == ()
+    assert kw(space, 4) == [2, 2, -4, None]
+
+
+def test_registers_may_take_turns(space):
+    entry = 'add_up = true\ncolumns = { day = "homes", night = "homes" }\nstamp = "start"\n'
+    space.config.write_text(PORTFOLIO + ENTRY + entry)
+    registers(space, "1.csv", 0, [",1", ",2", "3,", ","], "day [kWh],night [kWh]")
+    assert "take_turns = true" in space.ingest().warnings[0]
+    space.config.write_text(PORTFOLIO + ENTRY + entry + "take_turns = true\n")
+    registers(space, "2.csv", 4, [5, 4], "night [kWh]")
+    space.ingest()
+    assert kw(space, 6) == [1, 2, 3, None, 5, 4]
+    registers(space, "3.csv", 6, ["1,1", "1,1"], "day [kWh],night [kWh]")
+    assert "Remove take_turns" in space.ingest().refused[0]
+
+
+def test_a_difference_is_not_known_before_the_reading_that_closes_it(space):
+    space.config.write_text(PORTFOLIO + TABLE + "running_totals = true\nmax_gap_minutes = 240\n")
+    registers(space, "1.csv", 0, [5000, "", "", "", 5004, 5005])
+    space.ingest()
+    hours = "SELECT date_diff('hour', period_start, known_at) FROM series ORDER BY period_start"
+    assert space.rows(hours) == [(4,), (3,), (2,), (2,), (2,)]

@@ -11,6 +11,7 @@ from flexbid.arrays import Ints
 from flexbid.errors import SourceError
 from flexbid.grid import local_instant
 from flexbid.sources.labelled import Labelled
+from flexbid.sources.sampling.steps import split
 from flexbid.sources.settings import Membership
 from flexbid.sources.units import POWER_UNIT
 
@@ -48,11 +49,14 @@ def add_up(
         raise SourceError(f"The meters of {name!r} span centuries. Correct their dates.")
     start_s = np.arange(first_s, end_s, step_s)
     total_mw, is_read = np.zeros(start_s.size), np.zeros(start_s.size, bool)
+    closed_s = np.zeros(start_s.size, np.int64)
     for meter, own in by_meter.items():
         meter_mw = np.full(start_s.size, np.nan)
         for power in own:
             slots, counts = _slots(power, first_s, step_s)
             meter_mw[slots] = np.repeat(power.values, counts)
+            if power.closed_s is not None:
+                closed_s[slots] = np.maximum(closed_s[slots], np.repeat(power.closed_s, counts))
         span = _span(members.get(meter), start_s, zone)
         total_mw[span] += meter_mw[span]
         is_read[span] |= ~np.isnan(meter_mw[span])
@@ -63,6 +67,7 @@ def add_up(
         start_s[is_read],
         np.full(is_read.sum(), step_s // 60),
         total_mw[is_read],
+        closed_s=closed_s[is_read],
     )
     if not (holes := int(np.isnan(total.values).sum())):
         return total, []
@@ -76,15 +81,15 @@ def add_up(
     names = ", ".join(lacking[:5]) + (f" and {len(lacking) - 5} more" if lacking[5:] else "")
     return total, [
         f"{name!r} is missing in {holes:,} periods that lack a reading of {names}. If a meter "
-        "joined or left, give its first_day or last_day under meters in [[sources]]."
+        "joined or left, give its first_day or last_day under meters in [[sources]]. If they are "
+        "tariff registers, of which each period lists one, set take_turns = true."
     ]
 
 
 def _slots(power: Labelled, first_s: int, step_s: int) -> tuple[Ints, Ints]:
     """The slots that the readings cover, and how many each covers."""
     counts = 60 * power.minutes // step_s
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.repeat((power.start_s - first_s) // step_s, counts) + within, counts
+    return split((power.start_s - first_s) // step_s, counts, np.ones_like(counts))[0], counts
 
 
 def _span(member: Membership | None, start_s: Ints, zone: ZoneInfo) -> slice:

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,24 +10,38 @@ from flexbid.arrays import Bools, Ints
 from flexbid.errors import SourceError
 from flexbid.sources.settings import Source
 from flexbid.sources.tables.daily import daily_periods, is_daily, on_local_days
-from flexbid.sources.tables.lengths import infer_minutes
+from flexbid.sources.tables.labels import Labels, closed_at_midnight
 from flexbid.sources.tables.local import NEVER, Clock, offsets_s
 from flexbid.sources.tables.numbered import numbered_periods, read_ordinals
 from flexbid.sources.tables.roles import END_WORDS, START_WORDS, Roles
 from flexbid.sources.tables.sheet import Column, Sheet, distinct
 from flexbid.sources.tables.spelling import NO_OFFSET, is_dated, read_time, stated_zone
 from flexbid.sources.tables.stamps import DAY_S, Stamps, read_clock, read_stamps, split_interval
+from flexbid.sources.tables.zones import (
+    choose_zone,
+    report_overruled,
+    zone_in_cells,
+    zone_of_column,
+    zone_of_title,
+)
+
+OUT_OF_STEP = "is out of step with the periods of its day. Correct it, or set period_minutes."
 
 
 @dataclass(frozen=True)
-class Periods:
-    start_s: Ints
+class Times:
+    """By row: a period where the file gives one, and else the one time that labels it."""
+
+    at_s: Ints
     minutes: Ints
+    labels: Labels | None
     published_s: Ints | None
     timezone: str | None
+    zone: tzinfo | None
+    market_zone: tzinfo
 
 
-def read_periods(
+def read_times(
     sheet: Sheet,
     roles: Roles,
     source: Source,
@@ -36,65 +49,79 @@ def read_periods(
     group: Ints,
     filled: Bools,
     minutes_hint: int | None,
-) -> Periods:
+) -> Times:
     column = roles.time or roles.number or roles.stamp
-    clock = Clock(sheet, column, _zone(sheet, roles, source), group, filled)
+    roles, stated = _stated_zone(sheet, roles)
+    clock = Clock(sheet, column, choose_zone(stated, source.timezone), group, filled)
     stamps, ends = _stamps(sheet, roles, source)
+    report_overruled(clock, stamps, source.timezone)
+    labels = None
+    has_offsets = (stamps.offset_s != NO_OFFSET).all()
     if is_daily(clock, stamps, ends, roles, source):
-        days = on_local_days(clock, market_zone)
-        start_s, minutes = daily_periods(days, stamps, ends, roles, source)
-        return Periods(start_s, minutes, _published_s(clock, roles, source), str(days.zone))
+        clock, has_offsets = on_local_days(clock, market_zone), False
+        at_s, minutes = daily_periods(clock, stamps, ends, roles, source)
+    elif ends or (roles.number and not roles.time):
+        at_s, minutes = _stated_periods(clock, stamps, ends, roles, source, minutes_hint)
+    else:
+        labels = _labels(clock, stamps, roles, source, market_zone)
+        at_s, minutes = labels.exact_s, np.zeros(len(group), np.int64)
+    name = (None if stamps.offset_s.any() else "UTC") if has_offsets else str(clock.zone)
+    published_s = _published_s(clock, roles, source)
+    return Times(at_s, minutes, labels, published_s, name, clock.zone, market_zone)
+
+
+def _stated_periods(
+    clock: Clock,
+    stamps: Stamps,
+    ends: Stamps | None,
+    roles: Roles,
+    source: Source,
+    minutes_hint: int | None,
+) -> tuple[Ints, Ints]:
+    sheet = clock.sheet
     if roles.number and not roles.time:
         number = read_ordinals(sheet, roles.number)
         if roles.fraction:
             number, minutes_hint = _with_fraction(sheet, number, roles.fraction)
         start_s, minutes = numbered_periods(clock, stamps.day, number, source, minutes_hint)
-    elif ends:
+    else:
+        assert ends is not None
         start_s = clock.instants_s(stamps.wall_s, stamps.offset_s)
         minutes = _interval_minutes(clock, start_s, stamps, ends)
-    else:
-        start_s, minutes = _stamped_periods(clock, stamps, roles, source, market_zone)
+    _refuse_other_length(clock, minutes, source)
+    sheet.refuse((start_s % (minutes * 60) != 0) & clock.filled, clock.column, OUT_OF_STEP)
+    return start_s, minutes
+
+
+def _refuse_other_length(clock: Clock, minutes: Ints, source: Source) -> None:
     if source.period_minutes:
-        sheet.refuse(
-            (minutes != source.period_minutes) & filled,
-            column,
+        clock.sheet.refuse(
+            (minutes != source.period_minutes) & clock.filled,
+            clock.column,
             f"does not last {source.period_minutes} minutes. Correct or remove period_minutes.",
         )
-    sheet.refuse(
-        (start_s % (minutes * 60) != 0) & filled,
-        column,
-        "is out of step with the periods of its day. Correct it, or set period_minutes.",
-    )
-    published_s = _published_s(clock, roles, source)
-    has_offsets = (stamps.offset_s != NO_OFFSET).all()
-    name = None if stamps.offset_s.any() else "UTC"
-    return Periods(start_s, minutes, published_s, name if has_offsets else str(clock.zone))
 
 
 def _published_s(clock: Clock, roles: Roles, source: Source) -> Ints | None:
     if roles.known_at is None:
         return None
-    [known] = read_stamps(clock.sheet, [roles.known_at], source.date_order)
-    zone = stated_zone(roles.known_at.name) or clock.zone
-    known_clock = replace(clock, column=roles.known_at, zone=zone)
-    return known_clock.instants_s(known.wall_s, known.offset_s)
+    column, zone = zone_in_cells(roles.known_at)
+    [known] = read_stamps(clock.sheet, [column], source.date_order)
+    zone = zone or zone_of_column(clock.sheet, column) or clock.zone
+    return replace(clock, column=column, zone=zone).instants_s(known.wall_s, known.offset_s)
 
 
-def _zone(sheet: Sheet, roles: Roles, source: Source) -> tzinfo | None:
-    """What the file says comes first, since `timezone` is for times that carry no zone."""
-    configured = ZoneInfo(source.timezone) if source.timezone else None
-    names = [column.name for column in (roles.time, roles.number, roles.stamp) if column]
+def _stated_zone(sheet: Sheet, roles: Roles) -> tuple[Roles, tzinfo | None]:
+    """The file's zone for these columns, and the columns without it in their cells."""
+    stamp, zone = zone_in_cells(roles.stamp)
+    time, time_zone = zone_in_cells(roles.time) if roles.time else (None, None)
+    end = zone_in_cells(roles.end)[0] if roles.end and zone else roles.end
+    own = [column for column in (roles.time, roles.number, roles.stamp) if column]
+    zones = [time_zone, zone, *(zone_of_column(sheet, column) for column in own)]
     if roles.offset and len(cells := set(roles.offset.sample)) == 1:
-        names += [cell for cell in cells if "/" in cell]
-    # Only a statement counts in a title, as the time of export may come with another zone.
-    names += re.findall(
-        r"(?im)(?:time ?zone|zona horaria|zeitzone|times? (?:are )?in)\b(.*)", sheet.title
-    )
-    stated = next(filter(None, map(stated_zone, names)), None)
-    # A bare "CET" usually includes summer time, but some meters stay on winter time all year.
-    if str(stated) == "Europe/Brussels" and source.timezone == "Etc/GMT-1":
-        return configured
-    return stated or configured
+        zones += [stated_zone(cell) for cell in cells if "/" in cell]
+    stated = next(filter(None, zones), None) or zone_of_title(sheet, own)
+    return replace(roles, stamp=stamp, time=time, end=end), stated
 
 
 def _stamps(sheet: Sheet, roles: Roles, source: Source) -> tuple[Stamps, Stamps | None]:
@@ -112,6 +139,8 @@ def _stamps(sheet: Sheet, roles: Roles, source: Source) -> tuple[Stamps, Stamps 
     if end_time and not ends:
         clock_s, offset_s = read_clock(sheet, end_time)
         ends = [Stamps(start.day + (start.clock_s - clock_s > DAY_S / 2), clock_s, offset_s)]
+    if ends and (start.offset_s == NO_OFFSET).all() and len(set(ends[0].offset_s)) == 1:
+        start = replace(start, offset_s=ends[0].offset_s)  # Written once, for the whole interval.
     return start, ends[0] if ends else None
 
 
@@ -155,49 +184,34 @@ def _interval_minutes(clock: Clock, start_s: Ints, starts: Stamps, ends: Stamps)
     return np.asarray(np.maximum(minutes, 1))
 
 
-def _stamped_periods(
+def _labels(
     clock: Clock, stamps: Stamps, roles: Roles, source: Source, market_zone: tzinfo
-) -> tuple[Ints, Ints]:
+) -> Labels:
     names = clock.column.words
     side = "start" if names & START_WORDS else "end" if names & END_WORDS else None
+    side = source.stamp or side
+    if side != "start":
+        stamps = closed_at_midnight(stamps, clock.group)
     if side is None and (stamps.clock_s == DAY_S).any() and stamps.clock_s.all():
         side = "end"
-    side = source.stamp or side
-    is_end = side == "end"
-
-    def lengths(instants_s: Ints, zone: tzinfo) -> Ints:
-        if roles.length:
-            return _stated_minutes(clock.sheet, roles.length)
-        if source.period_minutes:
-            return np.full(len(instants_s), source.period_minutes)
-        return infer_minutes(clock, instants_s, zone, is_end)
-
+    if side is None and len(stamps.day) > 3 and (stamps.clock_s % 900 == 840).all():
+        side = "end"  # Each period's last minute.
+    stated = None
+    if roles.length:
+        stated = _stated_minutes(clock.sheet, roles.length)
+        _refuse_other_length(clock, stated, source)
+    elif source.period_minutes:
+        stated = np.full(len(stamps.day), source.period_minutes)
+    labels = Labels(clock, stamps, stamps.wall_s, side, stated, market_zone)
     try:
-        instants_s = clock.instants_s(stamps.wall_s, stamps.offset_s)
+        return replace(labels, exact_s=clock.instants_s(stamps.wall_s, stamps.offset_s))
     except SourceError:
-        if not is_end or clock.zone is None:
+        if side != "end" or clock.zone is None:
             raise
-        # Some meters write an end on its start's clock: 02:00 in spring, 03:00 twice in autumn.
-        minutes = lengths(stamps.wall_s, ZoneInfo("UTC"))
-        return clock.instants_s(stamps.wall_s - minutes * 60, stamps.offset_s), minutes
-    minutes = lengths(instants_s, market_zone)
-    if side is None:
-        _refuse_likely_ends(clock, stamps, minutes)
-    return instants_s - is_end * minutes * 60, minutes
-
-
-def _refuse_likely_ends(clock: Clock, stamps: Stamps, minutes: Ints) -> None:
-    first, last = int(stamps.wall_s.argmin()), int(stamps.wall_s.argmax())
-    # A UTC day in Spanish winter time also runs from 01:00 to 00:00.
-    is_utc_day = stamps.clock_s[first] == stamps.offset_s[first]
-    is_late = stamps.clock_s[first] == minutes[first] * 60 and stamps.wall_s[last] % DAY_S == 0
-    if is_late and not is_utc_day:
-        raise clock.sheet.cell_error(
-            first,
-            clock.column,
-            "is one period after midnight and the last row is at midnight, so the times may be "
-            'the ends of periods. Set stamp = "end" or stamp = "start" in [[sources]].',
-        )
+    # Some meters write an end on its start's clock: 02:00 in spring, 03:00 twice in autumn.
+    length_s = 60 * labels.spacing.minutes
+    start_s = clock.instants_s(stamps.wall_s - length_s, stamps.offset_s)
+    return replace(labels, exact_s=np.where(start_s == NEVER, NEVER, start_s + length_s))
 
 
 def _stated_minutes(sheet: Sheet, column: Column) -> Ints:

@@ -1,16 +1,15 @@
 """From a file to its series."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 
-from flexbid.arrays import Floats, Ints
+from flexbid.arrays import Floats
 from flexbid.errors import SourceError
 from flexbid.settings import suggest
-from flexbid.sources.labelled import Found, Labelled
+from flexbid.sources.labelled import Found
 from flexbid.sources.settings import Source
 from flexbid.sources.tables.choice import (
     Offer,
@@ -22,44 +21,33 @@ from flexbid.sources.tables.choice import (
 )
 from flexbid.sources.tables.numbers import is_numeric, read_numbers
 from flexbid.sources.tables.opening import open_tables
-from flexbid.sources.tables.periods import Periods, read_periods
+from flexbid.sources.tables.periods import read_times
 from flexbid.sources.tables.roles import assign_roles, unfold_days
+from flexbid.sources.tables.series import Cells, to_series
 from flexbid.sources.tables.sheet import Column, Sheet, folded
 from flexbid.sources.units import is_known, is_unit
-
-
-@dataclass(frozen=True)
-class _Piece:
-    """The filled rows of one series in one sheet."""
-
-    sheet: Sheet
-    column: Column
-    unit: str | None
-    periods: Periods
-    rows: Ints
-    values: Floats
 
 
 def read_table(content: bytes, file: str, source: Source, zone: ZoneInfo) -> Found:
     """The series in `source.columns`, or else all. `zone` only says where the market's days end."""
     sheets = open_tables(content, file, source)
-    pieces: dict[str, list[_Piece]] = defaultdict(list)
+    held: dict[str, list[Cells]] = defaultdict(list)
     labels: list[str] = []
     for sheet in sheets:
-        for label, piece in _read_sheet(sheet, source, zone, labels):
-            pieces[label].append(piece)
+        for cells in _read_sheet(sheet, source, zone, labels):
+            held[cells.label].append(cells)
     for name in source.columns:
-        if name not in pieces and any(len(sheet.lines) for sheet in sheets):
+        is_idle = source.take_turns and held  # A weekend has no rows of the day tariff.
+        if name not in held and not is_idle and any(len(sheet.lines) for sheet in sheets):
             raise sheets[0].error(f"there is no column {name!r}. {suggest(name, labels)}")
-    series = [_join(label, own) for label, own in pieces.items()]
-    timezone = next((own[0].periods.timezone for own in pieces.values()), None)
+    series = to_series(held, source)
+    timezone = next((own[0].times.timezone for own in held.values()), None)
     notes = dict.fromkeys(note for sheet in sheets for note in sheet.notes)
-    return Found(sheets[0].format, series, timezone, tuple(notes))
+    warnings = dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings)
+    return Found(sheets[0].format, series, timezone, tuple(notes), tuple(warnings))
 
 
-def _read_sheet(
-    sheet: Sheet, source: Source, zone: ZoneInfo, labels: list[str]
-) -> list[tuple[str, _Piece]]:
+def _read_sheet(sheet: Sheet, source: Source, zone: ZoneInfo, labels: list[str]) -> list[Cells]:
     """Also adds the labels on offer to `labels`."""
     if not len(sheet.lines):
         if len(sheet.columns) < 2:
@@ -108,16 +96,17 @@ def _read_sheet(
                 sheet.notes.append(f"{offer.label!r} is left out: {error}")
                 continue
         filled[rows] = True
-        chosen.append((label, offer.column, unit, rows))
+        chosen.append((label, offer.column, unit, unit or configured, rows))
     if not chosen and not source.columns and all(o.column.sample for o in offers):
         raise sheet.error(" ".join(["no column holds power, energy or prices.", *sheet.notes]))
     if not chosen:
         return []
-    periods = read_periods(sheet, roles, source, zone, group, filled, minutes_hint)
-    return [
-        (label, _Piece(sheet, column, unit, periods, rows, numbers[column][rows]))
-        for label, column, unit, rows in chosen
-    ]
+    times = read_times(sheet, roles, source, zone, group, filled, minutes_hint)
+    found = []
+    for label, column, stated, unit, rows in chosen:
+        rows = rows[np.argsort(times.at_s[rows], kind="stable")]
+        found.append(Cells(label, sheet, column, stated, unit, times, rows, numbers[column][rows]))
+    return found
 
 
 def _choose(sheet: Sheet, offers: list[Offer], source: Source) -> list[tuple[str, Offer]]:
@@ -137,57 +126,3 @@ def _choose(sheet: Sheet, offers: list[Offer], source: Source) -> list[tuple[str
             raise sheet.error(f"{name!r} could be {held}. Rename one, or be exact in columns.")
         chosen += [(name, offer) for offer in exact or found]
     return chosen
-
-
-def _join(label: str, pieces: list[_Piece]) -> Labelled:
-    """One series in order of time. A repeated row counts once, and a conflicting one is refused."""
-    for piece in pieces:
-        if piece.unit != pieces[0].unit:
-            raise piece.sheet.error(f"{label!r} has another unit in an earlier sheet. Set sheet.")
-    start_s = np.concatenate([piece.periods.start_s[piece.rows] for piece in pieces])
-    minutes = np.concatenate([piece.periods.minutes[piece.rows] for piece in pieces])
-    values = np.concatenate([piece.values for piece in pieces])
-    known = [p.periods.published_s[p.rows] for p in pieces if p.periods.published_s is not None]
-    published_s = np.concatenate(known) if len(known) == len(pieces) else np.zeros_like(start_s)
-    order = np.lexsort((published_s, start_s) if known else (start_s,))
-    earlier, later = order[:-1], order[1:]
-    is_repeat = (start_s[earlier] == start_s[later]) & (minutes[earlier] == minutes[later])
-    differs = is_repeat & (values[earlier] != values[later])
-    is_update = differs & (published_s[earlier] < published_s[later])
-    overlaps = ~is_repeat & (start_s[earlier] + minutes[earlier] * 60 > start_s[later])
-    for clash, cause, remedy in (
-        (differs & ~is_update, "differs from the value for that period in", "set series_column"),
-        (overlaps, "is for a period that overlaps the one in", "correct period_minutes"),
-    ):
-        if clash.any():
-            (other, at), (piece, row) = (
-                _locate(pieces, s[clash.argmax()]) for s in (earlier, later)
-            )
-            place = other.sheet.place(other.sheet.lines[at])
-            if other is not piece:
-                place, remedy = f"sheet {other.sheet.name!r}, {place}", "set sheet"
-            raise piece.sheet.cell_error(
-                row, piece.column, f"{cause} {place}. Remove one, or {remedy} in [[sources]]."
-            )
-    if is_update.any():
-        pieces[0].sheet.notes.append(f"Where {label!r} has several versions, the last is read.")
-    kept = np.delete(order, np.flatnonzero(is_repeat & ~is_update) + 1)
-    kept = np.delete(kept, np.flatnonzero(np.diff(start_s[kept]) == 0))
-    published = published_s[kept] if len(known) == len(pieces) else None
-    return Labelled(
-        label,
-        None,
-        pieces[0].unit,
-        start_s[kept],
-        minutes[kept],
-        values[kept],
-        published_s=published,
-    )
-
-
-def _locate(pieces: list[_Piece], position: int) -> tuple[_Piece, int]:
-    for piece in pieces:
-        if position < len(piece.rows):
-            break
-        position -= len(piece.rows)
-    return piece, int(piece.rows[position])

@@ -10,13 +10,28 @@ import pyarrow.compute as pc
 from flexbid.sources.settings import Source
 from flexbid.sources.tables.numbered import HOUR_WORDS, NUMBER, QUARTER_WORDS
 from flexbid.sources.tables.sheet import Column, Sheet, folded
-from flexbid.sources.tables.spelling import is_dated, stated_zone
-from flexbid.sources.tables.stamps import from_serial, is_clock
-from flexbid.sources.units import stated_unit
+from flexbid.sources.tables.spelling import COMPACT, is_dated, stated_zone
+from flexbid.sources.tables.stamps import from_serial, is_clock, is_compact_clock
+from flexbid.sources.tables.zones import zone_of_column
+from flexbid.sources.units import stated_unit, without_unit
 
 START_WORDS = {"start", "starting", "begin", "beginning", "from", "inicio", "desde", "von"}
 START_WORDS |= {"beginn", "anfang", "inicial"}
-END_WORDS = {"end", "ending", "to", "until", "fin", "final", "hasta", "bis", "ende"}
+END_WORDS = {
+    "end",
+    "ending",
+    "to",
+    "until",
+    "fin",
+    "final",
+    "hasta",
+    "bis",
+    "ende",
+    "fim",
+    "tot",
+    "til",
+}
+END_WORDS |= {"einde", "slut", "fine"}
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "fecha", "datum", "zeit", "uhrzeit", "ts"}
 _TIME_WORDS |= {"epoch", "unix", "day", "dia", "tag"} | START_WORDS | END_WORDS | HOUR_WORDS
 _PERIOD_WORDS = HOUR_WORDS | QUARTER_WORDS | {"period", "periodo", "interval", "intervalo"}
@@ -26,6 +41,7 @@ _QUALIFIERS |= {"dia", "settlement", "delivery", "market", "local", "utc", "cet"
 _QUALIFIERS |= START_WORDS | END_WORDS
 _RECORD_WORDS = {"created", "updated", "modified", "recorded", "exported", "issued", "published"}
 _RECORD_WORDS |= {"publication", "known", "update", "creation", "inserted"}
+_LOG_WORDS = {"updated", "update", "created", "recorded"}
 _KNOWN_AT = {"known at", "published at"}
 _LENGTH = {"period minutes", "duration", "duration minutes", "resolution", "resolution code"}
 _MINUTE = {"minute", "minuto", "min"}
@@ -59,6 +75,7 @@ class Roles:
 def assign_roles(sheet: Sheet, source: Source) -> Roles:
     wanted = set(map(folded, source.columns))
     free = [column for column in sheet.columns if folded(column.name) not in wanted]
+    free = [column for column in free if without_unit(column.name) == column.name.strip()]
 
     def named(names: set[str]) -> Column | None:
         return next((column for column in free if column.bare in names and column.sample), None)
@@ -66,13 +83,15 @@ def assign_roles(sheet: Sheet, source: Source) -> Roles:
     dated, used = _dated_columns(sheet, free, source)
     known_at = named(_KNOWN_AT)
     stamps = [c for c in dated if not c.words & _RECORD_WORDS or c.name == source.time_column]
+    # A device's log may have no other time than that of each update.
+    stamps = stamps or [c for c in dated if c is not known_at and c.words & _LOG_WORDS]
     if source.time_column:
         chosen = sheet.column(source.time_column)
         stamp = next((c for c in dated if c.name == chosen.name), chosen)
         if stamp.mostly(is_clock) and stamps:
             stamp = stamps[0]
     elif stamps:
-        stamp = max(stamps, key=_merit)
+        stamp = max(stamps, key=lambda column: _merit(sheet, column))
     else:
         raise sheet.error(
             "no column holds dates, so this is not a table of periods. If it is one, set "
@@ -107,21 +126,24 @@ def _zone(column: Column) -> str:
 
 def _has_times(column: Column) -> bool:
     """Whether it is more than a date, which may be written with a time of 00:00."""
-    timed = r"\d[ T,_]+\d\d?([:.h]\d\d| ?[AaPp])|^\d{8}[T _]?\d{4}"
+    timed = rf"\d[ T,_]+\d\d?([:.h]\d\d| ?[AaPp])|{COMPACT}"
     midnight = r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)? ?[Aa][Mm])$"
     is_timed = pc.match_substring_regex(column.text, timed)
     is_midnight = pc.match_substring_regex(column.text, midnight)
     return bool(pc.any(pc.and_not(is_timed, is_midnight)).as_py())
 
 
-def _merit(column: Column) -> tuple[bool, ...]:
+def _merit(sheet: Sheet, column: Column) -> tuple[bool, ...]:
     """An instant beats a local time, which repeats in autumn, and a start beats an end."""
     has_times = any(":" in cell for cell in column.sample)
     has_offset = column.mostly(re.compile(r":\d\d(\.\d+)? ?(Z|UTC|[+-]\d\d(:?\d\d)?)$").search)
-    is_full = 2 * column.missing.sum() < len(column.missing)
-    is_exact = has_offset or _zone(column) == "UTC"
+    is_full = 2 * column.missing.sum() < len(column.missing) and len(set(column.sample)) > 1
+    zone = zone_of_column(sheet, column)
+    is_exact = has_offset or str(zone) == "UTC"
     is_start = not column.words & END_WORDS
-    return bool(is_full), column.bare == "period start", has_times, is_exact, is_start
+    # Beside a local time, a plain one is in some other zone than `timezone`.
+    is_placed = zone is not None or "local" in column.words
+    return bool(is_full), column.bare == "period start", has_times, is_exact, is_start, is_placed
 
 
 def _dated_columns(
@@ -152,7 +174,8 @@ def _may_be_date(cell: str) -> bool:
 
 def _is_time_of_day(column: Column) -> bool:
     is_dotted = column.words & _TIME_WORDS and column.mostly(re.compile(r"\d\d\.\d[05]$").match)
-    return column.mostly(is_clock) or bool(is_dotted and column.words <= _TIME_WORDS)
+    is_named = bool(column.words) and column.words <= _TIME_WORDS | {"hhmm", "hhmmss", "utc"}
+    return column.mostly(is_clock) or (is_named and bool(is_dotted or is_compact_clock(column)))
 
 
 def _is_period_number(column: Column) -> bool:

@@ -96,6 +96,8 @@ class Sheet:
     separator: str | None = None
     name: str = ""
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    """Unlike notes, these are also shown at every ingest."""
 
     def place(self, line: int) -> str:
         return f"{'line' if self.separator else 'row'} {line}"

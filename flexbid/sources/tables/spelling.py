@@ -14,7 +14,11 @@ STAMP = (
     r"(?:(?:[ T,_]+|,? (?:at|um|a las|-) )(?P<time>\d{1,2}(?:[:.h]\d\d|\s*[ap]\.?\s?m).*))?$"
 )
 """Splits a timestamp. It suits both `re` and Arrow."""
-COMPACT = r"^((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(?:00)?(Z|[+-]\d\d:?\d\d)?$"
+COMPACT = (
+    r"^((?:19[7-9]|20\d)\d-?(?:0[1-9]|1[0-2])-?(?:0[1-9]|[12]\d|3[01]))[T _:-]?([01]\d|2[0-4])"
+    r"(?:([0-5]\d)([0-5]\d)?)? ?(Z|UTC|[+-]\d\d:?\d\d)?$"
+)
+"""A time without colons: `202503011215`, `20250301:1215`, `20250301T121500Z`, `2025-03-01T12`."""
 
 _MONTH_NAMES = (
     "january enero januar janner",
@@ -114,7 +118,7 @@ def is_dated(text: str) -> bool:
 
 def stated_zone(text: str) -> tzinfo | None:
     """The zone in a header such as `HourUTC`, `MTU (CET/CEST)` or `time [Europe/Madrid]`."""
-    if named := re.search(r"(?i)\b(Europe|Atlantic|Africa|America|Asia)/([a-z_]+)", text):
+    if named := re.search(r"(?i)\b(Europe|Atlantic|Africa|America|Asia|Australia)/([a-z_]+)", text):
         try:
             return ZoneInfo(named[0].title())
         except ZoneInfoNotFoundError:

@@ -15,6 +15,7 @@ DAY_S = 86_400
 _SPACED = r"^(?P<start>.*?\d[:.]\d\d.*?)(?: (?:-|–|—|to|a|bis) |–|/)(?P<end>.*\d[:.]\d\d.*)$"  # noqa: RUF001
 _TIGHT = r"^(?P<start>(?:.* )?(\d\d?):(\d\d))-(?P<end>(\d\d?):(\d\d))$"
 _HOURS = r"^(?P<start>\d\d?) ?h? ?[-–] ?(?P<end>\d\d?) ?h?$"  # noqa: RUF001
+_HHMM = r"^((([01]?\d|2[0-4])[0-5])?\d|[0-5]\d|([01]\d|2[0-4])([0-5]\d){2})$"
 _NOT_A_TIME = "is not a time such as 2025-03-01T00:00:00Z. Correct it, or set time_column."
 
 
@@ -60,17 +61,25 @@ def is_clock(cell: str) -> bool:
     return bool(re.match(r"(?i)\d\d?(:\d\d|h\d\d| ?[ap]\.? ?m\b)", cell) or re.match(_HOURS, cell))
 
 
+def is_compact_clock(column: Column) -> bool:
+    """Whether it has times such as `0015` or `2345`, perhaps without their leading zeros."""
+    # Numbered periods reach 100 too, but pass through 61 to 99 on the way.
+    return any(len(cell) > 2 for cell in column.sample) and bool(matches(column.text, _HHMM).all())
+
+
 def read_clock(sheet: Sheet, column: Column, text: pa.Array | None = None) -> tuple[Ints, Ints]:
     """Each time of day and its UTC offset."""
     if text is None:
         sheet.refuse(column.missing, column, "is not a time of day. Correct it.")
     texts, which = distinct(column.text if text is None else text)
+    if text is None and is_compact_clock(column):
+        texts = [re.sub(r"(\d\d)\B", r"\1:", cell.zfill(4)) for cell in texts]
     times = [read_time(cell) for cell in texts]
     sheet.refuse(np.array([time is None for time in times])[which], column, _NOT_A_TIME)
     clock_s, offset_s = np.array(times, np.int64)[which].T
     # Spreadsheets drift by a fraction of a second, and some systems end a period at :59.
-    sheet.refuse((clock_s + 1) % 60 > 2, column, "is not a whole minute. Correct it.")
-    return (clock_s + 1) // 60 * 60, offset_s
+    is_whole = ((clock_s + 1) % 60 <= 2).all()
+    return (clock_s + 1) // 60 * 60 if is_whole else clock_s, offset_s
 
 
 def read_stamps(sheet: Sheet, columns: list[Column], order: str | None) -> list[Stamps]:
@@ -105,10 +114,11 @@ def read_stamps(sheet: Sheet, columns: list[Column], order: str | None) -> list[
 
 def _split(column: Column) -> tuple[pa.Array, pa.Array]:
     text = column.text
-    if matches(text, r"^\d{4}-\d\d-\d\d[T ]\d\d:").all():
+    if matches(text, r"^\d{4}-\d\d-\d\d[T ]\d\d:\d").all():
         return pc.utf8_slice_codeunits(text, 0, 10), pc.utf8_slice_codeunits(text, 11)
     if column.mostly(re.compile(COMPACT).match):
-        text = pc.replace_substring_regex(text, COMPACT, r"\1 \2:\3\4")
+        text = pc.replace_substring_regex(text, COMPACT, r"\1 \2:\3:\4 \5")
+        text = pc.replace_substring_regex(pc.replace_substring(text, "::", ":00"), ": ", " ")
     dates, times = pc.extract_regex(text, STAMP).flatten()
     return dates.fill_null(""), times.fill_null("")
 

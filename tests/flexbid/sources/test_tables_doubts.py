@@ -220,3 +220,42 @@ def test_damaged_files_are_refused():
     for content in (b"PAR1 and no more", b"PK\x03\x04 and no more"):
         with pytest.raises(SourceError, match="cut short"):
             read_table(content, "t", Source(path="t"), ZoneInfo("UTC"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# time in UTC, local in Asia/Tokyo\ntime,local,mw\n"
+        "2025-01-15 10:00,2025-01-15 19:00,1\n2025-01-15 11:00,2025-01-15 20:00,2\n",
+        "# Export time in Asia/Tokyo\nExport time,start,mw\n"
+        "2025-02-01 09:00,2025-01-15 11:00,1\n2025-02-01 09:00,2025-01-15 12:00,2\n",
+        "time,local time,mw\n"
+        "2025-01-15 10:00,2025-01-15 11:00,1\n2025-01-15 11:00,2025-01-15 12:00,2\n",
+        *(
+            stamped([f"15.01.2025 {h}:00 - 15.01.2025 {h + 1}:00 {zone}" for h in (at, at + 1)])
+            for zone, at in (("(UTC)", 10), ("(CET/CEST)", 11), ("EET", 12), ("(UTC+03:00)", 13))
+        ),
+        stamped(["2025-01-15 19:00 Asia/Tokyo", "2025-01-15 20:00 Asia/Tokyo"]),
+        *(
+            stamped([spelling.format(hour) for hour in (11, 12)])
+            for spelling in ("20250115:{}00", "20250115{}", "20250115T{}0000", "2025-01-15T{}")
+        ),
+        stamped(["20250115T100000Z", "20250115T110000Z"]),
+        "date,time,mw\n20250115,1100,1\n20250115,1200,2\n",
+    ],
+    ids=range(14),
+)
+def test_each_column_has_its_own_zone_and_spelling(text):
+    assert utc(read(text, **LOCAL)[0]) == ["2025-01-15T10:00", "2025-01-15T11:00"]
+
+
+def test_a_timezone_that_is_not_used_is_reported():
+    text = ("time (UTC),mw\n" + TWO.replace("Z", "")).encode()
+    for timezone, count in (("Europe/Madrid", 1), ("Europe/Lisbon", 0)):
+        found = read_table(text, "t", Source(path="t", timezone=timezone), ZoneInfo("UTC"))
+        assert sum("is not used" in warning for warning in found.warnings) == count
+
+
+def test_a_time_within_each_hour_stands_for_that_hour():
+    [series] = read(stamped(f"20250115:{hour}10Z" for hour in range(10, 14)))
+    assert (utc(series)[0], series.minutes.tolist()) == ("2025-01-15T10:00", [60] * 4)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from flexbid.errors import SourceError
 from flexbid.sources.settings import Source
 from flexbid.sources.tables import read_table
 
@@ -154,3 +155,85 @@ def test_a_row_for_each_day(day, seed):
     table = pd.DataFrame(numbered(starts, 1)).assign(value=values[:, 0])
     table = table.pivot_table("value", "Fecha", "Periodo").add_prefix("H").reset_index()
     check(as_text(random, table.assign(unit="kW")), starts, ends, values, ("value",))
+
+
+STAMPED = ("utc", "offset", "local", "day first", "compact", "unix", "date and time")
+
+
+def read_one(content, **keys):
+    source = Source(path="t", timezone="Europe/Madrid", **keys)
+    [series] = read_table(content, "t", source, MADRID).series
+    return series
+
+
+def assert_periods(series, starts, ends, values):
+    assert series.start_s.tolist() == starts.as_unit("s").asi8.tolist()
+    assert series.minutes.tolist() == ((ends - starts).total_seconds() // 60).tolist()
+    assert series.values == pytest.approx(values, abs=1e-9)
+
+
+def changing_edges(random, day):
+    """Two days in which the step changes twice, each time on an hour that is chosen at random."""
+    lengths = random.permutation([1, 5, 10, 15, 30, 60])[:3]
+    hours = [0, random.integers(5, 20), random.integers(30, 42), 48]
+    minutes = [
+        np.arange(60 * a, 60 * b, n) for a, b, n in zip(hours, hours[1:], lengths, strict=False)
+    ]
+    return pd.Timestamp(day, tz=MADRID) + pd.to_timedelta(np.r_[*minutes, 48 * 60], unit="min")
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize("layout", STAMPED)
+def test_running_totals(layout, day):
+    for seed in range(3):
+        random = np.random.default_rng([seed, DAYS.index(day), STAMPED.index(layout)])
+        starts, ends, _ = generate(random, day)
+        edges = changing_edges(random, day) if seed == 2 else starts.union(ends)
+        used = random.uniform(0, 3, len(edges) - 1).round(2) + 0.01
+        register = 10 ** random.integers(3, 6) - used.sum() * random.uniform(0.2, 0.8) + 1e4
+        register = (register + np.r_[0, used.cumsum()]).round(2)
+        known = np.ones(len(used), bool)
+        if seed == 1:  # A reading is lost, and the meter is replaced.
+            lost, swap = random.choice(np.arange(2, 20, 3), 2, replace=False)
+            register[swap + 1 :] = (register[swap + 1 :] - register[swap + 1] + 7).round(2)
+            register[lost], known[[lost - 1, lost, swap]] = np.nan, False
+        table = pd.DataFrame(LAYOUTS[layout](edges, edges)).assign(**{"Import kWh": register})
+        series = read_one(as_text(random, table[:: random.choice([1, -1])]))
+        assert_periods(series, edges[:-1][known], edges[1:][known], used[known])
+
+
+def until_00(ends):
+    return until_24(ends) | {"time": ends.strftime("%H:%M")}
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize("layout", [*STAMPED, "24:00", "00:00"])
+def test_end_labels_of_any_span_are_never_taken_for_starts(layout, day):
+    for seed in range(3):
+        random = np.random.default_rng([seed, DAYS.index(day)])
+        starts, ends, values = generate(random, day)
+        span = slice(0, random.integers(len(starts) * 3 // 4, len(starts) - 1))
+        starts, ends, values = starts[span], ends[span], np.nan_to_num(values[span, 0])
+        write = {"24:00": until_24, "00:00": until_00}.get(layout)
+        times = write(ends) if write else LAYOUTS[layout](ends, ends)
+        content = as_text(random, pd.DataFrame(times).assign(kW=values)[:: random.choice([1, -1])])
+        assert_periods(read_one(content, stamp="end"), starts, ends, values)
+        is_hourly = ends[0].minute == 0
+        if write:
+            assert_periods(read_one(content), starts, ends, values)
+        elif not (is_hourly and layout in ("utc", "unix", "offset")):  # Those may be UTC days.
+            with pytest.raises(SourceError, match='stamp = "end"'):
+                read_one(content)
+
+
+@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize("layout", [*STAMPED, "end"])
+def test_changing_steps(layout, day):
+    for seed in range(3):
+        random = np.random.default_rng([seed, DAYS.index(day), len(layout)])
+        edges = changing_edges(random, day)
+        starts, ends = edges[:-1], edges[1:]
+        values = (random.uniform(9, 11, len(starts)) * (ends - starts).seconds.to_numpy()).round(2)
+        table = pd.DataFrame(LAYOUTS[layout](starts, ends)).assign(Wh=values)
+        series = read_one(as_text(random, table[:: random.choice([1, -1])]))
+        assert_periods(series, starts, ends, values)

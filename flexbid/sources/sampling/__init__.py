@@ -1,0 +1,1 @@
+"""From readings at instants to values over periods: steps, running totals and averages."""

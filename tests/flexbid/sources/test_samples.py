@@ -1,0 +1,176 @@
+"""Running totals and irregular samples, with values worked out by hand."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flexbid.errors import SourceError
+from flexbid.sources.settings import Source
+from flexbid.sources.tables import read_table
+
+START = pd.Timestamp("2025-01-15T10:00Z")
+
+
+def found(values, minutes=None, header="time,kWh", start=START, **keys):
+    minutes = range(0, 15 * len(values), 15) if minutes is None else minutes
+    times = [(start + pd.Timedelta(seconds=round(60 * m))).isoformat() for m in minutes]
+    text = header + "\n" + "".join(f"{t},{v}\n" for t, v in zip(times, values, strict=True))
+    return read_table(text.encode(), "t", Source(path="t", **keys), ZoneInfo("Europe/Madrid"))
+
+
+def by_minute(result, start=START, series=0):
+    own = result.series[series]
+    minutes = (own.start_s - int(start.timestamp())) // 60
+    return dict(zip(minutes.tolist(), own.values.round(6).tolist(), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("readings", "expected", "warning"),
+    [
+        ([5000, 5001, 5003, 5003], {0: 1, 15: 2, 30: 0}, None),
+        ([99997, 99998, 99999, 1, 2], {0: 1, 15: 1, 30: 2, 45: 1}, None),
+        ([65533, 65534, 65535, 0, 1], {0: 1, 15: 1, 30: 1, 45: 1}, None),
+        ([5000, 5001, 5002, 3, 5], {0: 1, 15: 1, 45: 2}, "1 reset"),
+        ([5000, 5001, 5002, 72000, 72002, *range(72003, 72012)], {0: 1, 15: 1, 45: 2}, "1 reset"),
+        ([5000, 5001, 0, 0, 5004, 5005], {0: 1, 60: 1}, "2 readings"),
+        ([5000, 5001, 9999, 5003, 5004, 5005], {0: 1, 45: 1, 60: 1}, "1 reading"),
+        ([5000, 5001, 5000.9, 5002, 5003], {0: 1, 45: 1}, "1 reading"),
+        ([0, 0, 50000, 50001, 50002, 50003], {30: 1, 45: 1, 60: 1}, "2 readings"),
+        ([5000, 5001, "", "", 5004, 5005], {0: 1, 60: 1}, "1 gap of up to 45 minutes"),
+        ([5000, 5001, "", 5001, 5002], {0: 1, 15: 0, 30: 0, 45: 1}, None),
+        ([5000, 5001, 5000, 4998, 4997, 4999], {0: 1, 15: -1, 30: -2, 45: -1, 60: 2}, None),
+    ],
+    ids=[
+        "plain",
+        "digits",
+        "bits",
+        "lower",
+        "higher",
+        "zeros",
+        "spike",
+        "noise",
+        "boot",
+        "gap",
+        "still",
+        "net",
+    ],
+)
+def test_what_a_register_counted(readings, expected, warning):
+    result = found(readings, running_totals=True)
+    assert {at: kwh for at, kwh in by_minute(result).items() if at <= 60} == expected | (
+        {60: 1} if len(readings) > 9 else {}
+    )
+    assert warning in " ".join(result.warnings) if warning else not result.warnings
+
+
+def test_a_gap_is_spread_only_as_far_as_asked():
+    readings, minutes = [5000, 5001, 5002, 5003, 5009, 5029], [0, 15, 30, 45, 90, 150]
+    spread = by_minute(found(readings, minutes, max_gap_minutes=45))
+    assert spread == {0: 1, 15: 1, 30: 1, 45: 2, 60: 2, 75: 2}
+
+
+def test_a_register_read_at_odd_times_is_cut_at_the_quarter_hours():
+    # 0.1 kWh a minute until minute 20, then 0.2.
+    result = found([4999.7, 5000.7, 5002, 5003.4, 5006.2, 5007.4], [-3, 7, 20, 27, 41, 47])
+    assert by_minute(result) == {0: 1.5, 15: 2.5, 30: 3}
+    assert (result.series[0].closed_s - int(START.timestamp())).tolist() == [1200, 2460, 2820]
+
+
+def test_a_loggers_jitter_costs_no_period():
+    assert by_minute(found([5000, 5001, 5003], [0.05, 15.1, 29.9])) == {0: 1, 15: 2}
+
+
+MIDNIGHT = pd.Timestamp("2025-01-15T00:00+01:00")
+USE = np.tile([0.5, 1, 2, 1.5], 18)
+
+
+@pytest.mark.parametrize("closes_day", [True, False])
+def test_a_daily_counter(closes_day):
+    counted = USE.reshape(3, 24).cumsum(axis=1)
+    counted[:, -1] *= closes_day
+    result = found([0, *counted.ravel()], range(0, 73 * 60, 60), start=MIDNIGHT)
+    lost = () if closes_day else (23, 47, 71)
+    assert by_minute(result, MIDNIGHT) == {60 * h: USE[h] for h in range(72) if h not in lost}
+    assert ("max_gap_minutes = 60" in " ".join(result.warnings)) != closes_day
+
+
+def test_a_panels_daily_counter_loses_nothing_at_night():
+    output = np.tile([*[0] * 8, 1, 2, 4, 5, 4, 2, 1, 0.5, *[0] * 8], 3)
+    counted = output.reshape(3, 24).cumsum(axis=1) - output.reshape(3, 24)
+    result = found(counted.ravel(), range(0, 72 * 60, 60), start=MIDNIGHT)
+    assert list(by_minute(result, MIDNIGHT).values()) == output[:-1].tolist()
+    plain = found(output, range(0, 72 * 60, 60), start=MIDNIGHT)
+    assert (plain.series[0].values.tolist(), plain.warnings) == (output.tolist(), ())
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [[5000, 5001], [8123.45] * 4, [0, 1, 3, 4, 6, 7, 9, 10, 12], [8000, 8001, 8000.5, 7999.9]],
+    ids=["short", "idle", "from zero", "both ways"],
+)
+def test_an_unclear_column_is_asked_about(readings):
+    with pytest.raises(SourceError, match=r"line 2.*running total.*running_totals"):
+        found(readings)
+    assert found(readings, running_totals=False).series[0].values.tolist() == readings
+
+
+def test_an_idle_register_follows_the_others_and_a_power_is_left_alone():
+    rows = [f"{5000 + n},700,{4000 + n}" for n in range(4)]
+    result = found(rows, header="time,import kWh,export kWh,max W")
+    assert [s.values.tolist() for s in result.series] == [
+        [1] * 3,
+        [0] * 3,
+        [4000, 4001, 4002, 4003],
+    ]
+    chosen = found(rows, header="time,import kWh,export kWh,max W", running_totals=["import kWh"])
+    assert chosen.series[1].values.tolist() == [700] * 4
+
+
+def test_a_total_on_the_row_of_a_periods_start_closes_that_period():
+    assert by_minute(found([5000, 5001, 5003], header="start,kWh")) == {15: 1, 30: 2}
+
+
+def test_irregular_power_is_averaged_over_time():
+    result = found([100, 400, 0, 300, 300], [0, 5, 21, 27, 46], "time,W")
+    assert by_minute(result) == {0: 300, 15: 220, 30: 300}
+
+
+def test_an_unavailable_sensor_and_a_long_silence_are_missing():
+    minutes = [0, 7, 16, 22, 30, 38, 46, 200, 211, 226]
+    result = found([1, 1, "n/a", 2, 2, 2, 3, 4, 4, 4], minutes, "time,W")
+    assert by_minute(result) == {0: 1, 30: 2, 210: 4}
+    assert "154 minutes" in result.warnings[0]
+
+
+def test_a_log_of_changes_holds_zero_through_the_night():
+    result = found([9, 5, 0, 30, 30], [0, 1.5, 3, 600, 615], "last_changed,W")
+    assert by_minute(result) == {0: 1.4, **dict.fromkeys(range(15, 600, 15), 0), 600: 30}
+
+
+def test_energy_since_the_row_before_needs_its_stamp():
+    amounts, minutes = [9, 1, 2.2, 1.8], [-2, 8, 19, 37]
+    with pytest.raises(SourceError, match='stamp = "end"'):
+        found(amounts, minutes)
+    assert by_minute(found(amounts, minutes, stamp="end")) == {0: 2.2, 15: 1.9}
+
+
+def test_one_mistyped_time_is_refused_and_not_averaged_away():
+    minutes = [15 * n + 4 * (n == 9) for n in range(30)]
+    with pytest.raises(SourceError, match=r"line 11.*samples = true"):
+        found([1] * 30, minutes, "time,W")
+    assert len(by_minute(found([1] * 30, minutes, "time,W", samples=True))) == 29
+
+
+def test_a_step_may_change_within_a_period():
+    result = found([15, 15, 15, 7, 1, 1, 1, 1], [0, 15, 30, 45, 52, 53, 54, 55], "time,Wh")
+    assert by_minute(result) == {0: 15, 15: 15, 30: 15, **dict.fromkeys(range(45, 56), 1)}
+
+
+@pytest.mark.parametrize(("between", "length"), [(4, 60), (1, 15)])
+def test_energies_show_whether_longer_steps_are_gaps(between, length):
+    minutes = [*range(0, 60, 15), *range(60, 300, 60), *range(300, 375, 15)]
+    result = found([1] * 4 + [between] * 4 + [1] * 5, minutes)
+    assert result.series[0].minutes.tolist() == [15] * 4 + [length] * 4 + [15] * 5
+    assert "only every 60 minutes" in result.warnings[0]
