@@ -1,6 +1,9 @@
 """Bidding zones, under the codes and names that publishers give them."""
 
 import re
+from functools import lru_cache
+
+from flexbid.market.rules import shipped_zones
 
 _ALIASES = {
     "ES": ("10YES-REE------0", "Spain", "España"),
@@ -44,6 +47,11 @@ TAGGED = re.compile(r"\b(?:BZN|SCA|CTA|IPA|IBA|MBA|CTY)\|([\w()-]+)", re.IGNOREC
 
 def known_zone(name: str) -> str | None:
     return _ZONE_OF.get(name.strip().upper())
+
+
+@lru_cache(maxsize=1024)
+def is_zone(name: str) -> bool:
+    return bool(known_zone(name) or TAGGED.search(name)) or name.upper() in shipped_zones()
 
 
 def zone_of(area: str) -> str:
