@@ -44,6 +44,7 @@ class Offer:
     aliases: frozenset[str]
     column: Column
     group: int
+    area: str | None = None
 
     @property
     def short_label(self) -> str:
@@ -99,6 +100,8 @@ def list_offers(roles: Roles, keys: list[Column], names: list[str]) -> list[Offe
     seen: set[str] = set()
     for column in columns:
         title = column.name if column.name not in seen else f"{column.name} ({len(seen) + 1})"
+        if len(names) == 1 and sum(other.name == column.name for other in columns) > 1:
+            title = f"{column.name} ({len(seen) + 1})"  # The bare name could be either.
         seen.add(title)
         is_only = numeric == [column] or (column.bare in _GENERIC and not numeric)
         for group, key in enumerate(names):
@@ -110,6 +113,7 @@ def list_offers(roles: Roles, keys: list[Column], names: list[str]) -> list[Offe
                 label = key if key and is_generic else title
             else:
                 label = key if is_only else f"{key} {title}"
+                aliases.append(label)
             offers.append(Offer(label, frozenset(map(folded, aliases)), column, group))
     return offers
 

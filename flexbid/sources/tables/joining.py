@@ -36,7 +36,7 @@ class Piece:
         )
 
 
-def join(label: str, unit: str | None, pieces: list[Piece]) -> Labelled:
+def join(label: str, area: str | None, unit: str | None, pieces: list[Piece]) -> Labelled:
     """One series in order of time. A repeated row counts once, and a conflicting one is refused."""
     start_s = np.concatenate([piece.start_s for piece in pieces])
     minutes = np.concatenate([piece.minutes for piece in pieces])
@@ -69,7 +69,7 @@ def join(label: str, unit: str | None, pieces: list[Piece]) -> Labelled:
     kept = np.delete(kept, np.flatnonzero(np.diff(start_s[kept]) == 0))
     published = published_s[kept] if len(known) == len(pieces) else None
     return Labelled(
-        label, None, unit, start_s[kept], minutes[kept], values[kept], published_s=published
+        label, area, unit, start_s[kept], minutes[kept], values[kept], published_s=published
     )
 
 

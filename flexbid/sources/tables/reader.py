@@ -11,6 +11,7 @@ from flexbid.errors import SourceError
 from flexbid.settings import suggest
 from flexbid.sources.labelled import Found
 from flexbid.sources.settings import Source
+from flexbid.sources.tables.areas import with_areas
 from flexbid.sources.tables.choice import (
     Offer,
     as_configured,
@@ -56,7 +57,7 @@ def _read_sheet(sheet: Sheet, source: Source, zone: ZoneInfo, labels: list[str])
     sheet, minutes_hint = unfold_days(sheet)
     roles = assign_roles(sheet, source)
     keys, group, names = split_rows(sheet, roles, source)
-    offers = list_offers(roles, keys, names)
+    offers = with_areas(list_offers(roles, keys, names), sheet, keys, group, source)
     labels += [offer.label for offer in offers]
     for name in () if source.columns else source.units:
         if not any(offer.answers_to(name) for offer in offers):
@@ -96,16 +97,22 @@ def _read_sheet(sheet: Sheet, source: Source, zone: ZoneInfo, labels: list[str])
                 sheet.notes.append(f"{offer.label!r} is left out: {error}")
                 continue
         filled[rows] = True
-        chosen.append((label, offer.column, unit, unit or configured, rows))
+        chosen.append((label, offer, unit, unit or configured, rows))
     if not chosen and not source.columns and all(o.column.sample for o in offers):
-        raise sheet.error(" ".join(["no column holds power, energy or prices.", *sheet.notes]))
+        remedy = 'Set unit = "number" in [[sources]] to take numbers as they are, or separator.'
+        raise sheet.error(
+            " ".join(["no column holds power, energy or prices.", *sheet.notes, remedy])
+        )
     if not chosen:
         return []
     times = read_times(sheet, roles, source, zone, group, filled, minutes_hint)
     found = []
-    for label, column, stated, unit, rows in chosen:
+    for label, offer, stated, unit, rows in chosen:
         rows = rows[np.argsort(times.at_s[rows], kind="stable")]
-        found.append(Cells(label, sheet, column, stated, unit, times, rows, numbers[column][rows]))
+        values = numbers[offer.column][rows]
+        found.append(
+            Cells(label, offer.area, sheet, offer.column, stated, unit, times, rows, values)
+        )
     return found
 
 

@@ -29,6 +29,7 @@ class Cells:
     """The filled rows of one series in one sheet, in order of time."""
 
     label: str
+    area: str | None
     sheet: Sheet
     column: Column
     stated_unit: str | None
@@ -48,9 +49,9 @@ def to_series(held: dict[str, list[Cells]], source: Source) -> list[Labelled]:
     found = []
     for label, own in held.items():
         for cells in own:
-            if cells.stated_unit != own[0].stated_unit:
+            if (cells.stated_unit, cells.area) != (own[0].stated_unit, own[0].area):
                 raise cells.sheet.error(
-                    f"{label!r} has another unit in an earlier sheet. Set sheet."
+                    f"{label!r} has another unit or area in an earlier sheet. Set sheet."
                 )
         kinds = [Sampled.TOTAL if label in totals else _sampled(cells, source) for cells in own]
         if label in totals and (own[0].times.minutes > 60).any():
@@ -63,7 +64,7 @@ def to_series(held: dict[str, list[Cells]], source: Source) -> list[Labelled]:
         elif kind := next(filter(None, kinds), None):
             found.append(_from_samples(own, kind, source))
         else:
-            found.append(join(label, own[0].stated_unit, [_in_periods(cells) for cells in own]))
+            found.append(join(label, own[0].area, own[0].stated_unit, [*map(_in_periods, own)]))
     return found
 
 
@@ -200,7 +201,7 @@ def _from_samples(own: list[Cells], kind: Sampled, source: Source) -> Labelled:
         is_end=labels is not None and labels.side == "end",
         zones=tuple(filter(None, zones)),
     )
-    bare = Labelled(first.label, None, first.stated_unit, at_s, at_s, values, samples=samples)
+    bare = Labelled(first.label, first.area, first.stated_unit, at_s, at_s, values, samples=samples)
     series, lacks = to_periods(bare, source)
     for lack in lacks:
         first.warn(lack)
