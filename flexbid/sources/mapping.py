@@ -13,7 +13,8 @@ from flexbid.sources.labelled import Found, Labelled
 from flexbid.sources.meters import meter
 from flexbid.sources.nordpool import trades
 from flexbid.sources.publishers import entsoe, esios
-from flexbid.sources.publishers.zones import zone_of
+from flexbid.sources.publishers.reserved import UNSTATED_AREA
+from flexbid.sources.publishers.zones import is_zone, zone_of
 from flexbid.sources.readings import AUCTION_RESULT, Part, with_publication
 from flexbid.sources.settings import Source
 from flexbid.sources.units import DRIVER_UNITS, PRICE_UNIT, SHARE_UNIT, base_unit, to_base_unit
@@ -42,10 +43,11 @@ def choose(
             needs_zone = has_areas or shared[series.label] > 1
             is_wanted = is_here or not needs_zone
         names = source.columns.get(series.label, ())
-        if series.series and not names and (is_omie or not source.columns):
+        if series.series and series.label not in source.columns and (is_omie or not source.columns):
             names = (series.series,) if is_here and zone == home else ()
         for name in names if is_wanted else ():
-            _check(series, name, is_here, file)
+            # `zone` can only stand for the market's where that has a name of the user's own.
+            check_name(series, name, home if is_zone(home) else zone, file)
             if name in taken and not (found.format == meter.FORMAT or source.add_up):
                 raise nothing_chosen(found.series, file)
             taken.add(name)
@@ -60,7 +62,8 @@ def nothing_chosen(held: list[Labelled], file: str) -> SourceError:
     )
 
 
-def _check(series: Labelled, name: str, is_here: bool, file: str) -> None:
+def check_name(series: Labelled, name: str, zone: str, file: str) -> None:
+    """Refuse a reserved name that the file contradicts, in the market of `zone`."""
     is_session = name != DAY_AHEAD_PRICE and "intraday" in series.label.lower()
     is_other = (series.is_other and not is_session) or series.series not in (None, name)
     if name in AUCTION_PRICES and is_other:
@@ -73,10 +76,16 @@ def _check(series: Labelled, name: str, is_here: bool, file: str) -> None:
             f"{file}: {series.label!r} is {series.series}, not {name}. "
             "Correct columns in [[sources]]."
         )
-    if name in MARKET_PRICES and not is_here:
+    if name in MARKET_PRICES and series.area == UNSTATED_AREA:
+        raise SourceError(
+            f"{file}: nothing says which zone {series.label!r} is for, so it is not this market's "
+            f"{name}. Export it with the column PriceArea, or give it another name under columns."
+        )
+    if name in MARKET_PRICES and series.area is not None and zone_of(series.area) != zone:
         raise SourceError(
             f"{file}: {series.label!r} is for the area {series.area}, so it is not this market's "
-            f"{name}. Give it another name under columns in [[sources]], or correct market.zone."
+            f"{name}. Give it another name under columns in [[sources]], with a known_at, or "
+            "correct market.zone."
         )
 
 

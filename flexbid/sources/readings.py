@@ -58,7 +58,8 @@ def with_publication(
     else:
         raise SourceError(
             f"{file}: nothing says when {series!r} is published. Set known_at in its [[sources]] "
-            'entry: for example "D-1 11:00" for a forecast or "end + 1h" for a reading.'
+            'entry: for example "D-1 11:00" for a forecast, "D-1 13:00" for the price of another '
+            'day-ahead auction, or "end + 1h" for a reading.'
         )
     if series in _AUCTION_OF and rule is not None:
         _refuse_before_gate(_AUCTION_OF[series], starts, published, market, file)

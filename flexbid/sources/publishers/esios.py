@@ -44,6 +44,13 @@ def read_esios(content: bytes, file: str) -> list[Labelled]:
         raise SourceError(f"{file}: not an ESIOS indicator ({cause}). Download it again.") from None
 
 
+def title_of(content: bytes, label: str) -> str:
+    """The indicator's name, which may show that it is a forecast."""
+    named = rf'^"?{re.escape(label)}"?[;,\t|]([^;\t|\n]*)|"name"\s*:\s*"([^"]*)"'
+    match = re.search(named, content.decode(errors="replace"), re.M)
+    return (match[1] or match[2] or "") if match else ""
+
+
 def _series(indicator: dict[str, Any]) -> list[Labelled]:
     steps = [_MINUTES.get(step["name"].lower()) for step in indicator.get("tiempo") or ()]
     label = str(indicator["id"])

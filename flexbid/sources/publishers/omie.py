@@ -83,7 +83,10 @@ Prices = dict[int, tuple[float | None, int]]
 
 def _prices_by_day(text: str, file: str, zone: str) -> dict[date, Prices]:
     if zone not in _PRICE_FIELD:
-        raise SourceError(f"{file}: OMIE publishes ES and PT, not {zone}. Correct market.zone.")
+        raise SourceError(
+            f"{file}: OMIE publishes ES and PT, not {zone}. Set zone to one of them in "
+            "[[sources]] and name the price under columns, or correct market.zone."
+        )
     text = text.replace('"', "")
     if ";" not in text:  # A spreadsheet has saved it.
         text = text.replace("\t" if "\t" in text else "|" if "|" in text else ",", ";")

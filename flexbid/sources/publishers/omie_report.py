@@ -11,6 +11,7 @@ from flexbid.market.names import AUCTIONS, DAY_AHEAD, price_series
 from flexbid.sources.labelled import Found, Labelled, Point
 from flexbid.sources.publishers.omie import blank_warnings
 from flexbid.sources.text import decode
+from flexbid.sources.units import is_unit, stated_unit
 
 MADRID = ZoneInfo("Europe/Madrid")
 
@@ -27,7 +28,9 @@ _DAY_AHEAD = re.compile(
 _INTRADAY = re.compile(r"precios? del? .*intradiari|intraday .*price", re.I)
 _SESSION = re.compile(r"(?:sesi|session|IDA)\D*(\d+)", re.I)
 _MARGINAL = re.compile(r"precio marginal|marginal price", re.I)
+_LONG_HEADER = re.compile(r'^"?(?:Fecha|Date)"?[;,\t|]"?(?:Hora|Hour|Period)', re.I | re.M)
 _AGAIN = "Download the file again."
+_ONLY_PRICES = "Of this layout, only price reports of a single day are read."
 
 _Row = tuple[int, list[str]]
 """A line's number and its cells."""
@@ -35,6 +38,13 @@ _Row = tuple[int, list[str]]
 
 def is_omie_report(head: str) -> bool:
     return _HEADER.search(head) is not None
+
+
+def table_unit(head: str) -> str | None:
+    """The unit in the title of a report that has a row for each period, as any table does."""
+    title, header = _HEADER.search(head), _LONG_HEADER.search(head)
+    unit = stated_unit(head[title.start() : header.start()]) if title and header else None
+    return unit if unit and is_unit(unit) else None
 
 
 def read_omie_report(content: bytes, file: str) -> Found:
@@ -81,7 +91,7 @@ def read_omie_report(content: bytes, file: str) -> Found:
                     )
                 )
     if not series:
-        raise SourceError(f"{file}, line 1: the report {title!r} has no row of prices.")
+        raise SourceError(f"{file}, line 1: {title!r} has no row of prices. {_ONLY_PRICES}")
     return Found(f"OMIE report: {title}", series, MADRID.key, warnings=warnings)
 
 
@@ -94,8 +104,7 @@ def _day_and_title(row: _Row, file: str) -> tuple[date, str]:
         return date(*map(int, parts)), cells[4]
     except ValueError:
         raise SourceError(
-            f"{file}, line {number}: field 4 is {cells[3]!r}, not one delivery day. "
-            "Download the report of a single day."
+            f"{file}, line {number}: field 4 is {cells[3]!r}, not one delivery day. {_ONLY_PRICES}"
         ) from None
 
 

@@ -8,6 +8,8 @@ from flexbid.sources.labelled import Found, Labelled
 from flexbid.sources.publishers.zones import TAGGED, known_zone, zone_of
 from flexbid.sources.units import PRICE_UNIT, without_unit
 
+UNSTATED_AREA = "of Energinet"
+
 _ENTSOE = {
     DAY_AHEAD_PRICE: re.compile(r"day-ahead (energy )?price", re.I),
     LONG_PRICE: re.compile(r"(\+|positive) imbalance price", re.I),
@@ -31,13 +33,14 @@ def _named(series: Labelled, only_zone: str | None) -> Labelled:
     text = f"{label} {series.area or ''}"
     if _ENERGINET.search(label):
         area = next(filter(None, map(known_zone, re.findall(r"[A-Z]{2}\d?", label))), None)
-        # Its zones are Nordic or German, so one that the label omits is not the market's either.
-        return replace(
-            series, area=area or "of Energinet", series=DAY_AHEAD_PRICE, published_s=None
-        )
+        # Its zones are Nordic or German, so one that the file omits is not the market's either.
+        area = zone_of(series.area) if series.area else area or UNSTATED_AREA
+        return replace(series, area=area, series=DAY_AHEAD_PRICE, published_s=None)
     if smard := _SMARD.match(label):
         zone = known_zone(smard[1])
         return replace(series, area=zone, series=zone and DAY_AHEAD_PRICE, is_other=not zone)
+    if series.area and not TAGGED.search(text):
+        return series
     if zone := known_zone(without_unit(label)):
         return replace(series, area=zone)
     tagged = TAGGED.search(text)
