@@ -68,7 +68,8 @@ def read_meter(content: bytes, file: str, source: Source) -> Found:
     if not columns:
         raise SourceError(
             f"{file}, line {sheet.header_line}: no column is named like Consumo_kWh or AE_kWh. "
-            'Restore the header, or set format = "table" in [[sources]].'
+            'Restore the header, or set format = "table" and timezone in [[sources]], with '
+            'stamp = "end" if its times close their periods, as distributors write them.'
         )
     cups, day = sheet.find("cups$") or 0, sheet.find("fecha|dat[ae]|d.a$") or 0
     hour, flag = sheet.find(r"(hora|time|hour)\b"), sheet.find(r"inv\W*ver|bandera|estaci")

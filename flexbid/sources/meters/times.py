@@ -12,7 +12,9 @@ from zoneinfo import ZoneInfo
 from dateutil import parser
 
 from flexbid.errors import SourceError
-from flexbid.grid import Grid
+from flexbid.grid import DAY_MINUTES, Grid
+from flexbid.sources.meters.clock_change import wall_ends_s
+from flexbid.sources.meters.midnight import days_back
 from flexbid.sources.settings import Source
 
 _CLOCK = re.compile(r"[ T]*(\d\d?):(\d\d)(?::00(?:\.0+)?)? ?([ap]m)?$", re.I)
@@ -56,8 +58,12 @@ def periods_of(
     by_day: dict[date, list[_Label]] = defaultdict(list)
     for text, day in _days(lines, source, file).items():
         by_day[day] += by_text[text]
+    is_wall = source.stamp != "start" and _close_days(by_day, stamps, source, file)
+    days = sorted((day, labels) for day, labels in by_day.items() if labels)
     periods, minutes = [(0, 0)] * len(stamps), 60
-    for day, labels in sorted(by_day.items()):
+    if is_wall and len(days) > 1 and len(days[0][1]) == 1:  # One row shows no step.
+        minutes = _minutes(days[1][1], minutes)
+    for day, labels in days:
         # Meters move to shorter periods and not back, which settles a last day that is partial.
         minutes = source.period_minutes or _minutes(labels, minutes)
         if source.stamp == "start" if labels[0].is_clock else source.first_period == 0:
@@ -66,10 +72,39 @@ def periods_of(
         if stamps[0].summer is not None and labels[0].is_clock:
             ends_s = [_flagged(day, label.value, stamps[label.row], zone, file) for label in labels]
         else:
-            ends_s = _counted(day, labels, minutes, stamps, zone, file)
+            clocks = [label.value for label in labels]
+            on_wall_s = wall_ends_s(day, clocks, minutes, zone) if is_wall else None
+            ends_s = on_wall_s or _counted(day, labels, minutes, stamps, zone, file)
         for label, end_s in zip(labels, ends_s, strict=True):
             periods[label.row] = (end_s - 60 * minutes, minutes)
     return periods
+
+
+def _close_days(
+    by_day: dict[date, list[_Label]], stamps: Sequence[Stamp], source: Source, file: str
+) -> bool:
+    """Make each 00:00 the 24:00 of the day that it closes, and say whether there was any."""
+    zeros = [(d, each) for d, own in by_day.items() for each in own if each[:2] == (0, True)]
+    if not zeros or not all(label.is_clock for own in by_day.values() for label in own):
+        return False
+    clocks = {day: [label.value for label in own] for day, own in by_day.items()}
+    back = days_back(clocks, are_ends=source.stamp == "end" or stamps[0].summer is not None)
+    if back is None:
+        settings = (
+            'If times open their periods, set stamp = "start" in [[sources]]. If 00:00 closes '
+            'the day before its date, set stamp = "end". '
+        )
+        raise SourceError(
+            f"{file}, line {stamps[zeros[0][1].row].line}: the rows do not show which period 00:00 "
+            f"is. {settings * (source.stamp is None)}Where it closes the day of its own date, "
+            "write it as 24:00."
+        )
+    for day, label in zeros:
+        by_day[day].remove(label)
+        by_day[day - timedelta(back)].append(label._replace(value=DAY_MINUTES))
+    for own in by_day.values():
+        own.sort(key=lambda label: label.row)
+    return True
 
 
 def _minutes(labels: list[_Label], before: int) -> int:
@@ -164,9 +199,14 @@ def _counted(
             )
     for label, number in zip(labels, numbers, strict=True):
         if not 1 <= number <= grid.size or number % 1:
+            remedy = "Correct it, or else stamp, first_period or period_minutes in [[sources]]."
+            if number == 0:
+                remedy = (
+                    "If 0 opens the day, set first_period = 0 in [[sources]]. If it closes a day, "
+                    "give it that day's date and last number."
+                )
             raise SourceError(
                 f"{file}, line {stamps[label.row].line}: {day} has periods 1 to {grid.size}, "
-                f"labelled by their end, and this is period {number:g}. If the file counts "
-                'otherwise, set first_period = 0 or stamp = "start" in [[sources]].'
+                f"labelled by their end, and this is period {number:g}. {remedy}"
             )
     return [int(grid.start.timestamp() + 60 * minutes * number) for number in numbers]
