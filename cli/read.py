@@ -27,7 +27,7 @@ def read(
     ] = None,
     timezone: Annotated[str | None, typer.Option(help="Of times that state none.")] = None,
     zone: Annotated[
-        str | None, typer.Option(help="Whose prices get reserved names; ES if there are several.")
+        str | None, typer.Option(help="Your market's bidding zone, if it is not ES.")
     ] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark.")] = None,
@@ -40,6 +40,15 @@ def read(
     encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     format: Annotated[str | None, typer.Option(help="table: read it as a general table.")] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(help="LABEL or LABEL=SERIES, to read alone. May be repeated."),
+    ] = None,
+    geo_id: Annotated[int | None, typer.Option(help="The geography of ESIOS indicators.")] = None,
+    known_at: Annotated[str | None, typer.Option(help="The rule for the entry.")] = None,
+    no_trade_is_zero: Annotated[
+        bool, typer.Option(help="In Nord Pool's trades, a period with none matched zero.")
+    ] = False,
     summary: Annotated[bool, typer.Option(help="Show the summary even when piped.")] = False,
 ) -> None:
     """Show what a file holds, and an entry that loads it. Piped, print its values as CSV."""
@@ -51,17 +60,20 @@ def read(
     from flexbid.sources.limits import read_bytes
     from flexbid.sources.publishers.zones import zone_of
     from flexbid.sources.settings import Source
-    from flexbid.sources.survey import entries, survey
+    from flexbid.sources.suggestion import entries
+    from flexbid.sources.survey import survey
 
     if wrong := [pair for pair in units or () if "=" not in pair]:
         raise ConfigError(f"--units: write {wrong[0]!r} as COLUMN=UNIT, such as temp=C.")
     keys["units"] = dict(pair.rsplit("=", 1) for pair in units or ())
+    pairs = (pair.rpartition("=") if "=" in pair else (pair, "", "") for pair in columns or ())
+    keys["columns"] = {label: name or () for label, _, name in pairs}
     try:
         source = Source.model_validate({"path": file.as_posix()} | keys)
     except ValidationError as error:
         problem = error.errors()[0]
-        flag = str(problem["loc"][0]).replace("_", "-")
-        raise ConfigError(f"--{flag}: {problem['msg'].removeprefix('Value error, ')}") from None
+        flag = "".join(f"--{key}: ".replace("_", "-") for key in problem["loc"][:1])
+        raise ConfigError(flag + problem["msg"].removeprefix("Value error, ")) from None
     home = zone_of(zone or "ES")
     is_coupled = shipped_zones().get(home) == "europe"
     settings = (
@@ -70,7 +82,9 @@ def read(
     market = Market(settings)
     found = survey(read_bytes(file, str(file)), str(file), source, market)
     if summary or sys.stdout.isatty():
-        _show_summary(found, entries(found, source))
+        _show_summary(found, entries(found, source, market))
+        if not zone and found.zone != home and found.zone in shipped_zones():
+            say(f"If your market is {found.zone}, pass --zone {found.zone} for its own entry.")
     else:
         show(_CSV, (row for held in found.series for row in _rows(held)), Format.CSV)
     for note in found.notes:

@@ -48,6 +48,13 @@ def publication_rule(text: str) -> DayTime | timedelta:
     raise ValueError(f'{text!r} is not a rule such as "D-1 11:00" or "end + 1h".')
 
 
+def rule_of(instant: datetime, day: date, zone: ZoneInfo) -> str:
+    """The rule, such as `D-1 11:00`, that gives `instant` for the delivery day `day`."""
+    local = instant.astimezone(zone)
+    days = (local.date() - day).days
+    return f"D{days:+d} {local:%H:%M}" if days else f"D {local:%H:%M}"
+
+
 def publication_times(
     rule: str, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex, zone: ZoneInfo
 ) -> pd.DatetimeIndex:

@@ -1,25 +1,21 @@
-"""What a file holds, without a configuration, and the `[[sources]]` entries that would load it."""
+"""What a file holds, without a configuration."""
 
-import json
-import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from flexbid.errors import SourceError
 from flexbid.market.calendar import Market
+from flexbid.settings import suggest
 from flexbid.sources.files import refuse_clashes
 from flexbid.sources.labelled import Found, Labelled
-from flexbid.sources.mapping import unit_of
-from flexbid.sources.meters import meter
-from flexbid.sources.nordpool import trades
-from flexbid.sources.publishers import entsoe, esios
+from flexbid.sources.mapping import check_name, nothing_chosen, unit_of
+from flexbid.sources.publishers import esios
 from flexbid.sources.publishers.zones import zone_of
-from flexbid.sources.readings import RESULT_OF
 from flexbid.sources.recognise import find_series
 from flexbid.sources.settings import Source
-from flexbid.sources.units import NUMBER_UNIT, base_unit, to_base_unit
+from flexbid.sources.units import base_unit, to_base_unit
 
 
 @dataclass(frozen=True)
@@ -31,6 +27,8 @@ class Held:
     rows: pd.DataFrame
     """The known values in order of time: period_start (seconds), period_minutes and value."""
     unit: str
+    title: str = ""
+    """What the file calls a series whose label is a number."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Survey:
 
 def survey(content: bytes, file: str, source: Source, market: Market) -> Survey:
     members = [found for _, found in find_series(content, file, source, market)]
-    every = [(found, series) for found in members for series in found.series]
+    every = _asked([(found, series) for found in members for series in found.series], source, file)
     zones = {zone_of(series.area) for _, series in every if series.series and series.area}
     zone = zone_of(source.zone or (zones.pop() if len(zones) == 1 else market.settings.zone))
     notes = [note for found in members for note in (*found.notes, *found.warnings)]
@@ -63,7 +61,11 @@ def survey(content: bytes, file: str, source: Source, market: Market) -> Survey:
         if found.format.startswith("OMIE") and areas[series.label] > 1 and not is_here:
             continue
         name = series.label
-        if series.series and is_here:
+        if asked := asked_name(series, source):
+            if is_here or areas[name] == 1:
+                check_name(series, asked, zone, file)
+            name = asked if is_here or areas[name] == 1 else f"{asked} {series.area}"
+        elif series.series and is_here:
             name = series.series
         elif areas[name] > 1 and not found.format.startswith("OMIE"):
             name = f"{name} {series.area}"
@@ -71,6 +73,10 @@ def survey(content: bytes, file: str, source: Source, market: Market) -> Survey:
             name = f"{series.area} {name}"
         by_name[name].append((found, series))
     held = [_join(name, own, source, file) for name, own in by_name.items()]
+    held = [
+        replace(h, title=esios.title_of(content, h.sample.label)) if h.format == esios.FORMAT else h
+        for h in held
+    ]
     return Survey(
         list(dict.fromkeys(found.format for found in members)),
         list(dict.fromkeys(found.timezone for found in members if found.timezone)),
@@ -78,6 +84,24 @@ def survey(content: bytes, file: str, source: Source, market: Market) -> Survey:
         [series for series in held if len(series.rows)],
         list(dict.fromkeys(notes)),
     )
+
+
+def _asked(
+    every: list[tuple[Found, Labelled]], source: Source, file: str
+) -> list[tuple[Found, Labelled]]:
+    labels = [series.label for _, series in every]
+    for label in (label for label in source.columns if labels and label not in labels):
+        raise SourceError(f"{file}: it holds no {label!r}. {suggest(label, labels)}")
+    geographies = (str(source.geo_id), None)
+    asked = [
+        (found, series)
+        for found, series in every
+        if not source.columns or series.label in source.columns
+        if source.geo_id is None or found.format != esios.FORMAT or series.area in geographies
+    ]
+    if every and not asked:
+        raise nothing_chosen([series for _, series in every], file)
+    return asked
 
 
 def _join(name: str, own: list[tuple[Found, Labelled]], source: Source, file: str) -> Held:
@@ -101,46 +125,5 @@ def _join(name: str, own: list[tuple[Found, Labelled]], source: Source, file: st
     return Held(name, own[0][1], own[0][0].format, rows.dropna(), base_unit(units[0]))
 
 
-def entries(found: Survey, source: Source) -> str:
-    """TOML with an entry for each group of series that can share their settings."""
-    given = source.model_dump(exclude_defaults=True, exclude={"zone", "unit", "units"})
-    home = zone_of(source.zone or "ES")
-    groups: dict[str, dict[str, str]] = defaultdict(dict)
-    for held in found.series:
-        series, keys = held.sample, dict(given)
-        is_abroad = series.area is not None and zone_of(series.area) != home
-        is_abroad &= held.format != trades.FORMAT  # They are the user's own, wherever that is.
-        is_meter = held.format == meter.FORMAT
-        name = series.series if series.series and not is_abroad else None
-        if name is None:
-            text = f"{series.label} {series.area}" if series.series else held.name
-            name = series.label if is_meter else re.sub(r"[^\w.]+", "_", text).strip("_").lower()
-        if name[:1].isdecimal() and held.format == esios.FORMAT:
-            name = f"esios_{name}"
-        if series.unit is None or series.unit == NUMBER_UNIT:
-            keys["unit"] = series.unit or source.units.get(series.label, source.unit)
-        elif series.unit in source.units.values():
-            keys["unit"] = series.unit
-        if held.format == esios.FORMAT and series.area:
-            keys["geo_id"] = int(series.area)
-        elif is_abroad and (held.format == entsoe.FORMAT or held.format.startswith("OMIE")):
-            keys["zone"] = zone_of(series.area or "")
-        if name not in RESULT_OF and series.published_s is None:
-            is_ahead = re.search(
-                "forecast|previs|day.ahead", f"{series.label} {series.series}", re.I
-            )
-            keys["known_at"] = "D-1 14:00" if is_ahead else "end + 1h"
-        taken = {target for columns in groups.values() for target in columns.values()}
-        columns = groups[json.dumps(keys)]
-        columns.setdefault(series.label, f"{name}_{len(taken)}" if name in taken else name)
-    return "\n\n".join(_entry(json.loads(keys), columns) for keys, columns in groups.items())
-
-
-def _entry(keys: dict[str, Any], columns: dict[str, str]) -> str:
-    def toml(value: Any) -> str:
-        return json.dumps(value, ensure_ascii=False)
-
-    remarks = {"known_at": "  # A guess: say when you really get these values."}
-    lines = [f"{key} = {toml(value)}{remarks.get(key, '')}" for key, value in keys.items()]
-    pairs = ", ".join(f"{toml(label)} = {toml(name)}" for label, name in columns.items())
-    return "\n".join(["[[sources]]", *lines, f"columns = {{ {pairs} }}"])
+def asked_name(series: Labelled, source: Source) -> str | None:
+    return next(iter(source.columns.get(series.label, ())), None)
