@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from cli.loading import load_and_warn
 from cli.options import ConfigPath
 from cli.terminal import say
 from flexbid.config.file import DEFAULT_FILE
@@ -12,10 +13,9 @@ from warehouse.layout import Layout
 
 def serve(config: ConfigPath = DEFAULT_FILE) -> None:
     """Register the scheduled deployments on the server at PREFECT_API_URL, and run them."""
-    from flexbid.config.model import load_config
     from flows.serving import serve_forever
 
-    loaded = load_config(config)
+    loaded = load_and_warn(config)
     Layout(loaded.warehouse).check_format()
     serve_forever(loaded, say)
 
@@ -25,8 +25,7 @@ def deployments(
     config: ConfigPath = DEFAULT_FILE,
 ) -> None:
     """Print a prefect.yaml with the same deployments, for a work pool."""
-    from flexbid.config.model import load_config
     from flows.deployments import prefect_yaml
 
-    loaded = load_config(config)
+    loaded = load_and_warn(config)
     print(prefect_yaml(loaded, pool, str(loaded.path)), end="")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cli.loading import load_and_warn
 from cli.options import ConfigPath, day_option
 from cli.terminal import Format, say, show
 from flexbid import clock
@@ -43,11 +44,9 @@ def status(
     config: ConfigPath = DEFAULT_FILE,
 ) -> None:
     """Show the days, gaps and next gates. Exit 0 ok, 1 warning, 2 critical, 3 unknown."""
-    from flexbid.config.model import load_config
-
     problems: list[Problem] = []
     try:
-        loaded, now = load_config(config), clock.now()
+        loaded, now = load_and_warn(config), clock.now()
         problems += _damage(loaded)
         is_damaged = any(level == Health.CRITICAL for level, _ in problems)
         problems += _overdue(loaded, now)

@@ -11,6 +11,7 @@ from typing import Annotated
 
 import typer
 
+from cli.loading import load_and_warn
 from cli.options import ConfigPath, Day, Strategies, day_option
 from cli.summary import say_reasons, show_comparison
 from cli.terminal import Format, say, show
@@ -25,6 +26,7 @@ def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
     """Load the configured sources."""
     from flows.server import is_configured, prefect_api
 
+    load_and_warn(config)
     with _own_messages():
         if is_configured():
             from flows.trading import ingest_sources
@@ -159,9 +161,7 @@ def flows_ready(
 
     Layout(warehouse_folder(config)).check_format()
     warm_up(anyway=no_server)
-    from flexbid.config.model import load_config
-
-    loaded = load_config(config)
+    loaded = load_and_warn(config)
     for name in strategies:
         loaded.strategy(name)
     with _interruptible(), _own_messages(), prefect_api(no_server=no_server, say=say):
