@@ -34,6 +34,11 @@ def read(
     stamp: Annotated[str | None, typer.Option(help="Times are periods' start or end.")] = None,
     first_period: Annotated[int | None, typer.Option(help="Periods count from 0 or 1.")] = None,
     period_minutes: Annotated[int | None, typer.Option(help="1 to 60, or 1440 for a day.")] = None,
+    running_totals: Annotated[
+        str | None, typer.Option(help="true, false, or the columns that are, between commas.")
+    ] = None,
+    samples: Annotated[bool | None, typer.Option(help="Rows are samples to average.")] = None,
+    max_gap_minutes: Annotated[int | None, typer.Option(help="The longest step to bridge.")] = None,
     time_column: Annotated[str | None, typer.Option(help="The column of times.")] = None,
     series_column: Annotated[str | None, typer.Option(help="The column of names.")] = None,
     separator: Annotated[str | None, typer.Option(help="The character between fields.")] = None,
@@ -68,6 +73,8 @@ def read(
     keys["units"] = dict(pair.rsplit("=", 1) for pair in units or ())
     pairs = (pair.rpartition("=") if "=" in pair else (pair, "", "") for pair in columns or ())
     keys["columns"] = {label: name or () for label, _, name in pairs}
+    if running_totals and running_totals.lower() not in ("true", "false"):
+        keys["running_totals"] = [name.strip() for name in running_totals.split(",")]
     try:
         source = Source.model_validate({"path": file.as_posix()} | keys)
     except ValidationError as error:

@@ -14,7 +14,7 @@ from flexbid.history import END_OF_TIME
 from flexbid.sources.labelled import Labelled
 from flexbid.sources.mapping import to_part
 from flexbid.sources.meter_roll import Roll
-from flexbid.sources.meters.meter import meter_id
+from flexbid.sources.meters.meter import QUANTITIES, meter_id
 from flexbid.sources.meters.totals import MeterReadings, add_up
 from flexbid.sources.plausibility import flat_line
 from flexbid.sources.readings import to_frame
@@ -51,7 +51,7 @@ class MeterTotals:
             # A meter that has sent only other quantities, such as no export, is not waited for.
             expected = {*before.get(name, ()), *(each.meter for each in own)}
             expected |= members.keys() - arrived
-            if source.add_up:
+            if source.add_up and not source.columns.keys() <= QUANTITIES.keys():
                 expected |= {
                     source.meter_of(key, name)
                     for key, names in source.columns.items()

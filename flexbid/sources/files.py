@@ -17,7 +17,7 @@ from flexbid.sources.archive import is_ignored
 from flexbid.sources.labelled import Labelled
 from flexbid.sources.mapping import choose, nothing_chosen, to_part, unit_of
 from flexbid.sources.meters import meter
-from flexbid.sources.meters.totals import MeterReadings
+from flexbid.sources.meters.totals import MeterReadings, add_up
 from flexbid.sources.plausibility import utc_text
 from flexbid.sources.publishers import omie
 from flexbid.sources.publishers.zones import zone_of
@@ -133,9 +133,20 @@ def _convert(
             meters += _as_meter(series, name, source, file)
         elif series.values.size or series.samples is None:
             parts.append(to_part(series, name, source, market, file))
+    by_meter = defaultdict(list)
+    for each in meters:
+        by_meter[each.series, each.meter].append(each)
     if source.take_turns:
         _refuse_at_once(meters, file)
-    return parts, meters
+        return parts, meters
+    return parts, [_net(own, market) if own[1:] else own[0] for own in by_meter.values()]
+
+
+def _net(quantities: list[MeterReadings], market: Market) -> MeterReadings:
+    """Of one supply point's consumption and export, which go into the same series."""
+    apart = [replace(each, meter=each.power.label) for each in quantities]
+    total, _ = add_up(apart, (), {}, market.timezone)
+    return replace(quantities[0], power=total.take(np.flatnonzero(~np.isnan(total.values))))
 
 
 def _refuse_at_once(meters: list[MeterReadings], file: str) -> None:

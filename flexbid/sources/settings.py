@@ -92,7 +92,7 @@ class Source(Settings):
     """The length of a period, where the timestamps do not show it: 1 to 60, or 1440 for a day."""
     stamp: Literal["start", "end"] | None = None
     """Whether a table's times are the `start` or the `end` of periods, if its header is silent."""
-    running_totals: bool | SeriesNames | None = None
+    running_totals: bool | SeriesNames | None = Field(None, union_mode="left_to_right")
     """Whether a table's energies are running totals, or which columns or series are. Without it,
     each file has to show it."""
     samples: bool | None = None

@@ -11,6 +11,7 @@ from typing import Any
 from flexbid.market.calendar import Market
 from flexbid.sources.advice import GUESS, READING_RULE, guess_rule, net_columns
 from flexbid.sources.entry_text import entry_text
+from flexbid.sources.labelled import Sampled
 from flexbid.sources.meters import meter
 from flexbid.sources.nordpool import trades
 from flexbid.sources.publishers import entsoe, esios
@@ -37,6 +38,10 @@ def entries(found: Survey, source: Source, market: Market) -> str:
         unit = series.unit or source.units.get(series.label, source.unit)
         if unit in (NUMBER_UNIT, source.unit, *source.units.values()):
             keys["unit"] = unit
+        if isinstance(source.running_totals, tuple):
+            keys["running_totals"] = False
+        if series.samples:  # So that a file which does not show it is read the same way.
+            keys["running_totals" if series.samples.kind is Sampled.TOTAL else "samples"] = True
         if held.format == esios.FORMAT and series.area:
             keys["geo_id"] = int(series.area)
         elif series.area and held.format != meter.FORMAT:
@@ -115,6 +120,8 @@ def _net_entry(found: Survey, keys_of: dict[str, dict[str, Any]]) -> list[str]:
     if units and list(units.values()) != [keys["unit"]] * len(labels):
         keys = {key: value for key, value in keys.items() if key != "unit"} | {"units": units}
     keys = {"known_at": READING_RULE} | keys if "known_at" not in keys else keys
+    totals = [label for label in labels if keys_of[label].get("running_totals")]
+    keys |= {"running_totals": totals} if 0 < len(totals) < len(labels) else {}
     keys |= {"columns": dict.fromkeys(labels, "net"), "add_up": True}
     # Some meters write what they export as negative already.
     if flipped := [label for label in exports if powers[label].rows["value"].sum() >= 0]:

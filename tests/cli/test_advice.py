@@ -136,7 +136,8 @@ def test_known_at_goes_by_the_header_and_the_calendar(tmp_path, data, flags, rul
     ],
 )
 def test_imports_and_exports_make_a_net_series(tmp_path, header, cells, net_kw):
-    text = suggested(tmp_path, table(header, cells), "--unit", "kWh").partition("# [[")[2]
+    flags = "--unit", "kWh", "--running-totals", "false"
+    text = suggested(tmp_path, table(header, cells), *flags).partition("# [[")[2]
     assert bool(text) == bool(net_kw)
     if net_kw:
         space = Workspace(tmp_path)

@@ -187,3 +187,16 @@ def test_a_difference_is_not_known_before_the_reading_that_closes_it(space):
     space.ingest()
     hours = "SELECT date_diff('hour', period_start, known_at) FROM series ORDER BY period_start"
     assert space.rows(hours) == [(4,), (3,), (2,), (2,), (2,)]
+
+
+def test_each_supply_point_is_netted_before_they_are_added_up(space):
+    entry = 'add_up = true\nflip_sign = ["export"]\n'
+    entry += 'columns = { consumption = "homes", export = "homes" }\n'
+    space.config.write_text(PORTFOLIO + ENTRY + entry)
+    for cups, rows in ((A, ["5;1", "0;3"]), (B, ["10;", "20;"])):
+        lines = (f"{cups};{DAY:%Y/%m/%d};{hour};{row}" for hour, row in enumerate(rows, 1))
+        (space.folder / "in" / cups).write_text(
+            "\n".join(["CUPS;Fecha;Hora;AE_kWh;AS_kWh", *lines])
+        )
+    assert space.ingest().refused == ()
+    assert kw(space, 2) == [14, 17]

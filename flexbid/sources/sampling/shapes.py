@@ -59,8 +59,8 @@ def shape_of(at_s: Ints, values: Floats, name: str, is_small_unit: bool) -> Shap
 
 
 def _flat(values: Floats, name: str) -> Shape:
-    if _NAMED.search(name):
-        return Shape.TOTAL
+    if _NAMED.search(name) and values[0]:
+        return Shape.UNCLEAR
     # No consumption repeats five digits in every period, but an idle register does.
     is_exact = len(values) > 2 and values[0] >= 10 and float(f"{values[0]:.4g}") != values[0]
     return Shape.UNCLEAR if is_exact else Shape.FLAT

@@ -61,8 +61,8 @@ class Labels:
             rows,
             spacing.minutes[rows] == 0,
             "has no row within an hour of it, so the length of its period is unknown. "
-            "Set period_minutes in [[sources]]: 1440 for daily values. Other periods longer than "
-            "an hour cannot be used.",
+            "Set period_minutes in [[sources]] if rows are missing, or to 1440 for daily values. "
+            "Other periods longer than an hour cannot be used: export finer data.",
         )
         minutes, doubts = self._lengths(rows, values, is_energy)
         if offset_s.any():  # A time within a period stands for that period.

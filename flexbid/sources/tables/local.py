@@ -65,7 +65,8 @@ class Clock:
         self.sheet.refuse(
             (early == NEVER) & self.filled,
             self.column,
-            f"does not exist in {zone}, where the clocks skip that hour. Check timezone and stamp.",
+            f"does not exist in {zone}, where the clocks skip that hour. Correct timezone (a clock "
+            'that stays on winter time in Madrid is "Etc/GMT-1"), or stamp if times are ends.',
         )
         is_twice = early != late
         day = wall_s // DAY_S
