@@ -28,11 +28,22 @@ _SPELLINGS = {unit.lower(): unit for unit in _POWER_MW | _ENERGY_MWH | _PRICE_EU
     f"{cent}/kwh": "cent/kWh"
     for cent in ("c", "ct", "cents", "ceur", "cteur", "eurcent", "centeur")
 }
+_SPELLINGS |= {
+    f"{prefix}watt{ending}": f"{letter}W{hours}"
+    for prefix, letter in (("", ""), ("kilo", "k"), ("mega", "M"))
+    for ending, hours in (("", ""), ("s", ""), ("hour", "h"), ("hours", "h"))
+}
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _PRICE = re.compile(
     r"(?<![a-z])(c?eur|euros?|cents?|ct|c)[ _/-]*(?:per|por)?[ _]*([km]wh)(?![a-z])"
 )
-_QUANTITY = re.compile(r"(?<![a-z])([kmg]wh?|wh|w$)(?![a-z])")
+_QUANTITY = re.compile(r"(?<![a-z])([kmg]wh?|wh|w$|(?:kilo|mega)?watts?(?:[ _-]?hours?)?)(?![a-z])")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z]{2}|kW|[KM]wh?(?![a-z])|Wh?(?![a-z]))|(?<=Wh)(?=[A-Z])")
+_SIZE = re.compile(
+    r"(?<![\w.,:+-])(?<!phase )(?<!tariff )(?<!tarif )\d+([.,]\d+)? ([kmg]wh?|wh?)\b"
+)
+"""A number by itself before a unit is a rating. One that ends a name, as in T1 or 1.8.0, is not."""
+
 _FOREIGN = re.compile(
     r"(?<![a-z])(dkk|sek|nok|gbp|usd|chf|pln|czk|huf|[km]?varh?|[km]va|[kmg]wp|hz)(?![a-z])"
     r"|[$£%°]|w/m[2²]|m/s|eur/mw(?!h)"
@@ -43,7 +54,7 @@ _KNOWN_PRICES = ("spotpriceeur", "dayaheadpriceeur", "imbalancepriceeur")
 
 
 def _lookup(text: str) -> str | None:
-    plain = re.sub(r"€|euros?", "eur", "".join(text.lower().split()))
+    plain = re.sub(r"€|euros?", "eur", re.sub(r"\s|(?<=watt)[_-]", "", text.lower()))
     return _SPELLINGS.get(plain.replace("per", "/"))
 
 
@@ -79,7 +90,7 @@ def stated_unit(header: str) -> str | None:
         return units.pop() if len(units) == 1 else None
     if re.sub(r"[\s_]", "", header.lower()) in _KNOWN_PRICES:
         return PRICE_UNIT
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z]{2}|kW)", " ", header).lower().replace("€", "eur")
+    text = _CAMEL.sub(" ", header).lower().replace("€", "eur")
     if foreign := _FOREIGN.search(text):
         return foreign[0].upper()
     if price := _PRICE.search(text):
@@ -88,10 +99,10 @@ def stated_unit(header: str) -> str | None:
     if any(cell.lower() in ("€", "eur") for cell in bracketed):
         is_price = re.search("pri[cx]|precio|preis", text)
         return None if is_price else "EUR"
-    # In "price per MWh", in a currency that did not decode or in "Park 20 MW", it is not the unit.
-    if re.search(r"pri[cx]e?(?![a-z])|precio|preis|/ ?[km]wh|\d [kmg]w", text):
+    # In "price per MWh", or in a currency that did not decode, it is not the unit.
+    if re.search(r"pri[cx]e?(?![a-z])|precio|preis|/ ?[km]wh", text):
         return None
-    units = set(filter(None, map(_lookup, _QUANTITY.findall(text))))
+    units = set(filter(None, map(_lookup, _QUANTITY.findall(_SIZE.sub("", text)))))
     return units.pop() if len(units) == 1 else None
 
 

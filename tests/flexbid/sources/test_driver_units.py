@@ -92,7 +92,7 @@ def test_a_stated_power_beats_a_letter_that_could_be_a_temperature():
     assert first(read(half_hours("Temp kW C", 500), columns={"Temp kW C": "x"})) == (0.5, "MW")
 
 
-@pytest.mark.parametrize("header", ["Phase (C)", "T1 kW C"])
+@pytest.mark.parametrize("header", ["Phase (C)", "T1 C"])
 def test_a_letter_alone_is_no_temperature(header):
     with pytest.raises(SourceError, match="states no unit"):
         read(half_hours(header, 5), columns={header: "x"})
