@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from flexbid.errors import SourceError
 from flexbid.settings import suggest
-from flexbid.sources.tables.grid import Grid, to_sheet
+from flexbid.sources.tables.grid import Grid, IsKey, to_sheet
 from flexbid.sources.tables.sheet import Column, Sheet, folded
 
 MAX_CELLS = 100_000_000
@@ -53,7 +53,9 @@ def _from_arrow(name: str, cells: pa.Array) -> Column:
     return Column(name, text.fill_null(""))
 
 
-def open_workbook(content: bytes, file: str, chosen: str | None) -> Iterator[Sheet]:
+def open_workbook(
+    content: bytes, file: str, chosen: str | None, is_key: IsKey | None = None
+) -> Iterator[Sheet]:
     """The chosen sheet, or all the visible ones."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -74,9 +76,10 @@ def open_workbook(content: bytes, file: str, chosen: str | None) -> Iterator[She
                 np.cumsum([0, *map(len, rows)]),
                 np.arange(len(rows), dtype=np.int64) + 1,
                 np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], float),
+                merged=tuple((a[0], a[1], b[1]) for a, b in sheet.merged_cell_ranges or ()),
             )
             place = f"{file}, sheet {name!r}" if len(book.sheet_names) > 1 else file
-            yield to_sheet(grid, place, "spreadsheet", None, name)
+            yield to_sheet(grid, place, "spreadsheet", None, name, is_key)
     except CalamineError as error:
         raise SourceError(f"{file}: not a readable workbook ({error}). {_DAMAGED}") from None
 

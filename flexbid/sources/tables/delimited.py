@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid.errors import SourceError
-from flexbid.sources.tables.grid import HEAD_ROWS, Grid, to_sheet
-from flexbid.sources.tables.sheet import Sheet
+from flexbid.sources.tables.grid import HEAD_ROWS, Grid, IsKey, to_sheet
+from flexbid.sources.tables.sheet import Sheet, flags
 from flexbid.sources.tables.spelling import is_dated
 
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -22,18 +22,27 @@ _CUT = "so the file looks cut short. Fetch it again, or end the line if it is wh
 _BATCH_ROWS = 20_000
 
 
-def open_delimited(text: str, file: str, separator: str | None) -> Sheet:
+def open_delimited(
+    text: str,
+    file: str,
+    separator: str | None,
+    is_key: IsKey | None = None,
+    *,
+    may_be_ragged: bool = False,
+) -> Sheet:
     if declared := re.match(r'(?i)"?sep=(.)"?[,;\t]*(?=\n)', text):
         separator, text = separator or declared[1], text[declared.end() :]
     if not text.isascii():
         text = _ODD.sub(lambda found: _plain(found[0]), unicodedata.normalize("NFC", text))
-    separator = separator or _separator(text)
+    separator = separator or (is_key and _header_separator(text, is_key)) or _separator(text)
     if separator is None:
         # Columns lined up with spaces.
         text, separator = re.sub(r"(?<=\S) {2,}", "\t", text), "\t"
     grid = _split_quoted(text, file, separator) if '"' in text else _split(text, separator)
-    sheet = to_sheet(grid, file, "TSV table" if separator == "\t" else "CSV table", separator)
-    if len(sheet.lines) > 1 and sheet.lines[-1] == grid.lines[-1] and not text.endswith('"'):
+    format = "TSV table" if separator == "\t" else "CSV table"
+    sheet = to_sheet(grid, file, format, separator, is_key=is_key)
+    is_open = len(sheet.lines) > 1 and sheet.lines[-1] == grid.lines[-1] and not text.endswith('"')
+    if is_open and not may_be_ragged:
         _refuse_cut(sheet, grid)
     return sheet
 
@@ -59,6 +68,18 @@ def _separator(text: str) -> str | None:
         if count and dated >= most_dated * 0.9 and count >= most_rows / 2:
             return separator if dated or count > len(lines) / 2 else None
     return None
+
+
+def _header_separator(text: str, is_key: IsKey) -> str | None:
+    """The one that splits the header into most names."""
+    best, most = None, 0
+    for line in islice(io.StringIO(text[:500_000]), HEAD_ROWS):
+        for separator in _SEPARATORS:
+            cells = line[:2000].split(separator)
+            # A header of one name keeps the tab, which no cell holds.
+            if len(cells) > most and any(map(is_key, cells)):
+                best, most = separator, len(cells)
+    return best
 
 
 def _is_stamp(cell: str) -> bool:
@@ -95,8 +116,13 @@ def _split_quoted(text: str, file: str, separator: str) -> Grid:
 
 def _grid(rows: pa.Array, lines: np.ndarray) -> Grid:
     # Spreadsheets put an apostrophe or an equals sign before what they keep as text.
-    cells = pc.utf8_trim(rows.flatten(), " \t\n'\"=")
-    return Grid(cells, rows.offsets.to_numpy().astype(np.int64), lines)
+    raw = rows.flatten()
+    cells = pc.utf8_trim(raw, " \t\n'\"=")
+    quoted = flags(pc.starts_with(raw, '="'))
+    # After a name, as in bus 2', it is a prime.
+    if pc.any(pc.ends_with(raw, "'")).as_py():
+        cells = pc.if_else(pc.match_substring_regex(raw, r"^\w+'+$"), raw, cells)
+    return Grid(cells, rows.offsets.to_numpy().astype(np.int64), lines, quoted=quoted)
 
 
 def _refuse_cut(sheet: Sheet, grid: Grid) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Bools, Floats
 from flexbid.sources.tables.sheet import Column, Sheet, matches
 
 _LOOKS_NUMERIC = re.compile(
@@ -33,6 +33,16 @@ def _pattern(decimal: str) -> str:
 
 def is_numeric(column: Column) -> bool:
     return column.mostly(_LOOKS_NUMERIC.fullmatch)
+
+
+def has_numbers(column: Column) -> bool:
+    """Also where they are a few among text, as in the history of a home's sensors and switches."""
+    return any(map(_LOOKS_NUMERIC.fullmatch, column.sample))
+
+
+def is_number(column: Column) -> Bools:
+    """Which cells are numbers, under one decimal mark or the other."""
+    return matches(_tidied(column.text), f"{_pattern('.')}|{_pattern(',')}")
 
 
 def read_numbers(sheet: Sheet, column: Column, decimal: str | None) -> Floats:
@@ -88,8 +98,8 @@ def _mark_of_file(sheet: Sheet) -> str | None:
             if len(marks - {None}) and len(sheet.columns) > 50:
                 break
     marks.discard(None)
-    if not marks and sheet.separator == ",":
-        # Between commas a point is the decimal mark, but a quoted 1,234 could be either.
+    if not marks and (sheet.separator == "," or sheet.locate):
+        # Between commas or in JSON a point is decimal, but a quoted 1,234 could be either.
         has_commas = any("," in cell for c in sheet.columns if is_numeric(c) for cell in c.sample)
         return None if has_commas else "."
     return marks.pop() if len(marks) == 1 else None

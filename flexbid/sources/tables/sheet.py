@@ -18,6 +18,7 @@ MISSING = (
     *("", "-", "--", "---", "\u2013", "\u2014", "\u2212", ".", "..", "...", "?", "\\n"),
     *("n/a", "na", "n.a.", "#n/a", "#n/d", "#nv", "n/e", "n/d", "nd", "n.d.", "s/d", "k.a."),
     *("nan", "nat", "null", "(null)", "none", "nil", "<na>", "missing"),
+    *("unavailable", "unknown"),
 )
 _SAMPLE_CELLS = 200
 
@@ -54,6 +55,12 @@ class Column:
     """Trimmed, and never null."""
     typed: Floats | None = None
     """The cells that the file stores as numbers, and NaN for the others."""
+    aliases: tuple[str, ...] = ()
+    """What the header's main row alone calls it, or the last step of its path."""
+    is_quoted: bool = False
+    """Whether the file marks all its cells as text."""
+    unit_for: str | None = None
+    """The column whose unit it holds."""
 
     @cached_property
     def missing(self) -> Bools:
@@ -80,7 +87,7 @@ class Column:
 
     def take(self, rows: Ints) -> "Column":
         typed = None if self.typed is None else self.typed[rows]
-        return Column(self.name, self.text.take(rows), typed)
+        return replace(self, text=self.text.take(rows), typed=typed)
 
 
 @dataclass(frozen=True)
@@ -98,8 +105,13 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """Unlike notes, these are also shown at every ingest."""
+    footer: str = ""
+    locate: Callable[[int], str] | None = None
+    """Says where a row is, in a file that has no lines to go by."""
 
     def place(self, line: int) -> str:
+        if self.locate:
+            return self.locate(int(line))
         return f"{'line' if self.separator else 'row'} {line}"
 
     def error(self, cause: str, row: int | None = None) -> SourceError:
@@ -116,9 +128,10 @@ class Sheet:
             raise self.cell_error(int(where.argmax()), column, cause)
 
     def column(self, name: str) -> Column:
-        for column in self.columns:
-            if folded(column.name) == folded(name):
-                return column
+        found = [c for c in self.columns if folded(c.name) == folded(name)]
+        found += [c for c in self.columns if folded(name) in map(folded, c.aliases)]
+        if found:
+            return found[0]
         names = [column.name for column in self.columns]
         raise self.error(f"there is no column {name!r}. {suggest(name, names)}")
 
