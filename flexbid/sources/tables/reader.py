@@ -17,9 +17,9 @@ from flexbid.sources.tables.choice import (
     as_configured,
     contradicts,
     list_offers,
-    split_rows,
     unit_of,
 )
+from flexbid.sources.tables.keys import split_rows
 from flexbid.sources.tables.numbers import is_numeric, read_numbers
 from flexbid.sources.tables.opening import open_tables
 from flexbid.sources.tables.periods import read_times
@@ -57,7 +57,7 @@ def _read_sheet(sheet: Sheet, source: Source, zone: ZoneInfo, labels: list[str])
     sheet, minutes_hint = unfold_days(sheet)
     roles = assign_roles(sheet, source)
     keys, group, names = split_rows(sheet, roles, source)
-    offers = with_areas(list_offers(roles, keys, names), sheet, keys, group, source)
+    offers = with_areas(list_offers(roles, keys, group, names), sheet, keys, group, source)
     labels += [offer.label for offer in offers]
     for name in () if source.columns else source.units:
         if not any(offer.answers_to(name) for offer in offers):
