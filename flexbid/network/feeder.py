@@ -1,8 +1,5 @@
 """A radial feeder, and the linearised DistFlow equations of Baran and Wu."""
 
-import csv
-import io
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.errors import ConfigError, SourceError
+from flexbid.errors import ConfigError
 from flexbid.network.settings import FeederSettings
+from flexbid.network.tables import read_buses, read_lines, same_bus, whole
 from flexbid.settings import suggest
-from flexbid.sources.text import decode
 
 
 @dataclass(frozen=True)
@@ -59,6 +56,7 @@ class Feeder:
         return np.outer(self.load_mw, shape), np.outer(self.load_mvar, shape)
 
     def number(self, bus: str, user: str) -> int:
+        bus = same_bus(bus, self.buses)
         if bus not in self.buses:
             raise ConfigError(f"{user}: the feeder has no bus {bus!r}. {suggest(bus, self.buses)}")
         return self.buses.index(bus)
@@ -66,17 +64,19 @@ class Feeder:
 
 def read_feeder(settings: FeederSettings, folder: Path) -> Feeder:
     loads: dict[str, list[float]] = {}
-    for place, (bus,), numbers in _rows(
-        folder, settings.buses, ["bus"], {"load_mw": 0, "load_mvar": 0}
-    ):
+    rows = read_buses(settings, folder)
+    # Among buses 1.0, 1.1 and 1.2 the decimals are part of the name.
+    is_counted = all(whole(bus).isdecimal() for _, (bus,), _ in rows)
+    for place, (name,), numbers in rows:
+        bus = whole(name) if is_counted else name
         if loads.setdefault(bus, numbers) is not numbers:
             raise ConfigError(f"{place}: bus {bus!r} is listed twice. Remove one.")
-    root = settings.root_bus or next(iter(loads), "")
+    root = same_bus(settings.root_bus or next(iter(loads), ""), loads)
     if root not in loads:
         raise ConfigError(f"feeder.root_bus: {settings.buses} has no bus {root!r}. Add it.")
     lines: dict[str, list[tuple[str, str, list[float]]]] = {bus: [] for bus in loads}
-    columns = {"r_ohm": None, "x_ohm": None, "rating_mva": np.inf}
-    for place, ends, numbers in _rows(folder, settings.lines, ["from_bus", "to_bus"], columns):
+    for place, names, numbers in read_lines(settings, folder):
+        ends = [same_bus(name, loads) for name in names]
         for bus, other in (ends, ends[::-1]):
             if bus not in lines:
                 raise ConfigError(f"{place}: {settings.buses} has no bus {bus!r}. Add it.")
@@ -115,50 +115,3 @@ def read_feeder(settings: FeederSettings, folder: Path) -> Feeder:
         load_mw,
         load_mvar,
     )
-
-
-def _rows(
-    folder: Path, file: str, names: list[str], numbers: dict[str, float | None]
-) -> Iterator[tuple[str, list[str], list[float]]]:
-    """Each row's place, names and numbers. A number with a default may be left out."""
-    try:
-        text = decode((folder / file).read_bytes(), file)
-    except (OSError, SourceError) as error:
-        raise ConfigError(f"feeder: {file} cannot be read ({error}).") from None
-    separator = max(",;\t", key=text.partition("\n")[0].count)
-    reader = csv.DictReader(io.StringIO(text), delimiter=separator)
-    reader.fieldnames = [name.strip().lower() for name in reader.fieldnames or ()]
-    for name in [*names, *(name for name, default in numbers.items() if default is None)]:
-        if name not in reader.fieldnames:
-            raise ConfigError(f"{file}, line 1: there is no column {name!r}. Add it.")
-    for name in reader.fieldnames:
-        # An optional column in another unit would otherwise count as no load, or no limit.
-        if name not in numbers and name.startswith(tuple(n.split("_")[0] + "_" for n in numbers)):
-            raise ConfigError(
-                f"{file}, line 1: the column {name!r} is unknown. {suggest(name, numbers)}"
-            )
-    for row in reader:
-        place, cells = (
-            f"{file}, line {reader.line_num}",
-            {n: (row.get(n) or "").strip() for n in [*names, *numbers]},
-        )
-        if not any(cells.values()):
-            continue
-        if any(cell.strip() for cell in row.get(None, ())):
-            raise ConfigError(
-                f"{place}: there are more cells than columns. Put decimal commas in quotes."
-            )
-        values = []
-        for name, default in numbers.items():
-            try:
-                value = (
-                    default
-                    if default is not None and not cells[name]
-                    else float(cells[name].replace(",", "."))
-                )
-            except ValueError:
-                value = np.nan
-            if np.isnan(value) or (cells[name] and np.isinf(value)):
-                raise ConfigError(f"{place}: {name} = {cells[name]!r} is not a number. Correct it.")
-            values.append(value)
-        yield place, [cells[name] for name in names], values

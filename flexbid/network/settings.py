@@ -1,11 +1,12 @@
 """The `[[sites]]` and `[feeder]` tables."""
 
 from math import inf
-from typing import Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from flexbid.settings import BusName, Settings
+from flexbid.sources.text import known_encoding
 
 
 class Site(Settings):
@@ -37,9 +38,9 @@ class Site(Settings):
 
 class FeederSettings(Settings):
     buses: str
-    """A CSV table with `bus`, and the `load_mw` and `load_mvar` of others on the feeder."""
+    """A table with `bus`, and the `load_mw` and `load_mvar` of others on the feeder."""
     lines: str
-    """A CSV table with `from_bus`, `to_bus`, `r_ohm`, `x_ohm` and optionally `rating_mva`."""
+    """A table with `from_bus`, `to_bus`, `r_ohm`, `x_ohm` and optionally `rating_mva`."""
     base_kv: float = Field(gt=0)
     """The nominal line-to-line voltage."""
     root_bus: BusName | None = None
@@ -68,6 +69,17 @@ class FeederSettings(Settings):
     """Plans from scenarios keep the limits against all but this share of forecast errors."""
     ac_check: bool = True
     """Check each plan and each delivery with an AC power flow. It needs the `feeder` extra."""
+    # Not in fingerprints, which take the tables as they were read.
+    buses_sheet: str | None = Field(None, repr=False)
+    """The sheet or JSON path of the buses, if several have a `bus` column."""
+    lines_sheet: str | None = Field(None, repr=False)
+    """The same for the lines."""
+    decimal: Literal[".", ","] | None = Field(None, repr=False)
+    """The tables' decimal mark, if they also have a mark for thousands."""
+    separator: str | None = Field(None, pattern=r'^[^"\r\n]$', repr=False)
+    """The character between their fields, if it is not a comma, semicolon, tab or bar."""
+    encoding: Annotated[str, AfterValidator(known_encoding)] | None = Field(None, repr=False)
+    """Their encoding, such as `cp1250`, if it is not recognised."""
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:

@@ -1,7 +1,6 @@
 """Reading a table of charging sessions."""
 
-import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -10,15 +9,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexbid.bookings import Session, Stay
-from flexbid.errors import SourceError
 from flexbid.history import END_OF_TIME
-from flexbid.sources.tables.binary import WORKBOOK_MARKS, open_workbook
-from flexbid.sources.tables.delimited import open_delimited
 from flexbid.sources.tables.local import Clock
+from flexbid.sources.tables.named import advising, find, open_named
 from flexbid.sources.tables.numbers import read_numbers
-from flexbid.sources.tables.sheet import Column, Sheet, words
-from flexbid.sources.tables.stamps import read_stamps
-from flexbid.sources.text import decode
+from flexbid.sources.tables.sheet import Column, Sheet, matches
+from flexbid.sources.tables.stamps import from_serial, read_stamps
+from flexbid.sources.tables.zones import zone_of_column, zone_of_title
+
+_VEHICLE = ("vehicle", "vehicle_id")
 
 
 class Dialect(NamedTuple):
@@ -30,34 +29,27 @@ class Dialect(NamedTuple):
 
 
 def read_sessions(path: Path, capacity_mwh: float, dialect: Dialect) -> tuple[Session, ...]:
-    try:
+    with advising("the fleet's entry", Dialect._fields):
         return _read(path, capacity_mwh, dialect)
-    except OSError as error:
-        raise SourceError(
-            f"{path.name}: cannot be read ({error.strerror}). Check sessions."
-        ) from None
-    except SourceError as error:
-        # The shared readers name the place where a series has these keys.
-        advice = r" in \[\[sources\]\](, or --timezone for flexbid read)?"
-        cause = re.sub(r", or set (time_column|separator in \[\[sources\]\])", "", str(error))
-        raise SourceError(re.sub(advice, " in the fleet's entry", cause)) from None
 
 
 def _read(path: Path, capacity_mwh: float, dialect: Dialect) -> tuple[Session, ...]:
-    sheet = _open(path)
-    vehicles = _find(sheet, "vehicle") or sheet.column("vehicle")
-    sheet.refuse(vehicles.missing, vehicles, "names no vehicle. Fill it in.")
+    sheet = open_named(path, path.name, _VEHICLE)[0]
+    vehicles = find(sheet, *_VEHICLE) or sheet.column("vehicle")
+    # Chargers log a guest as unknown.
+    is_unnamed = vehicles.missing & ~matches(vehicles.text, "^un(known|available)$")
+    sheet.refuse(is_unnamed, vehicles, "names no vehicle. Fill it in.")
     times = (_instants(sheet, name, dialect) for name in ("arrival", "departure"))
     arrivals_mwh = _energies_mwh(sheet, "arrival", capacity_mwh, dialect)
     expected = list(map(Stay, *times, arrivals_mwh))
     actual: list[Stay | None] = [None] * len(expected)
-    if _find(sheet, "actual_arrival"):
+    if find(sheet, "actual_arrival"):
         names = ("actual_arrival", "actual_departure")
         times = (_instants(sheet, name, dialect, optional=True) for name in names)
         found_mwh = _energies_mwh(sheet, "actual_arrival", capacity_mwh, dialect, arrivals_mwh)
         actual = list(map(Stay, *times, found_mwh))
     booked = [END_OF_TIME] * len(expected)
-    if _find(sheet, "booked_at"):
+    if find(sheet, "booked_at"):
         booked = _instants(sheet, "booked_at", dialect, optional=True)
     sessions = tuple(
         map(
@@ -73,36 +65,17 @@ def _read(path: Path, capacity_mwh: float, dialect: Dialect) -> tuple[Session, .
     return sessions
 
 
-def _open(path: Path) -> Sheet:
-    content = path.read_bytes()
-    if content.startswith(WORKBOOK_MARKS):
-        sheets = list(open_workbook(content, path.name, None))
-    else:
-        text = decode(content, path.name)
-        sheets = [open_delimited(text, path.name, None)]
-    if not any(sheet.columns for sheet in sheets):
-        raise SourceError(f"{path.name}, line 1: the file is empty. Export it again.")
-    sheet = next((sheet for sheet in sheets if _find(sheet, "vehicle")), sheets[0])
-    if sheet.notes:  # A last session with a mistyped arrival looks like a footer.
-        raise SourceError(f"{sheet.file}: {sheet.notes[0]} Correct its times, or remove it.")
-    return sheet
-
-
-def _find(sheet: Sheet, name: str) -> Column | None:
-    letters = name.replace("_", "")
-    return next((c for c in sheet.columns if "".join(words(c.name)) == letters), None)
-
-
 def _instants(
     sheet: Sheet, name: str, dialect: Dialect, *, optional: bool = False
 ) -> list[datetime]:
     """What has not happened yet is at the end of time."""
-    column, instants = _find(sheet, name) or sheet.column(name), [END_OF_TIME] * len(sheet.lines)
+    column, instants = find(sheet, name) or sheet.column(name), [END_OF_TIME] * len(sheet.lines)
     rows = np.flatnonzero(~(column.missing & optional))
     if rows.size:
         sheet, column = sheet.take(rows), column.take(rows)
+        column = from_serial(column) or column
         (stamps,) = read_stamps(sheet, [column], dialect.date_order)
-        zone = ZoneInfo(dialect.timezone) if dialect.timezone else None
+        zone = _zone(sheet, column, dialect)
         # Each row is a group, as the order of sessions says nothing about a repeated hour.
         clock = Clock(sheet, column, zone, rows, np.ones(rows.size, bool))
         for row, at_s in zip(rows, clock.instants_s(stamps.wall_s, stamps.offset_s), strict=True):
@@ -110,11 +83,17 @@ def _instants(
     return instants
 
 
+def _zone(sheet: Sheet, column: Column, dialect: Dialect) -> tzinfo | None:
+    """A header's zone holds for its column, and `timezone` or else the title's for the others."""
+    configured = ZoneInfo(dialect.timezone) if dialect.timezone else None
+    return zone_of_column(sheet, column) or configured or zone_of_title(sheet, [column])
+
+
 def _energies_mwh(
     sheet: Sheet, name: str, capacity_mwh: float, dialect: Dialect, blank: list[float] | None = None
 ) -> list[float]:
-    in_kwh = _find(sheet, f"{name}_kwh")
-    column = in_kwh or _find(sheet, f"{name}_mwh")
+    in_kwh = find(sheet, f"{name}_kwh")
+    column = in_kwh or find(sheet, f"{name}_mwh")
     if column is None:
         if blank is not None:
             return blank
