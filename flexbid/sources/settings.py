@@ -110,7 +110,7 @@ class Source(Settings):
     encoding: Annotated[str, AfterValidator(known_encoding)] | None = None
     """The encoding of a text file, such as `cp1250`, if it is not recognised."""
     sheet: str | None = None
-    """The sheet of a workbook to read. Without it, all visible sheets that hold periods."""
+    """The sheet of a workbook, or the path in JSON, to read. Without it, all that hold periods."""
     series_column: str | None = None
     """The column that names each row's series in a long table, if it is not recognised."""
     zone: str | None = None

@@ -52,6 +52,7 @@ _TIME = re.compile(
 )
 _REGIONAL = {"cet": "Europe/Brussels", "wet": "Europe/Lisbon", "eet": "Europe/Helsinki"}
 _REGIONAL |= {"cest": _REGIONAL["cet"], "mez": _REGIONAL["cet"], "mesz": _REGIONAL["cet"]}
+_NAMED_ZONE = r"(?i)\b(Europe|Atlantic|Africa|America|Asia|Australia)/[a-z_]+|Etc/GMT[+-]\d\d?"
 _EPOCH = date(1970, 1, 1)
 
 
@@ -118,9 +119,9 @@ def is_dated(text: str) -> bool:
 
 def stated_zone(text: str) -> tzinfo | None:
     """The zone in a header such as `HourUTC`, `MTU (CET/CEST)` or `time [Europe/Madrid]`."""
-    if named := re.search(r"(?i)\b(Europe|Atlantic|Africa|America|Asia|Australia)/([a-z_]+)", text):
+    if named := re.search(_NAMED_ZONE, text):
         try:
-            return ZoneInfo(named[0].title())
+            return ZoneInfo(named[0].title().replace("Etc/Gmt", "Etc/GMT"))
         except ZoneInfoNotFoundError:
             return None
     tokens = {*words(text), *re.findall(r"(?:utc|gmt)$", text.lower())}

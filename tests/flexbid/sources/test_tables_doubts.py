@@ -124,6 +124,7 @@ def test_refusals(text, settings, message):
         "time,load\n,MW\n" + TWO,
         "time,load\n2025-01-15T10:00Z,1 MW\n2025-01-15T11:00Z,2 MW\n",
         "Time zone: UTC\ntime,mw\n15. Januar 2025 10:00,1\n15. Januar 2025 11:00,2\n",
+        "time (Etc/GMT-1),mw\n2025-01-15 11:00,1\n2025-01-15 12:00,2\n",
         "time (UTC+1),mw\n2025-01-15 11:00,1\n2025-01-15 12:00,2\n",
         "year,month,day,time (UTC),mw\n2025,1,15,10:00,1\n2025,1,15,11:00,2\n",
         "time               mw\n2025-01-15 10:00Z   1\n2025-01-15 11:00Z   2\n",
