@@ -34,6 +34,7 @@ MOVED = {
     "flexbid.sources.omie": "flexbid.sources.publishers.omie",
     "flexbid.sources.omie_report": "flexbid.sources.publishers.omie_report",
     "flexbid.sources.reserved": "flexbid.sources.publishers.reserved",
+    "flexbid.sources.tables.lengths": "flexbid.sources.sampling.steps",
     "flexbid.sources.zones": "flexbid.sources.publishers.zones",
     "tasks.coordination_rows": "warehouse.network_rows",
     "tasks.desk": "warehouse.desk",

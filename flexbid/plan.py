@@ -1,7 +1,7 @@
 """The periods to plan, and what an asset does in them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -103,6 +103,11 @@ class Plan:
     stored_mwh: Floats
     parts: Mapping[str, Floats] = field(default_factory=dict)
     """For an asset made of parts, such as vehicles: the MWh that each gains in each period."""
+    levels: Mapping[str, Floats] = field(default_factory=dict)
+    """Any other quantities by period, such as a temperature. Their names carry their units.
+
+    One in MWh is a service: a site that goes alone is held to the same sum of it.
+    """
 
     @classmethod
     def of(
@@ -111,9 +116,10 @@ class Plan:
         power_mw: Floats,
         stored_mwh: Floats | None = None,
         parts: Mapping[str, Floats] | None = None,
+        levels: Mapping[str, Floats] | None = None,
     ) -> "Plan":
         stored_mwh = np.full(power_mw.size, np.nan) if stored_mwh is None else stored_mwh
-        return cls(np.array(horizon.hours), power_mw, stored_mwh, parts or {})
+        return cls(np.array(horizon.hours), power_mw, stored_mwh, parts or {}, levels or {})
 
     @classmethod
     def empty(cls) -> "Plan":
@@ -126,26 +132,31 @@ class Plan:
     def part(self, name: str) -> Floats:
         return self.parts.get(name, np.zeros(self.size))
 
+    def level(self, name: str) -> Floats:
+        return self.levels.get(name, np.full(self.size, np.nan))
+
     def cut(self, first: int, end: int) -> "Plan":
         kept = slice(first, end)
         parts = {name: gains[kept] for name, gains in self.parts.items() if gains[kept].any()}
-        return Plan(self.hours[kept], self.power_mw[kept], self.stored_mwh[kept], parts)
+        levels = {name: values[kept] for name, values in self.levels.items()}
+        return Plan(self.hours[kept], self.power_mw[kept], self.stored_mwh[kept], parts, levels)
 
     def at_power(self, power_mw: Floats) -> "Plan":
         """The same order for another power, with its parts in proportion."""
         shares = np.divide(power_mw, self.power_mw, np.ones(self.size), where=self.power_mw != 0)
         parts = {name: gains * shares for name, gains in self.parts.items()}
-        return Plan(self.hours, power_mw, self.stored_mwh, parts)
+        return replace(self, power_mw=power_mw, parts=parts)
 
     def then(self, rest: "Plan") -> "Plan":
         if not self.size:
             return rest
-        names = sorted({*self.parts, *rest.parts})
+        names, levels = sorted({*self.parts, *rest.parts}), sorted({*self.levels, *rest.levels})
         return Plan(
             np.concatenate([self.hours, rest.hours]),
             np.concatenate([self.power_mw, rest.power_mw]),
             np.concatenate([self.stored_mwh, rest.stored_mwh]),
             {name: np.concatenate([self.part(name), rest.part(name)]) for name in names},
+            {name: np.concatenate([self.level(name), rest.level(name)]) for name in levels},
         )
 
 

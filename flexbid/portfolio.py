@@ -1,7 +1,7 @@
 """The assets behind one market position."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,6 @@ from flexbid.errors import ConfigError
 from flexbid.forecasting.forecast import Exposure, Profile
 from flexbid.grid import DAY_MINUTES, Grid
 from flexbid.history import Known
-from flexbid.plan import Plan
 from flexbid.settings import Settings, suggest
 
 
@@ -105,14 +104,6 @@ class Portfolio:
     def compensates(asset: Asset) -> bool:
         """Whether its operating cost is a payment to its owner, for power that is gone without."""
         return isinstance(asset, Reduction)
-
-    def costs_eur(self, plans: Mapping[str, Plan], before: Mapping[str, Plan]) -> dict[str, Floats]:
-        costs_eur = {}
-        for asset in (each for each in self.flexible if each.name in plans):
-            plan = plans[asset.name]
-            at_site = replace(plan, power_mw=plan.power_mw / (1 + self.loss_factor(asset)))
-            costs_eur[asset.name] = asset.costs_eur(at_site, before.get(asset.name, Plan.empty()))
-        return costs_eur
 
     @cached_property
     def memory_days(self) -> int:

@@ -127,6 +127,7 @@ BREACHES = Table(
 TERMS = Table("terms", (*_DAY, "entry"), ("kind", "name", "settings"))
 REPRICINGS = Table("repricings", _DAY)
 PLAN_PARTS = Table("plan_parts", (*_ASSET, "part"), ("gain_mwh",), ("auction",))
+PLAN_LEVELS = Table("plan_levels", (*_ASSET, "measure"), ("period_minutes", "level"), ("auction",))
 EV_SESSIONS = Table(
     "ev_sessions",
     key=(*_DAY, "asset", "vehicle", "arrival"),
@@ -264,6 +265,7 @@ STEP_TABLES = (
     TRADES,
     PLANS,
     PLAN_PARTS,
+    PLAN_LEVELS,
     SETPOINTS,
     REACTIVE_SETPOINTS,
     DELIVERIES,

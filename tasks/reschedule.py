@@ -70,7 +70,7 @@ def _planning_time(desk: Desk, auction: Auction) -> datetime:
 
 
 def _output(situation: Situation, schedule: Schedule) -> Output:
-    costs_eur = situation.setup.portfolio.costs_eur(schedule.plans, situation.before)
+    costs_eur = situation.world.costs_eur(schedule.plans)
     tables = rows.from_plans(schedule.plans, situation.day_grid, costs_eur)
     if schedule.network:
         grid = situation.day_grid.since(situation.auction.grid.start)

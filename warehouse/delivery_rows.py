@@ -8,17 +8,28 @@ import pyarrow.compute as pc
 
 from flexbid.delivery.record import Delivered, Record
 from flexbid.grid import Grid
-from schemas.tables import BREACHES, DELIVERIES, EV_SESSIONS, PLAN_PARTS, PLANS, Table
+from schemas.tables import BREACHES, DELIVERIES, EV_SESSIONS, PLAN_LEVELS, PLAN_PARTS, PLANS, Table
 from warehouse.network_rows import from_delivered_feeder
-from warehouse.rows import Row, by_asset, floats, from_parts, from_plans, periods, to_plans
+from warehouse.rows import (
+    Row,
+    by_asset,
+    floats,
+    from_levels,
+    from_parts,
+    from_plans,
+    periods,
+    to_plans,
+)
 
 
 def from_record(record: Record, grid: Grid) -> dict[Table, list[Row]]:
+    plans = {name: each.plan for name, each in record.assets.items()}
     tables = {
         DELIVERIES: [
             periods(grid) | _cells(each) | {"asset": name} for name, each in record.assets.items()
         ],
-        PLAN_PARTS: from_parts({name: each.plan for name, each in record.assets.items()}, grid),
+        PLAN_PARTS: from_parts(plans, grid),
+        PLAN_LEVELS: from_levels(plans, grid),
         EV_SESSIONS: [asdict(result) | {"asset": name} for name, result in record.sessions],
         BREACHES: [periods(grid, each.periods) | vars(each) for each in record.findings],
     }
@@ -33,10 +44,10 @@ def as_plans(record: Record, grid: Grid) -> list[Row]:
     return from_plans({name: each.plan for name, each in own.items()}, grid, costs_eur)[PLANS]
 
 
-def to_delivered(rows: pa.Table, parts: pa.Table) -> dict[str, Delivered]:
+def to_delivered(rows: pa.Table, parts: pa.Table, levels: pa.Table) -> dict[str, Delivered]:
     best_mw = pc.coalesce(rows["power_mw"], rows["expected_mw"])
     plans = to_plans(
-        rows.set_column(rows.column_names.index("power_mw"), "power_mw", best_mw), parts
+        rows.set_column(rows.column_names.index("power_mw"), "power_mw", best_mw), parts, levels
     )
     basis = np.array(rows["basis"].to_pylist())
     issued_mw, costs_eur, retail = (

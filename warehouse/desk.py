@@ -32,6 +32,7 @@ from schemas.tables import (
     BIDS,
     BLOCK_BIDS,
     DELIVERIES,
+    PLAN_LEVELS,
     PLAN_PARTS,
     PLANS,
     REACTIVE_SETPOINTS,
@@ -277,12 +278,14 @@ class Desk:
         """Empty until the day has a record of delivery."""
         if (run := self.done("deliver", None)) is None:
             return {}
-        return to_delivered(self.ledger.rows(DELIVERIES, run), self.ledger.rows(PLAN_PARTS, run))
+        return to_delivered(
+            *(self.ledger.rows(t, run) for t in (DELIVERIES, PLAN_PARTS, PLAN_LEVELS))
+        )
 
     def read_plans(self, run: Run, table: Table = PLANS) -> dict[str, Plan]:
         if (run.run_id, table) not in self.memo:
             self.memo[run.run_id, table] = rows.to_plans(
-                self.ledger.rows(table, run), self.ledger.rows(PLAN_PARTS, run)
+                *(self.ledger.rows(each, run) for each in (table, PLAN_PARTS, PLAN_LEVELS))
             )
         return dict(self.memo[run.run_id, table])
 

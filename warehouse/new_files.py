@@ -9,9 +9,10 @@ from hashlib import sha256
 
 from flexbid.config.model import Config
 from flexbid.errors import SourceError
+from flexbid.inputs import Reads
 from flexbid.market.rules import Timetable
 from flexbid.sources.files import Contents, find_files, read_contents, read_seams
-from flexbid.sources.fitness import refuse_unfit
+from flexbid.sources.fitness import Use, refuse_unfit
 from flexbid.sources.limits import read_bytes
 from flexbid.sources.settings import FETCH_KEYS, Source
 from warehouse.meter_totals import MeterTotals
@@ -96,9 +97,12 @@ class NewFiles:
             self.refused.setdefault(file, str(error))
 
 
-def uses_of(config: Config) -> list[tuple[str, str, str]]:
-    assets = config.portfolio.assets
-    return [(a.name, key, series) for a in assets for key, series in a.series().items()]
+def uses_of(config: Config) -> list[Use]:
+    return [
+        (asset.name, key, series, asset.reads().get(key, Reads()))
+        for asset in config.portfolio.assets
+        for key, series in asset.series().items()
+    ]
 
 
 def read_with(config: Config, source: Source) -> str:

@@ -18,12 +18,14 @@ from flexbid.market.orders import Orders
 from flexbid.plan import Plan
 from flexbid.scenarios.sets import Scenarios
 from schemas.tables import (
+    PLAN_LEVELS,
     PLAN_PARTS,
     PLANS,
     Table,
 )
 
 Row = dict[str, Any]
+_Named = dict[str, dict[str, Floats]]
 _METER_COLUMNS = list(Meter.__dataclass_fields__)
 
 
@@ -105,7 +107,7 @@ def from_plans(
             "stored_mwh": plan.stored_mwh,
         }
         tables[table].append(row | {"asset": asset, "operating_eur": (costs_eur or {}).get(asset)})
-    return tables | {PLAN_PARTS: from_parts(plans, grid)}
+    return tables | {PLAN_PARTS: from_parts(plans, grid), PLAN_LEVELS: from_levels(plans, grid)}
 
 
 def from_parts(plans: Mapping[str, Plan], grid: Grid) -> list[Row]:
@@ -122,21 +124,37 @@ def from_parts(plans: Mapping[str, Plan], grid: Grid) -> list[Row]:
     return found
 
 
-def to_plans(rows: pa.Table, parts: pa.Table) -> dict[str, Plan]:
+def from_levels(plans: Mapping[str, Plan], grid: Grid) -> list[Row]:
+    return [
+        periods(grid, known) | {"asset": asset, "measure": name, "level": values[known]}
+        for asset, plan in plans.items()
+        for name, values in plan.levels.items()
+        if (known := np.flatnonzero(~np.isnan(values))).size
+    ]
+
+
+def to_plans(rows: pa.Table, parts: pa.Table, levels: pa.Table | None = None) -> dict[str, Plan]:
     hours = floats(rows, "period_minutes") / 60
     power_mw, stored_mwh = floats(rows, "power_mw"), floats(rows, "stored_mwh")
     spans = by_asset(rows)
-    gains: dict[str, dict[str, Floats]] = {asset: {} for asset in spans}
-    if len(parts):
-        cells = (
-            parts["asset"].to_pylist(),
-            parts["part"].to_pylist(),
-            _period_numbers(parts, to_grid(rows)),
-        )
-        for asset, part, period, gain_mwh in zip(*cells, floats(parts, "gain_mwh"), strict=True):
-            gains[asset].setdefault(part, np.zeros(hours[spans[asset]].size))[period] = gain_mwh
+
+    def by_name(cells: pa.Table | None, name: str, value: str, fill: float) -> _Named:
+        found: _Named = {asset: {} for asset in spans}
+        if cells:
+            keys = (cells[each].to_pylist() for each in ("asset", name))
+            numbers = _period_numbers(cells, to_grid(rows))
+            for asset, key, period, each in zip(*keys, numbers, floats(cells, value), strict=True):
+                if key not in found[asset]:
+                    found[asset][key] = np.full(hours[spans[asset]].size, fill)
+                found[asset][key][period] = each
+        return found
+
+    gains, held = (
+        by_name(parts, "part", "gain_mwh", 0.0),
+        by_name(levels, "measure", "level", np.nan),
+    )
     return {
-        a: Plan(hours[span], power_mw[span], stored_mwh[span], gains[a])
+        a: Plan(hours[span], power_mw[span], stored_mwh[span], gains[a], held[a])
         for a, span in spans.items()
     }
 

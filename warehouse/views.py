@@ -68,6 +68,20 @@ def _final(
     )
 
 
+def _levels(name: str, about: str, *measures: str) -> View:
+    """`schedules` with a column for each level, for the assets that have the first."""
+    columns = ", ".join(f"any_value(level) FILTER (measure = '{m}') AS {m}" for m in measures)
+    return View(
+        name,
+        f"{about} As delivered, and as expected under its orders where `basis` says so.",
+        f"""SELECT strategy, mode, delivery_day, asset, period_start, period_minutes, basis,
+            power_mw, {", ".join(measures)}
+        FROM schedules JOIN (
+            SELECT run_id, asset, period_start, {columns} FROM {{plan_levels}} GROUP BY ALL
+        ) USING (run_id, asset, period_start) WHERE {measures[0]} IS NOT NULL""",
+    )
+
+
 _DELIVERIES = """(SELECT * REPLACE (if(power_mw IS NULL, NULL, operating_eur) AS operating_eur)
     FROM {deliveries})"""
 # Stored tables gain no columns. A period with no meter has no charge, and a bill has the rest.
@@ -204,6 +218,16 @@ VIEWS = (
         tables.PLAN_PARTS,
         "Each vehicle's share of its fleet's plan, set-points or delivery, and for a curtailment "
         "the output that was `expected`, `withheld` or `over cap`, and 1 if `stopped` with none.",
+    ),
+    *_current(
+        tables.PLAN_LEVELS,
+        "Temperatures, flows of heat and the like, in an asset's plans, set-points and delivery.",
+    ),
+    _levels(
+        "building_results",
+        "Each building's temperatures as the period ends, its heat and its discomfort.",
+        *("indoor_c", "thermostat_c", "outdoor_c", "setpoint_c", "min_c", "max_c", "heat_mw"),
+        *("outside_band_k", "dissatisfied_pct", "discomfort_eur"),
     ),
     View(
         "output_caps",

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from flexbid.assets.battery import Battery
+from flexbid.assets.building.building import Building
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.generator import Generator
@@ -12,6 +13,6 @@ from flexbid.assets.reduction import Curtailment, Interruptible
 from flexbid.assets.shiftable import Shiftable
 
 AnyAsset = Annotated[
-    FixedAsset | Battery | Shiftable | Generator | Interruptible | Curtailment | EvFleet,
+    FixedAsset | Battery | Shiftable | Generator | Interruptible | Curtailment | EvFleet | Building,
     Field(discriminator="kind"),
 ]

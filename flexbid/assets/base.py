@@ -1,10 +1,11 @@
 """The interface through which bidding, rescheduling, dispatch and settlement see every asset."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import Any, ClassVar, Generic, TypeVar
+from functools import cache
+from typing import Annotated, Any, ClassVar, Generic, TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,6 +14,7 @@ from pydantic import Field
 from flexbid.arrays import Bools, Floats
 from flexbid.grid import Grid
 from flexbid.history import Known
+from flexbid.inputs import Input, Reads
 from flexbid.plan import Horizon, Plan
 from flexbid.settings import BusName, Settings
 
@@ -47,6 +49,14 @@ class Context:
     """The share of its power that it has in each step. Empty if it has all of it."""
     ahead: timedelta = timedelta(0)
     """How far past midnight the horizon reaches."""
+    inputs: Mapping[Input, Floats] = field(default_factory=dict)
+    """Each of its `inputs` in each step: as read, and else as expected."""
+    steps: int | None = None
+    """How many steps the horizon has, if not the periods that are left of the day."""
+
+    @property
+    def size(self) -> int:
+        return self.day_grid.size - self.past.size if self.steps is None else self.steps
 
     @property
     def live(self) -> bool:
@@ -102,6 +112,13 @@ class Asset(Settings):
     def series(self) -> dict[str, str]:
         """The series that the asset reads, by the key that names them."""
 
+    @classmethod
+    @cache
+    def reads(cls) -> dict[str, Reads]:
+        """What each key that is marked as a series stands for."""
+        marks = ((key, mark) for key, each in cls.model_fields.items() for mark in each.metadata)
+        return {key: mark for key, mark in marks if isinstance(mark, Reads)}
+
 
 class FlexibleAsset(Asset, Generic[State]):
     """An asset whose power is decided. It knows its own limits and costs, and no market price.
@@ -109,9 +126,9 @@ class FlexibleAsset(Asset, Generic[State]):
     The first four methods are all that most kinds need.
     """
 
-    meter: str | None = None
+    meter: Annotated[str | None, Reads(measures=True)] = None
     """A series of measured power, positive when consuming. Live days go by it."""
-    availability: str | None = None
+    availability: Annotated[str | None, Reads("share", daily=True)] = None
     """A series of the share of its power that it has: 0 in an outage, 1 where not given."""
 
     serves_customers: ClassVar[bool] = False
@@ -126,8 +143,8 @@ class FlexibleAsset(Asset, Generic[State]):
         """Fill a Pyomo block with the asset's variables and limits. It must have a solution.
 
         It defines `power_mw[t]`, and may define `stored_mwh[t]`, `cost_eur[t]`, `shortfall_mwh[t]`
-        (by how much a promise gives way), `parts[name][t]` (see `Plan`) and `exclusive`: a list of
-        pairs of variables of which at most one may be above zero.
+        (by how much a promise gives way), `parts[name][t]` and `levels[name][t]` (see `Plan`), and
+        `exclusive`: a list of pairs of variables of which at most one may be above zero.
         """
 
     @abstractmethod
@@ -142,6 +159,10 @@ class FlexibleAsset(Asset, Generic[State]):
         """The operating cost of each period of a day, priced apart from the objective."""
         return np.zeros(plan.size)
 
+    def operating_eur(self, plan: Plan, day: Context) -> Floats:
+        """The same with all that the day's context shows, such as a fuel's price."""
+        return self.costs_eur(plan, day.before)
+
     def deliver(self, plan: Plan, outcome: Context) -> Plan:
         """What happens under `plan`: what its meter read, and else what it can do of the plan."""
         meter_mw = outcome.readings(self.meter, plan.size)
@@ -153,7 +174,17 @@ class FlexibleAsset(Asset, Generic[State]):
         return self.violations(delivered, horizon, self.state(outcome))
 
     def series(self) -> dict[str, str]:
-        return self._named("meter", "availability")
+        return {key: getattr(self, key) for key in self.reads() if getattr(self, key)}
+
+    @property
+    def inputs(self) -> tuple[Input, ...]:
+        """What `Context.inputs` is to hold. A period that lacks a reading of one is pending."""
+        return ()
+
+    @property
+    def power_range_mw(self) -> tuple[float, float] | None:
+        """The least and the most that it can consume, by its ratings. A device link needs it."""
+        return None
 
     @property
     def memory_days(self) -> int:
@@ -164,9 +195,6 @@ class FlexibleAsset(Asset, Generic[State]):
     def demand_risk(self) -> float | None:
         """The accepted probability that other demand leaves it too little of the connection."""
         return None
-
-    def _named(self, *keys: str) -> dict[str, str]:
-        return {key: getattr(self, key) for key in keys if getattr(self, key)}
 
 
 States = dict[FlexibleAsset[Any], Hashable]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import timedelta
 from math import isnan
-from typing import Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
 from flexbid.grid import Grid
+from flexbid.inputs import Reads
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon, Plan
 
@@ -49,9 +50,9 @@ class Battery(FlexibleAsset[Charge]):
     """Leave the charge at midnight free, and start the next day from it."""
     max_daily_cycles: float | None = Field(None, gt=0)
     """How often a day it may release the energy between `min_mwh` and `capacity_mwh`."""
-    state_of_charge: str | None = None
+    state_of_charge: Annotated[str | None, Reads("share", measures=True)] = None
     """A series of its measured charge as each period ends, as a share of `capacity_mwh`."""
-    stored_meter: str | None = None
+    stored_meter: Annotated[str | None, Reads("MWh stored", measures=True)] = None
     """The same as energy, from a source in `MWh stored` or `kWh stored`."""
     charge_efficiency: float = Field(1.0, gt=0, le=1)
     """The share of the energy drawn that is stored."""
@@ -86,12 +87,13 @@ class Battery(FlexibleAsset[Charge]):
             )
         return self
 
-    def series(self) -> dict[str, str]:
-        return super().series() | self._named("state_of_charge", "stored_meter")
-
     @property
     def memory_days(self) -> int:
         return int(self.carry_over or self._final_mwh != self.initial_mwh)
+
+    @property
+    def power_range_mw(self) -> tuple[float, float]:
+        return -self._discharge_mw, self._charge_mw
 
     def state(self, context: Context) -> Charge:
         midnight_mwh, past = self._midnight_mwh(context), context.past

@@ -85,6 +85,10 @@ class Generator(ConvexCost, FlexibleAsset[Running]):
     def memory_days(self) -> int:
         return 1 + int(max(self.min_up_h, self.min_down_h) // 23)  # The shortest day's hours.
 
+    @property
+    def power_range_mw(self) -> tuple[float, float]:
+        return -self.max_power_mw, 0.0
+
     def state(self, context: Context) -> Running:
         so_far, past = context.before.then(context.past), context.past
         # A record that is cut off outlasts the minimum times, so how it began does not matter.

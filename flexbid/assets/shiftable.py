@@ -49,6 +49,10 @@ class Shiftable(FlexibleAsset[Due]):
     def window_h(self) -> float:
         return float(share_inside(self.window, _ORDINARY_DAY) @ _ORDINARY_DAY.hours)
 
+    @property
+    def power_range_mw(self) -> tuple[float, float]:
+        return 0.0, self.max_power_mw
+
     def state(self, context: Context) -> Due:
         served_mwh = float(context.past.power_mw @ context.past.hours)
         return Due(max(self.daily_energy_mwh - served_mwh, 0.0), context.available)

@@ -136,7 +136,7 @@ def _series(asset: Asset) -> Hashable:
 
 
 def _limits(settings: Settings) -> tuple[tuple[str, Any], ...]:
-    sizes = ("_mw", "_mwh", "_share", "scale")
+    sizes = ("_mw", "_kw", "_mwh", "_share", "scale", "count")
     return tuple(
         (key, value) for key, value in settings if key.endswith(sizes) and "eur" not in key
     )

@@ -10,8 +10,6 @@ from flexbid.market.timing import DayTime, publication_rule, rule_of
 from flexbid.sources.advice import forecast_rule
 from flexbid.sources.settings import Source
 
-_METER_KEYS = ("actual", "meter", "state_of_charge", "stored_meter")
-
 
 def doubtful_rules(config: Config, day: date) -> list[str]:
     """Each names the entry, the consequence and the rule to write, by the calendar of `day`."""
@@ -48,6 +46,9 @@ def _inputs(config: Config) -> Iterator[tuple[str, str, str]]:
             yield asset.forecast, f"the forecast of {asset.name!r}", "uses a forecast of its own"
         for series in asset.drivers:
             yield series, f"the drivers of {asset.name!r}", "does without it"
+    for flexible in config.portfolio.flexible:
+        for series in filter(None, (each.forecast for each in flexible.inputs)):
+            yield series, f"the forecasts of {flexible.name!r}", "uses a forecast of its own"
     for series in config.forecast.price_drivers:
         yield series, "price_drivers", "does without it"
     if series := config.forecast.day_ahead_price or "":
@@ -92,7 +93,8 @@ def _late_prices(config: Config, day: date) -> Iterator[str]:
 
 def _early_meters(config: Config) -> Iterator[str]:
     for asset in config.portfolio.assets:
-        for series in filter(None, map(asset.series().get, _METER_KEYS)):
+        keys = ["actual", *(key for key, mark in asset.reads().items() if mark.measures)]
+        for series in filter(None, map(asset.series().get, keys)):
             for source in _entries(config, series):
                 rule = publication_rule(source.known_at) if source.known_at else timedelta()
                 if isinstance(rule, DayTime) and rule.days < 1:

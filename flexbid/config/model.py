@@ -17,6 +17,7 @@ from flexbid.config.messages import explain
 from flexbid.decisions.setup import Setup
 from flexbid.errors import ConfigError, SourceError
 from flexbid.forecasting.forecast import ForecastSettings
+from flexbid.inputs import Reads
 from flexbid.market.calendar import Market, MarketSettings
 from flexbid.market.names import (
     AUCTIONS,
@@ -40,10 +41,10 @@ from flexbid.outputs.devices.settings import Device, check_devices
 from flexbid.outputs.settings import OutputSettings
 from flexbid.portfolio import Portfolio, PortfolioSettings
 from flexbid.settings import Settings, suggest
+from flexbid.sources.fitness import fits
 from flexbid.sources.settings import HttpSettings, Source
 from flexbid.sources.tables.sessions import Dialect, read_sessions
 from flexbid.sources.units import (
-    DRIVER_UNITS,
     POWER_UNIT,
     PRICE_UNIT,
     SHARE_UNIT,
@@ -53,10 +54,10 @@ from flexbid.sources.units import (
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
 from flexbid.studies.settings import Islanding, LocalTradingSettings, TariffGroupSettings
 
-_LEVELS = {
-    "availability": (SHARE_UNIT, '"share" or "%"'),
-    "state_of_charge": (SHARE_UNIT, '"share" or "%"'),
-    "stored_meter": (STORED_UNIT, '"MWh stored" or "kWh stored"'),
+_SPELLED = {
+    POWER_UNIT: "a power or an energy",
+    SHARE_UNIT: '"share" or "%"',
+    STORED_UNIT: '"MWh stored" or "kWh stored"',
 }
 
 
@@ -144,14 +145,12 @@ class ConfigFile(Settings):
         for asset in self.assets:
             named = asset.power_series() if isinstance(asset, FixedAsset) else asset.series()
             for key, series in named.items():
-                wanted, spelled = _LEVELS.get(key, (None, "a power or an energy"))
+                wanted = asset.reads().get(key, Reads()).unit
+                spelled = _SPELLED.get(wanted, f'"{wanted}" or the like')
                 for name, source, stated in units:
-                    if name != series or key.startswith("driver"):
-                        continue
-                    unit = base_unit(stated or POWER_UNIT)
-                    if unit != wanted and (
-                        wanted or unit in (SHARE_UNIT, STORED_UNIT, *DRIVER_UNITS)
-                    ):
+                    # No header tells a charge from an energy, but one may state any other unit.
+                    is_open = stated is None and wanted not in (SHARE_UNIT, STORED_UNIT)
+                    if name == series and not (is_open or fits(stated or POWER_UNIT, wanted)):
                         raise ValueError(
                             f"asset {asset.name!r} reads {series!r} as its {key}. "
                             f"Set unit to {spelled} in the source {source.label!r}."

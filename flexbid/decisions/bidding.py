@@ -42,7 +42,7 @@ class Bid:
 def decide_bid(situation: Situation) -> Bid:
     bid, desk = _unlimited_bid(situation), situation.setup.portfolio.settings
     orders = bid.orders.within(desk.max_buy_eur_mwh, desk.min_sell_eur_mwh, situation.auction.rules)
-    return replace(bid, orders=orders)
+    return replace(bid, orders=orders, fallbacks=(*bid.fallbacks, *situation.world.input_notes()))
 
 
 def _unlimited_bid(situation: Situation) -> Bid:

@@ -137,4 +137,6 @@ def _replan(situation: Situation, past: Mapping[str, Plan], grid: Grid, firsts: 
         Scenarios.certain(today, steps.mean(prices)), demand, steps.mean(position_mw), imbalance
     )
     schedule = plan_assets(problem, frame.states, steps.horizon, setup.solver, report_periods=1)
-    return replace(schedule, fallbacks=(*notes, *schedule.fallbacks))
+    return replace(
+        schedule, fallbacks=(*notes, *situation.world.input_notes(), *schedule.fallbacks)
+    )

@@ -33,6 +33,7 @@ def reschedule(situation: Situation) -> Schedule:
     if np.isnan(prices).any():
         return standing_schedule(situation, "no prices to plan on: flexibility is left unmanaged")
     frame = Frame.of(situation, grid)
+    notes += situation.world.input_notes()
     try:
         schedule = _coordinate(frame, planning_problem(frame, grid, prices))
     except SolveError as error:

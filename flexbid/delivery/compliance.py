@@ -54,7 +54,7 @@ class Compliance:
 
 def unmetered(asset: FlexibleAsset[Any]) -> FlexibleAsset[Any]:
     """The same asset, to show what it would do if it worked as described."""
-    return asset.model_copy(update=dict.fromkeys(asset.series().keys() - {"availability"}))
+    return asset.model_copy(update={k: None for k, mark in asset.reads().items() if mark.measures})
 
 
 def compliance(world: Delivery, asset: FlexibleAsset[Any], order: Plan) -> Compliance:

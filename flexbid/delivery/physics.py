@@ -1,7 +1,7 @@
 """What becomes of orders: vehicles come late, a battery is empty, the connection is full."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -11,8 +11,10 @@ import numpy as np
 from flexbid.arrays import Bools, Floats
 from flexbid.assets.base import Context, FlexibleAsset
 from flexbid.delivery.limits import NEGLIGIBLE_MW, Limit, hold_back, limits_of
+from flexbid.forecasting.inputs import Expected, expected_input
 from flexbid.grid import Grid
 from flexbid.history import Known
+from flexbid.inputs import Input
 from flexbid.network.layout import Network
 from flexbid.plan import Plan, Steps, extended
 from flexbid.portfolio import Portfolio
@@ -88,7 +90,34 @@ class Delivery:
             loss_factor=portfolio.loss_factor(asset),
             available=tuple(available.tolist()) if available.min() < 1 else (),
             ahead=steps.periods.end - self.day_grid.end,
+            inputs={
+                wanted: steps.mean(found.values[-steps.periods.size :])
+                for wanted, found in self.inputs(asset, steps).items()
+            },
+            steps=steps.firsts.size,
         )
+
+    def inputs(
+        self, asset: FlexibleAsset[Any], steps: Steps | None = None
+    ) -> dict[Input, Expected]:
+        """By period, from midnight to the end of the day or of the steps."""
+        size = self.day_grid.index(steps.periods.end) if steps else self.day_grid.size
+        return {
+            each: expected_input(self.known, each, self.day_grid, size) for each in asset.inputs
+        }
+
+    def input_notes(self) -> list[str]:
+        found = (each for asset in self.portfolio.flexible for each in self.inputs(asset).values())
+        return list(dict.fromkeys(note for each in found for note in each.notes))
+
+    def costs_eur(self, plans: Mapping[str, Plan]) -> dict[str, Floats]:
+        """The operating cost of whole days' plans, at the prices that this view shows."""
+        costs_eur = {}
+        for asset in (each for each in self.portfolio.flexible if each.name in plans):
+            plan, day = plans[asset.name], self.context(asset)
+            at_site = replace(plan, power_mw=plan.power_mw / (1 + day.loss_factor))
+            costs_eur[asset.name] = asset.operating_eur(at_site, day)
+        return costs_eur
 
     def carry_out(
         self,

@@ -80,11 +80,15 @@ def record_day(
             )
         return record
     issued, done = world.carry_out(orders)
-    costs_eur = portfolio.costs_eur(done, world.before)
+    costs_eur = world.costs_eur(done)
     for asset in portfolio.flexible:
         name, basis = asset.name, np.where(over, "assumed" if world.live else "simulated", unread)
         if asset.meter and world.live:
             basis = np.where(np.isnan(world.known.values(asset.meter, grid)), unread, "metered")
+        for wanted, found in world.inputs(asset).items():
+            # A meter shows the power whatever the weather, but not what the fuel cost.
+            is_needed = wanted.is_price | (basis != "metered")
+            basis = np.where(is_needed & ~found.is_read, unread, basis)
         record.assets[name] = Delivered(
             basis,
             done[name],

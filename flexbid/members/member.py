@@ -57,25 +57,25 @@ class Member:
 
 
 def _end_alike(program: Program, placed: Placed, plan: Plan) -> None:
-    """With the same charge, the same gain for each part, or the same energy served."""
-    unit = placed.unit
+    """With the same charge and the same sum of each part and level in MWh, or else of power."""
+    unit, alike = placed.unit, []
     if "stored_mwh" in unit.outputs:
         got_mwh = placed.output("stored_mwh").select(np.arange(plan.size) == plan.size - 1)
-        wanted_mwh = plan.stored_mwh[-1:]
-    elif unit.part_cells:
+        alike.append((got_mwh, plan.stored_mwh[-1:]))
+    if unit.part_cells:
         names, part = np.unique([name for name, _ in unit.part_cells], return_inverse=True)
         got_mwh = unit.parts.repeat(placed.columns).sum_by(part, names.size)
-        wanted_mwh = np.array([plan.part(name).sum() for name in names])
-    elif "shortfall_mwh" in unit.outputs:
+        alike.append((got_mwh, np.array([plan.part(name).sum() for name in names])))
+    for name in (name for name in plan.levels if name.endswith("_mwh") and name in unit.outputs):
+        alike.append((day_total(placed.output(name)), plan.levels[name].sum(keepdims=True)))
+    if not alike and "shortfall_mwh" in unit.outputs:
         got_mwh = day_total(placed.output("power_mw") * plan.hours)
-        wanted_mwh = np.array([plan.power_mw @ plan.hours])
-    else:
-        return
+        alike.append((got_mwh, np.array([plan.power_mw @ plan.hours])))
     # Where whole periods cannot match it, too much is the lesser error: it earns no rebate.
-    for most_mwh in (wanted_mwh, wanted_mwh + np.inf):
-        program.minimise(
-            program.excess(got_mwh, wanted_mwh, most_mwh).amount * (PROMISE_PENALTY_EUR_MWH / 2)
-        )
+    for got_mwh, wanted_mwh in alike:
+        for most_mwh in (wanted_mwh, wanted_mwh + np.inf):
+            apart_mwh = program.excess(got_mwh, wanted_mwh, most_mwh).amount
+            program.minimise(apart_mwh * (PROMISE_PENALTY_EUR_MWH / 2))
 
 
 @dataclass(frozen=True)

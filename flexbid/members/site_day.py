@@ -174,8 +174,7 @@ class SiteDay:
     def _usage(self, plans: Mapping[str, Plan]) -> Usage:
         operating_eur = compensation_eur = 0.0
         for asset in self.flexible:
-            before = self.world.before.get(asset.name, Plan.empty())
-            cost_eur = float(asset.costs_eur(plans[asset.name], before).sum())
+            cost_eur = float(asset.operating_eur(plans[asset.name], self._context(asset)).sum())
             if self.world.portfolio.compensates(asset):
                 compensation_eur += cost_eur
             else:

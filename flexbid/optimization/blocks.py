@@ -47,6 +47,7 @@ class Unit:
     labels: tuple[tuple[str, int | None], ...]
     """Each limit's name, and its period if it has one."""
     outputs: dict[str, Linear]
+    """By period. Any beside `_OUTPUTS` is a level."""
     parts: Linear
     part_cells: tuple[tuple[str, int], ...]
     """The part and the period of each element of `parts`."""
@@ -55,7 +56,7 @@ class Unit:
     def following(cls, name: str, horizon: Horizon, plan: Plan) -> "Unit":
         """An asset that is not decided, for the others to plan around."""
         none, no_columns = np.empty(0), np.empty(0, np.int64)
-        outputs = {"power_mw": plan.power_mw, "stored_mwh": plan.stored_mwh}
+        outputs = {"power_mw": plan.power_mw, "stored_mwh": plan.stored_mwh, **plan.levels}
         return cls(
             *(name, horizon, none, none, no_columns, no_columns.reshape(0, 2)),
             *(Linear.fixed(none), none, none, ()),
@@ -127,7 +128,8 @@ class Placed:
         for cell in np.flatnonzero(gains_mwh):
             name, period = self.unit.part_cells[cell]
             parts.setdefault(name, np.zeros(read["power_mw"].size))[period] = gains_mwh[cell]
-        return Plan.of(self.unit.horizon, read["power_mw"], read.get("stored_mwh"), parts)
+        levels = {name: values for name, values in read.items() if name not in _OUTPUTS}
+        return Plan.of(self.unit.horizon, read["power_mw"], read.get("stored_mwh"), parts, levels)
 
 
 @lru_cache(maxsize=1024)
@@ -135,11 +137,13 @@ def compile_unit(asset: Modelled, horizon: Horizon, state: Hashable) -> Unit:
     model = pyo.ConcreteModel()
     asset.add_to(model, horizon, state)
     # The compiler returns a row of coefficients for each objective, so outputs go in as objectives.
-    names = [name for name in _OUTPUTS if hasattr(model, name)]
+    terms = {name: getattr(model, name) for name in _OUTPUTS if hasattr(model, name)}
+    terms |= getattr(model, "levels", {})
+    names = list(terms)
     model.outputs = pyo.ObjectiveList()
     for name in names:
         for t in horizon.periods:
-            model.outputs.add(getattr(model, name)[t])
+            model.outputs.add(terms[name][t])
     parts = getattr(model, "parts", {})
     cells = tuple((name, t) for name, gains in parts.items() for t in gains)
     for name, t in cells:

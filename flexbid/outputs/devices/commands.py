@@ -5,13 +5,11 @@ from datetime import datetime
 from math import inf, sqrt
 from typing import Any, NamedTuple
 
-from flexbid.assets.base import TOLERANCE, Asset
-from flexbid.assets.battery import Battery
+from flexbid.assets.base import TOLERANCE, Asset, FlexibleAsset
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.generator import Generator
 from flexbid.assets.reduction import Curtailment, Reduction
-from flexbid.assets.shiftable import Shiftable
 from flexbid.errors import OutputError
 from flexbid.outputs.devices.registers import Register
 from flexbid.outputs.devices.settings import Device
@@ -70,13 +68,8 @@ def power_range_mw(
 ) -> tuple[float, float]:
     """What it can consume at its site, by its ratings."""
     match asset:
-        case Battery():
-            either = asset.max_power_mw or 0.0
-            return -(asset.max_discharge_mw or either), asset.max_charge_mw or either
-        case Generator():
-            return -asset.max_power_mw, 0.0
-        case Shiftable():
-            return 0.0, asset.max_power_mw
+        case FlexibleAsset(power_range_mw=(low_mw, high_mw)):
+            return low_mw, high_mw
         case EvFleet():
             back_mw = vehicles * (asset.max_discharge_mw or asset.max_charge_mw)
             feeds_back = asset.charging == "bidirectional"

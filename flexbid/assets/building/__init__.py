@@ -1,0 +1,1 @@
+"""Homes that are heated or cooled, and whose mass stores the heat."""
