@@ -12,6 +12,7 @@ BENCHMARKS = (
     "portfolios",
     "blocks",
     "charges",
+    "homes",
     "forecasts",
     "speed",
     "scaling",

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cli import bids, care, query, read, report, serve, start, status, trade
+from cli import bids, care, fit, query, read, report, serve, start, status, trade
 from cli.terminal import say
 from flexbid.errors import FlexbidError
 from warehouse.layout import FORMAT_VERSION
@@ -22,6 +22,7 @@ for command in (
     start.init,
     read.read,
     trade.ingest,
+    fit.fit,
     trade.run,
     trade.backfill,
     trade.settle,

@@ -92,6 +92,14 @@ _SESSIONS = """SELECT strategy, count(*) AS sessions,
     FROM (SELECT *, attainable AND departure_mwh < target_mwh - 1e-6 AS missed FROM ev_sessions)
     SEMI JOIN (FROM chosen WHERE compared) USING (strategy, delivery_day)
     GROUP BY strategy ORDER BY list_position($strategies, strategy)"""
+_COMFORT = f"""SELECT asset, strategy, sum(power_mw * hours) AS energy_mwh,
+        weighted_avg(COLUMNS(['indoor_c', 'dissatisfied_pct']), hours),
+        weighted_avg(indoor_c - thermostat_c, hours) AS warmer_k,
+        min(indoor_c) AS lowest_c, max(indoor_c) AS highest_c,
+        sum(abs(outside_band_k) * hours) AS outside_kh, sum(discomfort_eur) AS discomfort_eur
+    FROM (SELECT *, period_minutes / 60 AS hours FROM building_results WHERE {_IN_RANGE})
+    SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
+    GROUP BY asset, strategy ORDER BY asset, list_position($strategies, strategy)"""
 _BILLS = f"""SELECT site, sum(bill_eur) AS bill_eur, sum(alone_eur) AS alone_eur FROM member_bills
     WHERE {_IN_RANGE} AND strategy = $strategy AND bill_eur IS NOT NULL
     GROUP BY site ORDER BY abs(sum(bill_eur)) DESC, site"""
@@ -162,6 +170,7 @@ _DAY = {
         LEFT JOIN block_results USING (delivery_day, strategy, block)
         LEFT JOIN own USING (delivery_day, block, period_start) ORDER BY period_start""",
     "schedules": f"FROM schedules {_OWN}",
+    "buildings": f"FROM building_results {_OWN}",
     "settlement": f"""SELECT delivery_day, period_start, period_minutes, status,
             day_ahead_mwh * 60 / period_minutes AS day_ahead_mw,
             (day_ahead_mwh + intraday_mwh) * 60 / period_minutes AS position_mw,
@@ -253,6 +262,7 @@ def read_report(
             asset_costs=frame(_ASSET_COSTS),
             asset_use=frame(_ASSET_USE),
             network_charges=frame(_NETWORK),
+            comfort=frame(_COMFORT),
             days=tuple(details.values()),
         )
 

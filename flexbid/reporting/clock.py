@@ -55,6 +55,15 @@ class DayAxis:
             zeroline=False,
         )
 
+    def ends(self, rows: pd.DataFrame, column: str, name: str, **line: Any) -> Trace:
+        """For a state, which is given at each period's end and changes steadily in between."""
+        ends_s = epoch_s(rows["period_start"]) + 60 * rows["period_minutes"].to_numpy()
+        return self.steps(rows, column, name, **line) | {
+            "x": points((ends_s - self._start_s) / _HOUR_S),
+            "y": points(rows[column]),
+            "text": [self._time_at(end_s) for end_s in ends_s.tolist()],
+        }
+
     def steps(self, rows: pd.DataFrame, column: str, name: str, **line: Any) -> Trace:
         """Each value held from its period's start to its end."""
         starts_s = epoch_s(rows["period_start"])

@@ -27,6 +27,7 @@ class DayDetail:
     has_bids: bool = True
     """False where the orders were not read, to keep the page small."""
     blocks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    buildings: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True)
@@ -63,3 +64,5 @@ class Report:
     """Every day that the reader can pick."""
     network_charges: pd.DataFrame = field(default_factory=pd.DataFrame)
     """By meter and strategy: its energy, its peak and their charges."""
+    comfort: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By building and strategy: its energy, its temperatures and its discomfort."""

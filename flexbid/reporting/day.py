@@ -41,10 +41,8 @@ def asset_plans(report: Report) -> Section:
     for (asset, rows), colour in zip(plans.groupby("asset"), cycle(parts.PALETTE)):
         power.append(clock.steps(rows, "power_mw", str(asset), color=colour))
         if rows["stored_mwh"].notna().any():
-            held = clock.steps(rows, "stored_mwh", f"{asset}, stored", color=colour, dash="dot")
-            # The charge is stated at each period's end, and changes steadily in between.
-            ends = {key: held[key][1::2] for key in ("x", "y")}
-            stored.append(held | ends | {"yaxis": "y2", "hovertemplate": "%{y:,.2f} MWh"})
+            held = clock.ends(rows, "stored_mwh", f"{asset}, stored", color=colour, dash="dot")
+            stored.append(held | {"yaxis": "y2", "hovertemplate": "%{y:,.2f} MWh"})
     below = (
         {"yaxis2": axis("MWh", domain=[0, 0.28], nticks=3, rangemode="tozero")} if stored else {}
     )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from flexbid.reporting import assets, blocks, curves, day, feeder, money, quality
+from flexbid.reporting import assets, blocks, curves, day, feeder, heat, money, quality
 from flexbid.reporting.data import DayDetail, Report
 from flexbid.reporting.parts import Section
 
@@ -26,6 +26,7 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
     assets.curtailed_energy,
     assets.operating_cost,
     assets.charging_targets,
+    heat.comfort,
     feeder.member_bills,
     money.imbalance_distribution,
     quality.calibration,
@@ -37,6 +38,7 @@ DAY_SECTIONS: tuple[Builder, ...] = (
     curves.bid_curves,
     blocks.block_group,
     day.asset_plans,
+    heat.indoor_temperatures,
     day.position_against_meter,
     feeder.voltages,
     feeder.local_prices,
