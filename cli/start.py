@@ -14,7 +14,9 @@ from flexbid.errors import ConfigError
 
 def demo(
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None,
-    example: Annotated[str, typer.Option(help="aggregator, microgrid or feeder.")] = "aggregator",
+    example: Annotated[
+        str, typer.Option(help="aggregator, microgrid, feeder or heat.")
+    ] = "aggregator",
 ) -> None:
     """Trade and settle some days of a synthetic market, and compare strategies."""
     from flexbid.demo.folder import EXAMPLES, write_demo

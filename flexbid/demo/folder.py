@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from flexbid.config.file import DEFAULT_FILE
-from flexbid.demo.synthetic import synthetic_market
+from flexbid.demo.synthetic import synthetic_market, synthetic_winter
 from flexbid.errors import ConfigError
 from flexbid.strategy import MAIN_STRATEGIES
 
@@ -21,6 +21,7 @@ class Example:
     last_day: date
     strategies: tuple[str, ...]
     extra_files: tuple[str, ...] = ()
+    is_winter: bool = False
 
 
 EXAMPLES = {
@@ -31,6 +32,9 @@ EXAMPLES = {
         FIRST_DAY + timedelta(1),
         ("ignoring_feeder", "stochastic"),
         ("ieee33_buses.csv", "ieee33_lines.csv"),
+    ),
+    "heat": Example(
+        date(2026, 1, 12), date(2026, 1, 15), ("passive", "stochastic"), is_winter=True
     ),
 }
 
@@ -45,9 +49,12 @@ def write_demo(folder: Path, example: str = "aggregator") -> Path:
         raise ConfigError(f"{config} is another example's. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     if not config.exists():
-        table = synthetic_market(FIRST_DAY - _WARM_UP, LAST_DAY)
+        chosen = EXAMPLES[example]
+        span = chosen.first_day - _WARM_UP, chosen.first_day + (LAST_DAY - FIRST_DAY)
+        table = synthetic_market(*span)
+        table = table.join(synthetic_winter(*span)) if chosen.is_winter else table
         table.to_csv(market, date_format="%Y-%m-%dT%H:%M:%SZ")
-        for name in EXAMPLES[example].extra_files:
+        for name in chosen.extra_files:
             (folder / name).write_bytes(files("flexbid.demo").joinpath(name).read_bytes())
         config.write_bytes(wanted)
     return config

@@ -5,6 +5,7 @@ that persist for hours. No figure in it is real.
 """
 
 from datetime import date
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -25,11 +26,7 @@ def synthetic_market(first: date, last: date, seed: int = 1) -> pd.DataFrame:
     grid = Grid.of_days(first, last, _MINUTES, _ZONE)
     random = np.random.default_rng(seed)
 
-    def drift(sigma: float, memory_h: float) -> Floats:
-        phi = np.exp(-grid.hours / memory_h)
-        shocks = random.normal(0, sigma * np.sqrt(1 - phi**2), grid.size)
-        return np.asarray(lfilter([1], [1, -phi], shocks), float)
-
+    drift = partial(_drift, random, grid)
     hour = grid.clock_minutes(_ZONE) / 60 + grid.hours / 2
     weekend = grid.starts.tz_convert(_ZONE).day_of_week.to_numpy() >= 5
     daylight = np.sin(np.pi * (hour - 7.5) / 13).clip(min=0) * (hour > 7.5)
@@ -65,6 +62,25 @@ def synthetic_market(first: date, last: date, seed: int = 1) -> pd.DataFrame:
     columns["short_eur_mwh"] = day_ahead + np.where(system_short, penalty, 0)
     table = pd.DataFrame(columns, index=grid.starts.rename("period_start"))
     return table.round({name: 2 if name.endswith("eur_mwh") else 4 for name in columns})
+
+
+def synthetic_winter(first: date, last: date, seed: int = 2) -> pd.DataFrame:
+    """The outdoor temperature, its forecast and the price of gas, by period start."""
+    grid = Grid.of_days(first, last, _MINUTES, _ZONE)
+    drift, day = partial(_drift, np.random.default_rng(seed), grid), grid.day_numbers(_ZONE)
+    expected_c = 2 + 8 * _bump(grid.clock_minutes(_ZONE) / 60, 15, 3.5) + drift(2.5, 120)
+    columns = {
+        "air_c": expected_c + drift(0.8, 12),
+        "air_forecast_c": expected_c,
+        "gas_eur_mwh": (36 + drift(3, 200))[np.searchsorted(day, day)],
+    }
+    return pd.DataFrame(columns, index=grid.starts.rename("period_start")).round(2)
+
+
+def _drift(random: np.random.Generator, grid: Grid, sigma: float, memory_h: float) -> Floats:
+    phi = np.exp(-grid.hours / memory_h)
+    shocks = random.normal(0, sigma * np.sqrt(1 - phi**2), grid.size)
+    return np.asarray(lfilter([1], [1, -phi], shocks), float)
 
 
 def _bump(hour: Floats, centre_h: float, width_h: float) -> Floats:

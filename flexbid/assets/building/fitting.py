@@ -70,7 +70,7 @@ def fit_home(
     bounds = [-12, -12, 0], [12, 15, np.inf]
     found = least_squares(errors_k, [first, np.log(30) - first, 0.1], bounds=bounds, x_scale="jac")
     values = np.array([*np.exp(found.x[:2]), found.x[2]])
-    doubts = _half_widths(found.fun, found.jac, np.nonzero(is_read)[0])
+    doubts = _half_widths(found.fun, np.asarray(found.jac), np.nonzero(is_read)[0])
     spread_k = float(np.sqrt(np.nanmean((indoor_c - np.nanmean(indoor_c, axis=1)[:, None]) ** 2)))
     error_k = float(np.sqrt(np.mean(found.fun**2)))
     if not doubts[0] < _MOST_DOUBT:
