@@ -27,27 +27,33 @@ class Counted(NamedTuple):
 
 def count(at_s: Ints, values: Floats, kwh_each: float, zones: Sequence[tzinfo]) -> Counted:
     """`zones` are those at whose midnight a daily counter may start again."""
-    changes = np.round(np.diff(values), 9)
-    usual = _quantile(changes, 0.5)
-    if _runs_both_ways(values):
-        return Counted(
-            at_s, np.where(np.abs(changes) > _JUMP**2 * usual, np.nan, changes), at_s[:0]
-        )
-    is_glitch = _glitches(values, usual)
+    is_net = _runs_both_ways(values)
+    is_glitch = _glitches(at_s, values, is_net, zones)
     glitches_s, at_s, values = at_s[is_glitch], at_s[~is_glitch], values[~is_glitch]
     rises, hours = np.round(np.diff(values), 9), np.diff(at_s) / 3600
+    falls = _falls(values, hours, is_net)
     rates = rises / hours
-    high = _quantile(rates, 0.9)
-    falls = np.flatnonzero(rises < 0)
+    high = _quantile(np.abs(np.delete(rates, falls)), 0.9)
+    # An idle register's only move has no other to be measured by.
+    is_lone = (rises > 0).sum() == 1 and (rises == 0).sum() > 2 and kwh_each <= 1
+    most = _FAR * _HOME_KW / kwh_each if is_lone else max(_JUMP * high, _HOME_KW / kwh_each)
     # A new meter may start above the old one. What happens often is a charger, though.
-    jumps = np.flatnonzero(rates > max(_JUMP * high, _HOME_KW / kwh_each))
+    jumps = np.flatnonzero(rates > most)
     rises[jumps if len(jumps) <= len(falls) + 2 else []] = np.nan
     for at in falls.tolist():
         rises[at] = _after_fall(at, at_s, values, 3 * high, zones)
-    if len(falls) and np.median(values[falls + 1] / values[falls]) < 0.25:
+    if 2 * (values[falls + 1] < values[falls] / 4).sum() > len(falls):
         # A counter that starts again may also do so unseen, in the course of a long step.
         rises[(hours > 12) & (values[:-1] > 0) & (rises > 0)] = np.nan
     return Counted(at_s, rises, glitches_s)
+
+
+def at_midnight(at_s: Ints, steps: Ints, zones: Sequence[tzinfo]) -> Bools:
+    """Whether each of these steps holds a midnight, be it at either end."""
+    ends = [pd.to_datetime(s, unit="s", utc=True) for s in (at_s[steps] - 1, at_s[steps + 1])]
+    return np.asarray(
+        np.any([ends[0].tz_convert(z).day != ends[1].tz_convert(z).day for z in zones], 0)
+    )
 
 
 def _quantile(values: Floats, share: float) -> float:
@@ -57,30 +63,51 @@ def _quantile(values: Floats, share: float) -> float:
 
 
 def _runs_both_ways(values: Floats) -> bool:
-    """Whether it is a net register, which export turns back."""
+    """Whether it is a net register. Export turns it back step after step, and a fault at once."""
     changes = np.diff(values)
-    moves = np.abs(changes[changes != 0])
-    if (changes < 0).sum() < max(3, len(moves) / 10):
-        return False
-    back = np.median(-changes[changes < 0])
-    return bool(back < _FAR * np.median(moves) and np.median(np.abs(values)) > _JUMP * back)
+    moves, levels = changes[changes != 0], values[1:][changes != 0]
+    is_back = (moves < 0) & (-moves < _FAR * _quantile(np.abs(moves), 0.5))
+    is_back &= (levels > -_FAR * moves) | (levels < 0)
+    is_often = is_back.sum() >= max(3, len(moves) / 10)
+    return bool(is_often or (is_back[1:] & is_back[:-1]).any())
 
 
-def _glitches(values: Floats, usual: float) -> Bools:
+def _falls(values: Floats, hours: Floats, is_net: bool) -> Ints:
+    """The steps in which it fell, other than by export."""
+    rates = np.diff(values) / hours
+    is_fall = np.round(np.diff(values), 9) < 0
+    if is_net:
+        is_emptied = (values[1:] < values[:-1] / 4) & (values.min() >= 0)
+        is_fall &= is_emptied | (-rates > _JUMP * _quantile(np.abs(rates), 0.75))
+    return np.flatnonzero(is_fall)
+
+
+def _glitches(at_s: Ints, values: Floats, is_net: bool, zones: Sequence[tzinfo]) -> Bools:
     """Readings that the register came back from, such as a zero while it was off line."""
     is_glitch = np.zeros(len(values), bool)
-    for at in np.flatnonzero(np.diff(values) < 0):
-        level, fall = values[at], values[at] - values[at + 1]
+    changes, hours = np.round(np.diff(values), 9), np.diff(at_s) / 3600
+    far = _FAR * _quantile(changes, 0.5)
+    day = 75 * _quantile(changes / hours, 0.9)  # More than a daily counter can reach.
+    falls = _falls(values, hours, is_net)
+    for at, may_reset in zip(falls, at_midnight(at_s, falls, zones), strict=True):
         if is_glitch[at]:
             continue
-        if at and _FAR * usual < values[at - 1] <= values[at + 1] and fall > _FAR * usual:
+        level, low, later = values[at], values[at + 1], values[at + 1 :]
+        fall = level - low
+        is_spike = at and 0 < values[at - 1] <= low and not (may_reset and low <= far)
+        if is_spike and (fall > far or later[:2].max() < level):
             is_glitch[at] = True
-        elif fall > _FAR * usual or fall < level / 10:
-            back = at + 1 + int((values[at + 1 :] >= level).argmax())
-            is_glitch[at + 1 : back] |= values[back] - values[back - 1] >= fall / 2
+        elif not later.any():
+            is_glitch[at + 1 :] = level > day and (day or not may_reset)
+        elif fall > far or fall < level / 10 or not may_reset:
+            back = at + 1 + int((later >= level - is_net * fall / 4).argmax())
+            is_sudden = values[back] - values[at + 1 : back].max(initial=low) >= fall / 2
+            # A small counter may as well start again and pass its old level within a few steps.
+            is_small = level / 10 <= fall <= far
+            is_glitch[at + 1 : back] |= is_sudden and (values[back - 1] <= low or not is_small)
     # A logger may also start with zeros, until it has heard from the meter.
-    first = int((values > 0).argmax())
-    is_glitch[:first] |= values[first] > _JUMP**2 * usual > 0
+    first = int((values != 0).argmax())
+    is_glitch[:first] |= values[first] > day > 0
     return is_glitch
 
 

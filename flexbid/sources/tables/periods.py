@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 
@@ -37,8 +37,8 @@ class Times:
     labels: Labels | None
     published_s: Ints | None
     timezone: str | None
-    zone: tzinfo | None
-    market_zone: tzinfo
+    zones: tuple[tzinfo, ...]
+    """Those at whose midnight a daily counter may start again."""
 
 
 def read_times(
@@ -67,7 +67,8 @@ def read_times(
         at_s, minutes = labels.exact_s, np.zeros(len(group), np.int64)
     name = (None if stamps.offset_s.any() else "UTC") if has_offsets else str(clock.zone)
     published_s = _published_s(clock, roles, source)
-    return Times(at_s, minutes, labels, published_s, name, clock.zone, market_zone)
+    zones = (clock.zone or market_zone, market_zone, UTC)
+    return Times(at_s, minutes, labels, published_s, name, zones)
 
 
 def _stated_periods(

@@ -1,7 +1,6 @@
 """From the filled rows of a column to a series of periods, by what kind of reading they are."""
 
 from dataclasses import dataclass
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow.compute as pc
@@ -81,7 +80,9 @@ def _running_totals(held: dict[str, list[Cells]], source: Source) -> set[str]:
         at_s, first = np.unique(at_s, return_index=True)
         values = np.concatenate([cells.values for cells in own])[first]
         name = f"{label} {own[0].column.name}"
-        shapes[label] = shape_of(at_s, values, name, own[0].unit in ("Wh", "kWh"))
+        shapes[label] = shape_of(
+            at_s, values, name, own[0].unit in ("Wh", "kWh"), own[0].times.zones
+        )
     found = set(shapes.values())
     is_all = Shape.TOTAL in found and found.isdisjoint({Shape.PERIODS, Shape.RISING})
     for label, shape in shapes.items():
@@ -192,14 +193,13 @@ def _from_samples(own: list[Cells], kind: Sampled, source: Source) -> Labelled:
             "Remove one, or set series_column in [[sources]]."
         )
     labels = first.times.labels
-    zones = (first.times.zone, first.times.market_zone, ZoneInfo("UTC"))
     samples = Samples(
         kind,
         at_s[is_last],
         values[is_last],
         first.unit or "kWh",
         is_end=labels is not None and labels.side == "end",
-        zones=tuple(filter(None, zones)),
+        zones=first.times.zones,
     )
     bare = Labelled(first.label, first.area, first.stated_unit, at_s, at_s, values, samples=samples)
     series, lacks = to_periods(bare, source)

@@ -174,3 +174,66 @@ def test_energies_show_whether_longer_steps_are_gaps(between, length):
     result = found([1] * 4 + [between] * 4 + [1] * 5, minutes)
     assert result.series[0].minutes.tolist() == [15] * 4 + [length] * 4 + [15] * 5
     assert "only every 60 minutes" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("readings", "expected"),
+    [
+        ([6, 7, 8, 0, 10, 11], {0: 1, 15: 1, 60: 1}),
+        ([18, 18, 0, 18], {0: 0, 15: 0, 30: 0}),
+        ([1286, 1286, 643, 1286], {0: 0, 15: 0, 30: 0}),
+        ([32, 32, 532, 32, 32], {0: 0, 15: 0, 30: 0, 45: 0}),
+        ([100, 101, 109, 103, 104], {0: 1, 45: 1}),
+        ([900, 900, 20000, 20000, 20000], {0: 0, 30: 0, 45: 0}),
+        ([5000, 5001, 0, 0, 0], {0: 1}),
+        ([0, 0, 0, 5000, 5001, 5002], {45: 1, 60: 1}),
+        ([5000, 4999, 4998, 0, 0, 4996, 4997], {0: -1, 15: -1, 75: 1}),
+        ([50, 51, 50, 48, 50, 51], {0: 1, 15: -1, 30: -2, 45: 2, 60: 1}),
+        ([1, 0, -1, -3, -2], {0: -1, 15: -1, 30: -2, 45: 1}),
+    ],
+    ids=str,
+)
+def test_faults_of_low_idle_and_net_registers_are_no_energy(readings, expected):
+    assert by_minute(found(readings, running_totals=True)) == expected
+
+
+def test_a_net_register_may_seldom_export():
+    used = [3] * 45 + [-2] * 3 + [3] * 45
+    result = found(np.cumsum([5000, *used]), running_totals=True)
+    assert result.series[0].values.tolist() == used
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        [350] * 9 + [351.2, 354, 356.7] + [357.1] * 9,
+        [1245.1, 1245.2, 0, 1245.4],
+        [1245.1, 1245.1, 0, 1245.1],
+        500 + np.cumsum([0.25] * 15 + [-0.5] * 15),
+        -500 - np.cumsum([0.25, 0.5] * 15),
+    ],
+    ids=["charger", "drop-out", "idle drop-out", "net", "negative"],
+)
+def test_a_register_is_not_taken_for_energy_in_periods(readings):
+    with pytest.raises(SourceError, match="running_totals"):
+        found(readings)
+
+
+def test_a_chargers_day_is_a_counter_only_if_it_falls_at_midnight():
+    hours = range(0, 72 * 60, 60)
+    counter = found(([0] * 18 + [4, 15, 17, 17, 17, 17]) * 3, hours, start=MIDNIGHT)
+    assert counter.series[0].values[:24].tolist() == [0] * 17 + [4, 11, 2, 0, 0, 0, 0]
+    used = ([0] * 12 + [1, 4, 9, 10.5, 11, 11] + [0] * 6) * 3
+    assert found(used, hours, start=MIDNIGHT).series[0].values.tolist() == used
+
+
+@pytest.mark.parametrize(
+    ("name", "used"),
+    [
+        *((name, [1, 2, 3, 5]) for name in ("Counterparty kWh", "Acumulador kWh", "Zähler kWh")),
+        ("1.8.0 kWh", [1, 2, 3, 5, 4, 6, 7, 9]),
+        ("kWh", [156.25] * 4),
+    ],
+)
+def test_energy_in_periods_is_not_taken_for_a_register(name, used):
+    assert found(used, header=f"time,{name}").series[0].values.tolist() == used
