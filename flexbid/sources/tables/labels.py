@@ -110,7 +110,7 @@ class Labels:
         market_s = (at_s + offsets_s(at_s, self.market_zone)) % DAY_S
         if opens and closes:
             cause = "is one period after midnight and the last row is at midnight"
-        elif is_price or len(np.unique(spacing.at_s[rows])) < 3:
+        elif is_price or not ((spacing.at_s > at_s[0]) & (spacing.at_s < at_s[1])).any():
             return
         elif opens or (is_utc and market_s[0] == period_s < 3600):
             cause = "is one period after midnight"
