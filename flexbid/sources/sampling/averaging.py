@@ -99,7 +99,7 @@ def _grid(at_s: Ints, samples: Samples, source: Source) -> tuple[Ints, Ints | in
     usual_s = int(np.median(steps_s))
     period_s = 60 * (source.period_minutes or (60 if is_total and usual_s > 1200 else 15))
     edges_s = np.arange(-(-at_s[0] // period_s) * period_s, at_s[-1] + 1, period_s)
-    if is_total:
+    if is_total or samples.kind is Sampled.AMOUNTS:
         longest_s = min(max(3 * usual_s, period_s), _HOUR_S)
         return edges_s, max(longest_s, min(usual_s, _HOUR_S) * 3 // 2)
     most_s = _DAY_S if samples.kind is Sampled.CHANGES else _HOUR_S * 3 // 2

@@ -10,6 +10,7 @@ from flexbid.arrays import Bools, Ints
 
 LENGTHS_MINUTES = np.array((1, 2, 3, 5, 10, 15, 20, 30, 60))
 _TRUSTED_STEPS = 3
+_MANY_STEPS = 20
 SURE_STEPS = 8
 """So many longer steps in a row are no chance run of gaps."""
 
@@ -79,12 +80,21 @@ def _steps(at_s: Ints) -> tuple[Ints, Ints, Bools]:
         minutes, is_cut = _between(times, steps, shown)
         lengths = pd.Series(shown)
         lowest = np.asarray(np.maximum(lengths.cummin(), lengths[::-1].cummin()[::-1]))
+        if (steps > minutes[:-1]).any():  # Among other gaps, a few like steps show nothing.
+            counts = lengths.map(lengths.value_counts())
+            lowest = np.where(counts < SURE_STEPS, np.nanmin(shown), lowest)
         is_same = np.array_equal(lowest, shown, equal_nan=True)
         finest = minutes if is_same else np.minimum(_between(times, steps, lowest)[0], minutes)
     is_odd = (at_s % (60 * np.maximum(minutes, 1)) != 0) & ~is_cut
     # Any whole minutes lie on some fine grid, where they would leave mostly gaps.
     if len(steps) > 1 and 0 < np.median(minutes) < 15 and (steps == minutes[:-1]).mean() < 0.5:
         is_odd[:] = True
+    # So many times on one coarse grid are no chance, however few of them adjoin.
+    if is_odd.sum() > 2 and len(steps) >= _MANY_STEPS:
+        common_s = np.gcd.reduce(np.r_[at_s, 3600])
+        if 60 * steps.min() == common_s >= 300:
+            minutes = finest = np.full(len(times), common_s // 60)
+            is_odd[:] = False
     return minutes, finest, is_odd
 
 

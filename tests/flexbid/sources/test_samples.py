@@ -237,3 +237,20 @@ def test_a_chargers_day_is_a_counter_only_if_it_falls_at_midnight():
 )
 def test_energy_in_periods_is_not_taken_for_a_register(name, used):
     assert found(used, header=f"time,{name}").series[0].values.tolist() == used
+
+
+def test_like_gaps_among_others_are_no_change_of_step_even_at_the_start():
+    minutes = [0, 30, 60, *range(90, 200, 15), *range(240, 300, 15)]
+    assert set(found([1] * len(minutes), minutes).series[0].minutes) == {15}
+
+
+def test_rows_on_a_grid_are_not_averaged_across_its_many_gaps():
+    minutes = np.cumsum([0, *[5, 15, 10, 20] * 6]).tolist()
+    result = found([1] * 25, minutes, stamp="start")
+    assert by_minute(result) == dict.fromkeys(minutes, 1)
+    assert set(result.series[0].minutes) == {5}
+
+
+def test_lost_rows_of_energy_at_odd_times_are_a_gap():
+    result = found([7] * 9, [-1, 6, 13, 20, 48, 55, 62, 69, 76], stamp="end")
+    assert by_minute(result) == {0: 15, 60: 15}
