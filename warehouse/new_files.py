@@ -48,9 +48,6 @@ class NewFiles:
         for file, contents in read.items():
             self.warnings += contents.warnings
             self._deliver(source, file, digests[file], settings, contents)
-        # A refused file may hold a meter, without which the total would be too low.
-        if not self.refused.keys().isdisjoint(files):
-            return
         meters = [each for contents in read.values() for each in contents.meters]
         between = f"{source.label} (between files)"
         has_samples = any(contents.sampled for contents in read.values())
@@ -61,7 +58,9 @@ class NewFiles:
                 seams = read_seams(sampled, between, source, self._config.market)
                 self._deliver(source, between, total.digest, settings, seams)
                 meters += seams.meters
-        if meters:
+                self.warnings += seams.warnings
+        # A refused file may hold a meter, without which the total would be too low.
+        if meters and self.refused.keys().isdisjoint(files):
             with self._refusing(total.file):
                 self.deliveries += total.deliveries(meters, self._store, self.warnings)
                 self.totals.append(total)

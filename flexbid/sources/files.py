@@ -117,9 +117,18 @@ def read_seams(
     by_series = defaultdict(list)
     for series, name in sampled:
         by_series[series.label, series.unit, name].append(series)
-    chosen = [(seams(own, source), key[-1]) for key, own in by_series.items() if len(own) > 1]
+    chosen, warnings = [], []
+    for (label, _, name), own in by_series.items():
+        if len(own) > 1:
+            series, open_s = seams(own, source)
+            chosen.append((series, name))
+            warnings += [
+                f"{file}: {label!r} is missing after {utc_text(at_s)}, where a file ends. "
+                "Add the readings that follow, or set max_gap_minutes."
+                for at_s in open_s[-1:]
+            ]
     parts, meters = _convert(chosen, source.add_up, file, source, market)
-    return Contents(to_frame(parts), meters)
+    return Contents(to_frame(parts), meters, tuple(warnings))
 
 
 def _convert(

@@ -200,3 +200,14 @@ def test_each_supply_point_is_netted_before_they_are_added_up(space):
         )
     assert space.ingest().refused == ()
     assert kw(space, 2) == [14, 17]
+
+
+def test_a_refused_file_costs_no_period_between_others_and_a_gap_is_named(space):
+    space.config.write_text(PORTFOLIO + TABLE + "running_totals = true\n")
+    registers(space, "1.csv", 0, [5000, 5001])
+    registers(space, "2.csv", 2, [5003, 5006])
+    registers(space, "3.csv", 5, [5010, 5015])
+    (space.folder / "in" / "notes.txt").write_text("junk")
+    [warning] = space.ingest().warnings
+    assert "'a' is missing after 2026-05-10T01:00Z" in warning
+    assert kw(space, 6) == [1, 2, 3, None, None, 5]
