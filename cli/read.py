@@ -43,7 +43,7 @@ def read(
     series_column: Annotated[str | None, typer.Option(help="The column of names.")] = None,
     separator: Annotated[str | None, typer.Option(help="The character between fields.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet or table, of several.")] = None,
     format: Annotated[str | None, typer.Option(help="table: read it as a general table.")] = None,
     columns: Annotated[
         list[str] | None,

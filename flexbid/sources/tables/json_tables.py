@@ -67,7 +67,8 @@ def is_time_field(name: str, value: Node) -> bool:
     if type(value) is float or type(value) is int or (type(value) is str and value.isdecimal()):
         # A number is a time only where its name says so, or where it has none.
         is_named = name == UNNAMED or _TIME_NAME.search(" ".join(words(name)))
-        return bool(is_named) and is_dated_key(str(value).partition(".")[0])
+        is_ms = not isinstance(value, str) and 1e12 < value < 3e12  # As text it may be an id.
+        return bool(is_named) and (is_ms or is_dated_key(str(value).partition(".")[0]))
     return type(value) is str and is_dated_key(value)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from flexbid.errors import SourceError
 from flexbid.sources.settings import Source
 from flexbid.sources.tables.binary import WORKBOOK_MARKS, open_parquet, open_workbook
+from flexbid.sources.tables.blocks import one_table
 from flexbid.sources.tables.delimited import open_delimited
 from flexbid.sources.tables.grid import IsKey
 from flexbid.sources.tables.json_sheets import FORMAT as JSON_FORMAT
@@ -38,6 +39,7 @@ def open_sheets(
     elif is_json(text := decode(content, file, encoding)):
         return open_json(text, file, chosen, is_key)
     else:
+        text = text if is_key else one_table(text, file, chosen)
         sheets = [open_delimited(text, file, separator, is_key, may_be_ragged=may_be_ragged)]
     sheets = [sheet for sheet in sheets if sheet.columns]
     if not sheets:

@@ -34,8 +34,12 @@ def read_table(content: bytes, file: str, source: Source, zone: ZoneInfo) -> Fou
     sheets = open_tables(content, file, source)
     held: dict[str, list[Cells]] = defaultdict(list)
     labels: list[str] = []
-    for sheet in sheets:
-        for cells in _read_sheet(sheet, source, zone, labels):
+    key = folded(source.series_column or "")
+    is_keyed = [any(folded(c.name) == key for c in sheet.columns) for sheet in sheets]
+    for sheet, has_key in zip(sheets, is_keyed, strict=True):
+        is_wide = any(is_keyed) and not has_key  # Of several tables, one may be long.
+        own = source.model_copy(update={"series_column": None}) if is_wide else source
+        for cells in _read_sheet(sheet, own, zone, labels):
             held[cells.label].append(cells)
     for name in source.columns:
         is_idle = source.take_turns and held  # A weekend has no rows of the day tariff.
