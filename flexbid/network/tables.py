@@ -27,6 +27,7 @@ _ALSO = {
     "x_ohm": ("reactance_ohm",),
 }
 _OTHER_UNIT = re.compile(r"(load|rating)([km]?(w|var?|a)|amps?|pu)?")
+_OTHER_LOAD = re.compile(r"([pq][dl]?|[pq]load|demand|power)[km](w|var)")
 
 
 def read_buses(settings: FeederSettings, folder: Path) -> list[Row]:
@@ -89,8 +90,10 @@ def _rows(
     # An optional column in another unit would otherwise count as no load, or no limit.
     stems = tuple(name.split("_")[0] + "_" for name in numbers)
     lacking = tuple(name.split("_")[0] for name in numbers if name not in found)
+    has_no_load = "load_mw" in numbers and "load_mw" not in found
     for column in sheet.columns:
         is_like = _OTHER_UNIT.fullmatch(name := letters(column.name)) and name.startswith(lacking)
+        is_like = is_like or (has_no_load and bool(_OTHER_LOAD.fullmatch(name)))
         is_known = column in found.values() or column.unit_for
         if not is_known and (is_like or column.name.lower().startswith(stems)):
             hint = suggest(column.name, numbers)

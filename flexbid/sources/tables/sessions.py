@@ -4,7 +4,6 @@ from datetime import UTC, datetime, tzinfo
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from flexbid.sources.tables.named import advising, find, open_named
 from flexbid.sources.tables.numbers import read_numbers
 from flexbid.sources.tables.sheet import Column, Sheet, matches
 from flexbid.sources.tables.stamps import from_serial, read_stamps
-from flexbid.sources.tables.zones import zone_of_column, zone_of_title
+from flexbid.sources.tables.zones import choose_zone, zone_in_cells, zone_of_column, zone_of_title
 
 _VEHICLE = ("vehicle", "vehicle_id")
 
@@ -73,9 +72,9 @@ def _instants(
     rows = np.flatnonzero(~(column.missing & optional))
     if rows.size:
         sheet, column = sheet.take(rows), column.take(rows)
-        column = from_serial(column) or column
+        column, in_cells = zone_in_cells(from_serial(column) or column)
         (stamps,) = read_stamps(sheet, [column], dialect.date_order)
-        zone = _zone(sheet, column, dialect)
+        zone = choose_zone(in_cells or _zone(sheet, column, dialect), dialect.timezone)
         # Each row is a group, as the order of sessions says nothing about a repeated hour.
         clock = Clock(sheet, column, zone, rows, np.ones(rows.size, bool))
         for row, at_s in zip(rows, clock.instants_s(stamps.wall_s, stamps.offset_s), strict=True):
@@ -84,9 +83,18 @@ def _instants(
 
 
 def _zone(sheet: Sheet, column: Column, dialect: Dialect) -> tzinfo | None:
-    """A header's zone holds for its column, and `timezone` or else the title's for the others."""
-    configured = ZoneInfo(dialect.timezone) if dialect.timezone else None
-    return zone_of_column(sheet, column) or configured or zone_of_title(sheet, [column])
+    """What the header or the title says. No warning could tell of an overruled `timezone`."""
+    if own := zone_of_column(sheet, column):
+        return own
+    zone = choose_zone(zone_of_title(sheet, [column]), dialect.timezone)
+    days = [datetime(2025, month, 1, tzinfo=UTC) for month in (1, 7)]
+    configured = choose_zone(None, dialect.timezone) or zone
+    if any(d.astimezone(zone).hour != d.astimezone(configured).hour for d in days):
+        raise sheet.error(
+            f"the title says that times are in {zone}, but timezone is {dialect.timezone}. "
+            "Remove timezone, or correct the file."
+        )
+    return zone
 
 
 def _energies_mwh(

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import pandas as pd
 import pytest
 
-from flexbid.errors import ConfigError
+from flexbid.errors import ConfigError, SourceError
 from flexbid.network.feeder import read_feeder
 from flexbid.network.settings import FeederSettings
 from flexbid.sources.tables.sessions import Dialect, read_sessions
@@ -62,6 +62,16 @@ def test_sessions(tmp_path, form):
     assert session.target_mwh == 0.04
 
 
+def test_the_zone_of_a_session_may_be_in_its_cell_and_is_never_silently_overruled(tmp_path):
+    text = SESSIONS.replace("Arrival (UTC)", "Arrival")
+    (tmp_path / "s").write_text(text.replace("18:00", "18:00 Europe/Lisbon"))
+    [session] = read_sessions(tmp_path / "s", 0.06, Dialect("Europe/Madrid"))
+    assert session.expected.arrival == datetime(2025, 1, 15, 18, tzinfo=UTC)
+    (tmp_path / "s").write_text("Time zone: UTC\n" + text)
+    with pytest.raises(SourceError, match="Remove timezone"):
+        read_sessions(tmp_path / "s", 0.06, Dialect("Europe/Madrid"))
+
+
 def test_a_vehicle_may_be_named_like_a_comment(tmp_path):
     (tmp_path / "s").write_text(SESSIONS.replace("van", "#1 van"))
     assert read_sessions(tmp_path / "s", 0.06, Dialect())[0].vehicle == "#1 van"
@@ -88,6 +98,7 @@ def test_one_workbook_holds_both_tables_and_a_setting_chooses_among_rivals(tmp_p
     [
         ("Bus,Load (kW)\n1,0\n2,500\n", r"line 1: the column 'Load \(kW\)' is unknown"),
         ("Title\nbus,load_mw\n1,0\n2,n/a\n", "line 4: load_mw = 'n/a' is not a number"),
+        ("Bus,P (MW)\n1,0\n2,0.5\n", r"line 1: the column 'P \(MW\)' is unknown"),
         ("name,load_mw\n1,0\n", "line 1: there is no column 'bus'"),
     ],
 )
