@@ -19,7 +19,8 @@ def read(text, **keys):
 
 
 def test_sheet_chooses_among_the_tables_of_a_text_file():
-    text = "Made,By\n2025-02-01,me\nTime zone: UTC\n\ntime,a kW\n2025-01-15 10:00,1\n2025-01-15 10:15,2\n\n"
+    text = "Made,By\n2025-02-01,me\nTime zone: UTC\n\n"
+    text += "time,a kW\n2025-01-15 10:00,1\n2025-01-15 10:15,2\n\n"
     text += "time,a kW,b kW\n2025-01-15 11:00,3,5\n2025-01-15 12:00,4,6\n"
     with pytest.raises(SourceError, match=r'line 9.*sheet = "1" to "2"'):
         read(text)
