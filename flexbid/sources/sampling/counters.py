@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from flexbid.arrays import Bools, Floats, Ints
+from flexbid.sources.sampling.steps import runs
 
 _FAR = 20
 """A fall of this many usual steps is beyond what one step could make up."""
@@ -31,7 +32,7 @@ def count(at_s: Ints, values: Floats, kwh_each: float, zones: Sequence[tzinfo]) 
     is_glitch = _glitches(at_s, values, is_net, zones)
     glitches_s, at_s, values = at_s[is_glitch], at_s[~is_glitch], values[~is_glitch]
     rises, hours = np.round(np.diff(values), 9), np.diff(at_s) / 3600
-    falls = _falls(values, hours, is_net)
+    falls = _falls(at_s, values, is_net, zones)
     rates = rises / hours
     high = _quantile(np.abs(np.delete(rates, falls)), 0.9)
     # An idle register's only move has no other to be measured by.
@@ -42,6 +43,9 @@ def count(at_s: Ints, values: Floats, kwh_each: float, zones: Sequence[tzinfo]) 
     rises[jumps if len(jumps) <= len(falls) + 2 else []] = np.nan
     for at in falls.tolist():
         rises[at] = _after_fall(at, at_s, values, 3 * high, zones)
+    if is_net:  # A net counter of one day starts again from either side.
+        emptied = np.flatnonzero(np.abs(values[1:]) < -values[:-1] / 4)
+        rises[emptied[at_midnight(at_s, emptied, zones)]] = np.nan
     if 2 * (values[falls + 1] < values[falls] / 4).sum() > len(falls):
         # A counter that starts again may also do so unseen, in the course of a long step.
         rises[(hours > 12) & (values[:-1] > 0) & (rises > 0)] = np.nan
@@ -72,12 +76,14 @@ def _runs_both_ways(values: Floats) -> bool:
     return bool(is_often or (is_back[1:] & is_back[:-1]).any())
 
 
-def _falls(values: Floats, hours: Floats, is_net: bool) -> Ints:
+def _falls(at_s: Ints, values: Floats, is_net: bool, zones: Sequence[tzinfo]) -> Ints:
     """The steps in which it fell, other than by export."""
-    rates = np.diff(values) / hours
+    rates = np.diff(values) / np.diff(at_s)
     is_fall = np.round(np.diff(values), 9) < 0
     if is_net:
-        is_emptied = (values[1:] < values[:-1] / 4) & (values.min() >= 0)
+        is_emptied = np.abs(values[1:]) < values[:-1] / 4
+        if values.min() < 0:  # It may pass zero at any other time.
+            is_emptied &= at_midnight(at_s, np.arange(len(rates)), zones)
         is_fall &= is_emptied | (-rates > _JUMP * _quantile(np.abs(rates), 0.75))
     return np.flatnonzero(is_fall)
 
@@ -88,7 +94,7 @@ def _glitches(at_s: Ints, values: Floats, is_net: bool, zones: Sequence[tzinfo])
     changes, hours = np.round(np.diff(values), 9), np.diff(at_s) / 3600
     far = _FAR * _quantile(changes, 0.5)
     day = 75 * _quantile(changes / hours, 0.9)  # More than a daily counter can reach.
-    falls = _falls(values, hours, is_net)
+    falls = _falls(at_s, values, is_net, zones)
     for at, may_reset in zip(falls, at_midnight(at_s, falls, zones), strict=True):
         if is_glitch[at]:
             continue
@@ -105,6 +111,10 @@ def _glitches(at_s: Ints, values: Floats, is_net: bool, zones: Sequence[tzinfo])
             # A small counter may as well start again and pass its old level within a few steps.
             is_small = level / 10 <= fall <= far
             is_glitch[at + 1 : back] |= is_sudden and (values[back - 1] <= low or not is_small)
+    for first, end in runs(values == 0) if is_net else ():
+        before, after = values[first - 1], values[end % len(values)]
+        is_inside = first > 0 and end < len(values)
+        is_glitch[first:end] |= is_inside and abs(after - before) < min(abs(before), abs(after))
     # A logger may also start with zeros, until it has heard from the meter.
     first = int((values != 0).argmax())
     is_glitch[:first] |= values[first] > day > 0

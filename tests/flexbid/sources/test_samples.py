@@ -189,6 +189,7 @@ def test_energies_show_whether_longer_steps_are_gaps(between, length):
         ([0, 0, 0, 5000, 5001, 5002], {45: 1, 60: 1}),
         ([5000, 4999, 4998, 0, 0, 4996, 4997], {0: -1, 15: -1, 75: 1}),
         ([50, 51, 50, 48, 50, 51], {0: 1, 15: -1, 30: -2, 45: 2, 60: 1}),
+        ([-20, -21, -22, 0, 0, -24, -25], {0: -1, 15: -1, 75: -1}),
         ([1, 0, -1, -3, -2], {0: -1, 15: -1, 30: -2, 45: 1}),
     ],
     ids=str,
@@ -254,3 +255,10 @@ def test_rows_on_a_grid_are_not_averaged_across_its_many_gaps():
 def test_lost_rows_of_energy_at_odd_times_are_a_gap():
     result = found([7] * 9, [-1, 6, 13, 20, 48, 55, 62, 69, 76], stamp="end")
     assert by_minute(result) == {0: 15, 60: 15}
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_net_counter_of_one_day_starts_again_from_either_side(sign):
+    readings = sign * np.array([2, -1, -3, -6, -8, 0, 1, 3, 2, 4])
+    result = found(readings, range(-300, 300, 60), start=MIDNIGHT, running_totals=True)
+    assert (sign * result.series[0].values).tolist() == [-3, -2, -3, -2, 1, 2, -1, 2]
