@@ -50,8 +50,10 @@ def split_rows(sheet: Sheet, roles: Roles, source: Source) -> tuple[list[Column]
     wanted = set(map(folded, source.columns))
     rest = [c for c in roles.rest if c.sample and folded(c.name) not in wanted]
     rest = [c for c in rest if not is_about_units(c)]
-    when = _codes(c for c in (roles.stamp, roles.time, roles.number, roles.fraction) if c)
     figures = [c for c in roles.rest if is_numeric(c)]
+    if not source.series_column and all(c in figures and states_unit(c.name) for c in rest):
+        return [], np.zeros(len(sheet.lines), np.int64), [""]  # Spares comparing all the times.
+    when = _codes(c for c in (roles.stamp, roles.time, roles.number, roles.fraction) if c)
     identifiers = [c for c in rest if _is_identifier(c, figures, when)]
     if source.series_column:
         keys = [sheet.column(source.series_column)]
