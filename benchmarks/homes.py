@@ -33,10 +33,11 @@ _RESULTS = """SELECT strategy, cost_eur, imbalance_mwh, pending, energy_mwh, hom
             sum(pending_periods) AS pending
         FROM daily_results GROUP BY ALL
     ) JOIN (
-        SELECT strategy, sum(power_mw) AS energy_mwh, sum(power_mw * value) AS homes_eur,
+        SELECT strategy, sum(power_mw * own.period_minutes / 60) AS energy_mwh,
+            sum(power_mw * own.period_minutes / 60 * value) AS homes_eur,
             avg(indoor_c) AS indoor_c, min(indoor_c) AS lowest_c
-        FROM building_results JOIN series USING (period_start)
-        WHERE series = 'price.day_ahead' GROUP BY ALL
+        FROM building_results own
+        ASOF JOIN (FROM series WHERE series = 'price.day_ahead') USING (period_start) GROUP BY ALL
     ) USING (strategy) ORDER BY strategy"""
 
 
