@@ -14,6 +14,7 @@ from flexbid.assets.battery import Battery
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.reduction import Curtailment, Interruptible, Reduction
+from flexbid.assets.reserve import HoldsReserve, Readiness
 from flexbid.assets.shiftable import Shiftable
 from flexbid.errors import ConfigError
 from flexbid.forecasting.forecast import Exposure, Profile
@@ -40,6 +41,20 @@ class PortfolioSettings(Settings):
     network_tariff: str | None = Field(None, repr=False)  # Fingerprints take it from the meters.
     """A `[network_tariffs.NAME]`, or `2.0TD`, `3.0TD` or `6.1TD`. It holds at each site that
     names none, and at one meter that the assets in no site share."""
+    reserve_mw: float = Field(0.0, ge=0)
+    """Upward reserve that the assets must hold at all times."""
+    reserve_load_share: float = Field(0.0, ge=0, le=1)
+    """Adds this share of the expected power of the `load` assets to the reserve."""
+    reserve_h: float = Field(1.0, gt=0, le=24)
+    """For how long the charge or the fuel behind the reserve must last."""
+    reserve_within_minutes: float = Field(15.0, gt=0, le=240)
+    """How soon all of the reserve must be there, which limits what a slow ramp holds."""
+
+    @property
+    def reserve(self) -> Readiness | None:
+        """None if no reserve is to be held."""
+        ready = Readiness(self.reserve_h, self.reserve_within_minutes / 60)
+        return ready if self.reserve_mw or self.reserve_load_share else None
 
 
 @dataclass(frozen=True)
@@ -109,9 +124,22 @@ class Portfolio:
     def memory_days(self) -> int:
         return max((asset.memory_days for asset in self.flexible), default=0)
 
+    @cached_property
+    def reserve_holders(self) -> tuple[FlexibleAsset[Any], ...]:
+        return tuple(asset for asset in self.flexible if isinstance(asset, HoldsReserve))
+
+    def required_reserve_mw(self, values: Callable[[str], Floats], periods: int) -> Floats:
+        """Given the values of the loads' series."""
+        share, total_mw = self.settings.reserve_load_share, np.zeros(periods)
+        for load in (asset for asset in self.fixed if share and asset.kind == "load"):
+            total_mw += self.mw_per_unit(load) * values(load.actual)
+        required_mw: Floats = self.settings.reserve_mw + share * total_mw.clip(min=0)
+        return required_mw
+
     def check(self) -> None:
         """Refuse assets that contradict each other or the connection."""
         self._check_reductions()
+        self._check_reserve()
         generation_mw = sum(
             -exposure.mw_per_unit * (exposure.profile.capacity or np.inf)
             for exposure in self.exposures
@@ -146,6 +174,25 @@ class Portfolio:
         for exposure in self.exposures:
             total_mw += exposure.mw_per_unit * known.values(exposure.profile.actual, grid)
         return total_mw
+
+    def _check_reserve(self) -> None:
+        settings = self.settings
+        if (ready := settings.reserve) is None:
+            return
+        if settings.reserve_load_share and all(asset.kind != "load" for asset in self.fixed):
+            raise ConfigError("reserve_load_share needs a load asset. Add one, or use reserve_mw.")
+        most_mw = sum(a.most_reserve_mw(ready) for a in self.assets if isinstance(a, HoldsReserve))
+        if not most_mw:
+            raise ConfigError(
+                "No asset can hold the reserve. Add one that can give more at short notice, or "
+                "remove reserve_mw and reserve_load_share."
+            )
+        if settings.reserve_mw > most_mw + 1e-9:
+            raise ConfigError(
+                f"reserve_mw = {settings.reserve_mw:g}, but the assets can hold at most "
+                f"{most_mw:g} MW for {settings.reserve_h:g} h within "
+                f"{settings.reserve_within_minutes:g} minutes. Lower it."
+            )
 
     def _check_reductions(self) -> None:
         shares: dict[str, float] = {}

@@ -150,12 +150,14 @@ FIELDS = {
     "is_delivered": Field("flag", "Whether these are of the delivery, and not of the last plan."),
     "scope": Field(
         "text",
-        "`asset`, `inverter`, `site`, `connection`, `bus` or `line`.",
-        ("asset", "inverter", "site", "connection", "bus", "line"),
+        "`asset`, `inverter`, `site`, `connection`, `bus`, `line` or `portfolio`.",
+        ("asset", "inverter", "site", "connection", "bus", "line", "portfolio"),
     ),
     "subject": Field("text", "Its name. A line has that of the bus that it feeds."),
     "breach": Field("text", "The limit or the promise that was not kept."),
     "excess": Field("number", "By how much: p.u. at a bus, MVA on a line, and else MW."),
+    "required_mw": Field("number", "The upward reserve that the orders were to hold."),
+    "held_mw": Field("number", "The upward reserve that was held. NULL while a holder is unread."),
     "entry": Field("integer", "Numbers a day's terms, or the rows that were recorded together."),
     "kind": Field(
         "text",

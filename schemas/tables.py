@@ -124,6 +124,9 @@ BREACHES = Table(
     ("period_minutes",),
     ("excess",),
 )
+RESERVES = Table(
+    "reserves", (*_DAY, "period_start"), ("period_minutes",), ("required_mw", "held_mw")
+)
 TERMS = Table("terms", (*_DAY, "entry"), ("kind", "name", "settings"))
 REPRICINGS = Table("repricings", _DAY)
 PLAN_PARTS = Table("plan_parts", (*_ASSET, "part"), ("gain_mwh",), ("auction",))
@@ -272,6 +275,7 @@ STEP_TABLES = (
     BUS_DELIVERIES,
     FEEDER_DELIVERIES,
     BREACHES,
+    RESERVES,
     TERMS,
     REPRICINGS,
     BILL_CORRECTIONS,

@@ -116,12 +116,10 @@ def _trades(desk: Desk, settings: LocalTradingSettings, day: PlannedDay) -> Outp
 
 
 def _groups(settings: TariffGroupSettings, day: PlannedDay) -> Output:
-    states = {asset.name: state for asset, state in day.frame.states.items()}
-
     def schedule(assets: Sequence[Resource]) -> dict[str, Plan]:
-        problem = day.problem({asset: states[asset.name] for asset in assets})
+        problem = day.problem({asset: asset.state(day.context(asset)) for asset in assets})
         return optimise_day(problem, day.situation.setup.solver).plans
 
-    assets, before = list(day.frame.states), day.situation.before
-    outcomes = regroup(assets, schedule, day.prices_eur_mwh, before, settings)
+    assets = list(day.frame.states)
+    outcomes = regroup(assets, schedule, day.prices_eur_mwh, day.context, settings)
     return Output({TARIFF_GROUPS: rows.columns(outcomes)})

@@ -8,7 +8,16 @@ import pyarrow.compute as pc
 
 from flexbid.delivery.record import Delivered, Record
 from flexbid.grid import Grid
-from schemas.tables import BREACHES, DELIVERIES, EV_SESSIONS, PLAN_LEVELS, PLAN_PARTS, PLANS, Table
+from schemas.tables import (
+    BREACHES,
+    DELIVERIES,
+    EV_SESSIONS,
+    PLAN_LEVELS,
+    PLAN_PARTS,
+    PLANS,
+    RESERVES,
+    Table,
+)
 from warehouse.network_rows import from_delivered_feeder
 from warehouse.rows import (
     Row,
@@ -33,6 +42,8 @@ def from_record(record: Record, grid: Grid) -> dict[Table, list[Row]]:
         EV_SESSIONS: [asdict(result) | {"asset": name} for name, result in record.sessions],
         BREACHES: [periods(grid, each.periods) | vars(each) for each in record.findings],
     }
+    if record.reserve:
+        tables[RESERVES] = [periods(grid) | record.reserve._asdict()]
     if record.feeder:
         tables |= from_delivered_feeder(*record.feeder, grid, ~np.isnan(record.total_mw(grid.size)))
     return tables

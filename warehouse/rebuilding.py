@@ -8,7 +8,7 @@ REBUILT_BY = {
         "clear": (tables.TRADES, tables.BLOCK_RESULTS),
         "deliver": (
             *(tables.DELIVERIES, tables.BUS_DELIVERIES, tables.FEEDER_DELIVERIES),
-            *(tables.BREACHES, tables.EV_SESSIONS),
+            *(tables.BREACHES, tables.RESERVES, tables.EV_SESSIONS),
         ),
         "settle": (tables.SETTLEMENT, tables.ASSET_RESULTS, tables.NETWORK_CHARGES),
         "bill": (tables.MEMBER_BILLS, tables.AGGREGATOR_MARGIN),

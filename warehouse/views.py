@@ -213,6 +213,7 @@ VIEWS = (
         rows=_DELIVERIES,
     ),
     *_current(tables.BREACHES, "Each limit and promise that a delivery broke, by period."),
+    *_current(tables.RESERVES, "The upward reserve that was required and held, by period."),
     *_current(tables.TERMS, "The assets, costs, sites, tariffs and bookings that each day keeps."),
     *_current(
         tables.PLAN_PARTS,

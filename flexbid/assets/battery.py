@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import timedelta
-from math import isnan
+from math import inf, isnan
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
+from flexbid.assets.reserve import HoldsReserve, Readiness
 from flexbid.grid import Grid
 from flexbid.inputs import Reads
 from flexbid.optimization import pyo
@@ -30,7 +31,7 @@ class Charge(NamedTuple):
     available: tuple[float, ...] = ()
 
 
-class Battery(FlexibleAsset[Charge]):
+class Battery(FlexibleAsset[Charge], HoldsReserve):
     kind: Literal["battery"]
     max_power_mw: float | None = Field(None, gt=0)
     """The limit on charging and on discharging, at the grid side."""
@@ -231,6 +232,57 @@ class Battery(FlexibleAsset[Charge]):
                 f"ends the day at {round(stored_mwh[last], 6) + 0.0:g} MWh, not {self._final_mwh:g}"
             )
             yield Breach(what, (last,), gives_way=True)
+
+    def most_reserve_mw(self, ready: Readiness) -> float:
+        usable_mwh = min(self.capacity_mwh - self.min_mwh, self._releasable_mwh(0.0))
+        swing_mw = min(self._discharge_mw, self.inverter_mva or inf) + self._charge_mw
+        return min(swing_mw, usable_mwh * self.discharge_efficiency / ready.lasts_h)
+
+    def add_reserve(self, block: Block, horizon: Horizon, state: Charge, ready: Readiness) -> None:
+        periods, hours = horizon.periods, horizon.hours
+        out_mw = self._out_mw(state, len(hours)).tolist()
+        # No lower bound, as a charge below `min_mwh` must leave the block a solution.
+        block.reserve_mw = pyo.Var(periods)
+        drawn_mwh = [
+            block.reserve_mw[t] * ready.lasts_h / self.discharge_efficiency for t in periods
+        ]
+        charges_mwh = [max(state.stored_mwh, self.min_mwh), *block.stored_mwh.values()]
+        block.reserve_power = pyo.Constraint(
+            periods, rule=lambda b, t: b.reserve_mw[t] - b.power_mw[t] <= out_mw[t]
+        )
+        block.reserve_charge = pyo.Constraint(
+            periods,
+            (0, 1),
+            rule=lambda _, t, end: drawn_mwh[t] <= charges_mwh[t + end] - self.min_mwh,
+        )
+        block.reserve_cycles = pyo.ConstraintList()
+        for day in horizon.days if self.max_daily_cycles else ():
+            left_mwh = self._releasable_mwh(0.0 if day[0] else state.released_mwh)
+            for t in day:
+                left_mwh -= block.discharge_mw[t] * (hours[t] / self.discharge_efficiency)
+                block.reserve_cycles.add(drawn_mwh[t] <= left_mwh)
+
+    def reserve_mw(self, plan: Plan, horizon: Horizon, state: Charge, ready: Readiness) -> Floats:
+        """All of it needs charge behind it, at both ends of the step."""
+        charges_mwh = np.append(state.stored_mwh, plan.stored_mwh)
+        left_mwh = [
+            self._releasable_mwh(0.0 if day[0] else state.released_mwh)
+            - np.cumsum(self._released_mwh(plan)[day])
+            for day in horizon.days
+        ]
+        usable_mwh = np.minimum(
+            np.minimum(charges_mwh[:-1], charges_mwh[1:]) - self.min_mwh, np.concatenate(left_mwh)
+        )
+        held_mw: Floats = np.minimum(
+            self._out_mw(state, plan.size) + plan.power_mw,
+            usable_mwh * self.discharge_efficiency / ready.lasts_h,
+        )
+        return held_mw.clip(min=0)
+
+    def _out_mw(self, state: Charge, size: int) -> Floats:
+        return (self._discharge_mw * shares(state.available, size)).clip(
+            max=self.inverter_mva or inf
+        )
 
     def costs_eur(self, plan: Plan, before: Plan) -> Floats:
         costs_eur: Floats = self.wear_eur_mwh * (-plan.power_mw).clip(min=0) * plan.hours

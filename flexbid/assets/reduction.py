@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Block, Breach, Context, FlexibleAsset, broken, shares
+from flexbid.assets.calls import Called, CallTerms
 from flexbid.assets.costs import ConvexCost
 from flexbid.optimization import pyo
 from flexbid.plan import Horizon, Plan
@@ -25,6 +26,8 @@ class Available(NamedTuple):
     loss_factor: float = 0.0
     power_mw: tuple[float, ...] = ()
     """All that its target is expected to draw or produce."""
+    called: Called | None = None
+    """Where a contract of calls stands, if it has one."""
 
 
 class Reduction(ConvexCost, FlexibleAsset[Available]):
@@ -79,14 +82,16 @@ class Reduction(ConvexCost, FlexibleAsset[Available]):
 
     def review(self, delivered: Plan, outcome: Context) -> Iterator[Breach]:
         horizon = Horizon.of(outcome.day_grid, outcome.zone)
-        return self.violations(delivered, horizon, Available(tuple(self._most_mw(outcome)), 0.0))
+        # An unread period is not one with nothing to turn down.
+        state = self.state(outcome)._replace(most_mw=tuple(self._most_mw(outcome)))
+        return self.violations(delivered, horizon, state)
 
     def _most_mw(self, context: Context) -> Floats:
         power_mw: Floats = context.power_mw(self.target).clip(min=0)
         return self.max_share * power_mw * shares(context.available, power_mw.size)
 
 
-class Interruptible(Reduction):
+class Interruptible(CallTerms, Reduction):
     kind: Literal["interruptible"]
     load: str
     """The `load` asset. Its series must be the demand before any interruption."""
@@ -98,6 +103,57 @@ class Interruptible(Reduction):
     @property
     def target(self) -> str:
         return self.load
+
+    @property
+    def memory_days(self) -> int:
+        return self.call_memory_days
+
+    def state(self, context: Context) -> Available:
+        return super().state(context)._replace(called=self._called(context))
+
+    def add_to(self, block: Block, horizon: Horizon, state: Available) -> None:
+        super().add_to(block, horizon, state)
+        if state.called:
+            most_mw, gross = np.array(state.most_mw), 1 + state.loss_factor
+            self.add_calls(block, horizon, state.called, most_mw, gross)
+
+    def unmanaged(self, horizon: Horizon, state: Available) -> Plan:
+        if not state.called:
+            return super().unmanaged(horizon, state)
+        most_mw, gross = np.array(state.most_mw), 1 + state.loss_factor
+        return Plan.of(horizon, 0.0 - self.owed_mw(horizon, state.called, most_mw, gross))
+
+    def violations(self, plan: Plan, horizon: Horizon, state: Available) -> Iterator[Breach]:
+        yield from super().violations(plan, horizon, state)
+        if state.called:
+            most_mw, gross = np.array(state.most_mw), 1 + state.loss_factor
+            yield from self.call_breaches(plan, horizon, state.called, most_mw, gross)
+
+    def costs_eur(self, plan: Plan, before: Plan) -> Floats:
+        return super().costs_eur(plan, before) + self.fees_eur(plan, before)
+
+    def operating_eur(self, plan: Plan, day: Context) -> Floats:
+        """`plan` is at the load's meter, and the days before still hold the network's losses."""
+        before_mw = day.before.power_mw / (1 + day.loss_factor)
+        return self.costs_eur(plan, replace(day.before, power_mw=before_mw))
+
+    def deliver(self, plan: Plan, outcome: Context) -> Plan:
+        """An order that the contract does not allow is not followed."""
+        if not (called := self._called(outcome)):
+            return super().deliver(plan, outcome)
+        reduced_mw = self.follow_calls(
+            Horizon(tuple(plan.hours), (0,) * plan.size),
+            called,
+            -plan.power_mw,
+            -outcome.readings(self.meter, plan.size),
+            self._most_mw(outcome),
+            1 + outcome.loss_factor,
+        )
+        return replace(plan, power_mw=0.0 - reduced_mw)
+
+    def _called(self, context: Context) -> Called | None:
+        gross = 1 + context.loss_factor
+        return self.called(context.before, context.past, gross) if self.min_call_mw else None
 
 
 class Curtailment(Reduction):

@@ -111,6 +111,11 @@ class ConfigFile(Settings):
         needs_sites = self.islanding or self.coordination.method != "central"
         if needs_sites and not (self.sites or self.feeder):
             raise ValueError("ADMM and [[islanding]] need sites. Add [[sites]] or a [feeder].")
+        if self.portfolio.reserve and self.coordination.method != "central":
+            raise ValueError(
+                'ADMM cannot hold a reserve. Set method = "central" in [coordination], or remove '
+                "reserve_mw and reserve_load_share."
+            )
         strategies, trading = PRESETS | self.strategies, self.operations.strategy
         tradable = [name for name, each in strategies.items() if each.day_ahead != "perfect"]
         if trading not in tradable:

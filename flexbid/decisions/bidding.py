@@ -26,6 +26,7 @@ from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport
 from flexbid.plan import total_power_mw
 from flexbid.planning.model import optimise_offer
+from flexbid.planning.reserve import shortfall_notes
 from flexbid.planning.schedule import around_faults
 from flexbid.scenarios.sets import Scenarios
 
@@ -132,6 +133,7 @@ def _bid_on(situation: Situation, prices: Scenarios, demand: Demand, *, with_blo
             posed, steps, (lowest_mw, highest_mw), solver, firm, likely_mw
         ),
     )
+    notes += shortfall_notes(offer.reserve_short_mw, frame.steps.horizon)
     curves, at_points = offer.curves, imbalance
     if demand.scenarios.size > 1:
         points = step_prices(prices, assign_steps(prices.values, prices.probabilities, rules))

@@ -1,15 +1,17 @@
 """The problem that bids, plans and dispatch share: today's steps, and then tomorrow's."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from flexbid.arrays import Bools, Floats
-from flexbid.assets.base import States
+from flexbid.assets.base import FlexibleAsset, States
 from flexbid.assets.reduction import STOPPED
+from flexbid.assets.reserve import Holding, HoldsReserve
 from flexbid.decisions.beliefs import Demand, demand_risk
 from flexbid.decisions.charging import charges
 from flexbid.decisions.situation import Situation
@@ -24,6 +26,7 @@ from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.limits import Room, narrowed
 from flexbid.plan import Plan, Steps
 from flexbid.planning.model import Problem
+from flexbid.planning.reserve import Reserve
 from flexbid.scenarios.sets import Scenarios
 
 
@@ -50,11 +53,16 @@ class Frame:
 
     @cached_property
     def units(self) -> tuple[Unit, ...]:
-        units = {a.name: compile_unit(a, self.steps.horizon, s) for a, s in self.states.items()}
+        units = {a.name: self.compiled(a, s) for a, s in self.states.items()}
         for name, periods in self.stopped.items():
             steps = np.flatnonzero(self.steps.mean(periods.astype(float)) == 1)
             units[name] = units[name].marked(STOPPED, steps)
         return tuple(units.values())
+
+    def compiled(self, asset: FlexibleAsset[Any], state: Hashable) -> Unit:
+        ready = self.situation.setup.portfolio.settings.reserve
+        modelled = Holding(asset, ready) if ready and isinstance(asset, HoldsReserve) else asset
+        return compile_unit(modelled, self.steps.horizon, state)
 
     def expected(self, series: str) -> Floats:
         """By step. Only hindsight can lack a value, whose period is then pending anyway."""
@@ -79,6 +87,7 @@ class Frame:
             charges=tuple(
                 charges(self.situation, steps, self.units, self.past, lambda s: self._by_period[s])
             ),
+            reserve=self._reserve(),
         )
 
     def prices(self, today: Scenarios) -> Scenarios:
@@ -183,6 +192,16 @@ class Frame:
             )
             found[series] = below, above
         return found
+
+    def _reserve(self) -> Reserve | None:
+        """A bid that takes the assets' plans as given has no holder, and nothing to decide."""
+        portfolio, steps = self.situation.setup.portfolio, self.steps
+        if (ready := portfolio.settings.reserve) is None or not portfolio.reserve_holders:
+            return None
+        required_mw = portfolio.required_reserve_mw(
+            lambda series: self._by_period[series], steps.periods.size
+        )
+        return Reserve(steps.most(required_mw), ready)
 
     def _network(self) -> NetworkProblem | None:
         situation, horizon = self.situation, self.steps.horizon

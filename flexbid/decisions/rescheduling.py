@@ -78,9 +78,13 @@ def _coordinate(frame: Frame, problem: Problem) -> Schedule:
         return solve_schedule(frame, problem, solver)
     if not problem.network.enforced:  # A yardstick that ignores the feeder needs no second solve.
         settings = settings.model_copy(update={"method": "central"})
+    notes: tuple[str, ...] = ()
+    if problem.reserve and settings.method != "central":  # The day keeps a reserve since removed.
+        settings = settings.model_copy(update={"method": "central"})
+        notes = ("the day's terms hold a reserve, which ADMM cannot: planned centrally",)
     planner = Planner(settings)
     schedule = solve_schedule(frame, problem, solver, planner)
-    notes = (*schedule.fallbacks, *planner.notes)
+    notes = (*notes, *schedule.fallbacks, *planner.notes)
     return replace(schedule, fallbacks=notes, coordination=planner.summary())
 
 

@@ -13,6 +13,7 @@ from flexbid.assets.fixed import FixedAsset
 from flexbid.delivery.breaches import Finding, on_the_feeder, overloads
 from flexbid.delivery.compliance import compliance
 from flexbid.delivery.physics import Delivery
+from flexbid.delivery.reserve import Held, reserve_held
 from flexbid.network.problem import NetworkProblem, NetworkState, network_problem
 from flexbid.network.site_model import spare_capacity_mvar
 from flexbid.plan import Horizon, Plan
@@ -49,6 +50,7 @@ class Record:
     sessions: list[tuple[str, SessionResult]] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     feeder: tuple[NetworkProblem, NetworkState] | None = None
+    reserve: Held | None = None
 
     def total_mw(self, periods: int) -> Floats:
         return sum((each.power_mw for each in self.assets.values()), np.zeros(periods))
@@ -80,7 +82,7 @@ def record_day(
             )
         return record
     issued, done = world.carry_out(orders)
-    costs_eur = world.costs_eur(done)
+    costs_eur, judged = world.costs_eur(done), {}
     for asset in portfolio.flexible:
         name, basis = asset.name, np.where(over, "assumed" if world.live else "simulated", unread)
         if asset.meter and world.live:
@@ -96,16 +98,26 @@ def record_day(
             costs_eur[name],
             portfolio.retail_eur_mwh(asset),
         )
-        _review(world, asset, record, issued[name], managed=name in orders)
+        judged[name] = _review(world, asset, record, issued[name], managed=name in orders)
     powers_mw = {name: each.power_mw for name, each in record.assets.items()}
     record.findings.extend(overloads(world.limits, powers_mw))
+    if ready := portfolio.settings.reserve:
+        known = np.ones(grid.size, bool)
+        for asset in portfolio.reserve_holders:
+            known &= record.assets[asset.name].is_known
+        held = reserve_held(world, ready, issued, judged, known)
+        record.findings.extend(held.findings(portfolio.settings.name))
+        record = replace(record, reserve=held)
     return _with_feeder(world, record, reactive_mvar)
 
 
 def _review(
     world: Delivery, asset: FlexibleAsset[Any], record: Record, order: Plan, *, managed: bool
-) -> None:
-    """Only what is known counts: a missing reading neither meets a target nor misses one."""
+) -> Plan:
+    """Record its breaches, and return the day that it was judged on.
+
+    Only what is known counts: a missing reading neither meets a target nor misses one.
+    """
     delivered, grid = record.assets[asset.name], world.day_grid
     seen, plan = compliance(world, asset, order), delivered.plan
     # A reading within a meter's error of the order is no evidence that the order was not kept.
@@ -122,6 +134,7 @@ def _review(
             (ends_s > each.arrival.timestamp()) & (grid.starts_s < each.departure.timestamp())
         ].all():
             record.sessions.append((asset.name, each))
+    return plan
 
 
 def _with_feeder(world: Delivery, record: Record, reactive_mvar: Mapping[str, Floats]) -> Record:

@@ -148,6 +148,7 @@ class SiteDay:
             )
         return replace(
             seen,
+            before=self._at_site(asset, seen.before),
             retail_eur_mwh=0.0,
             loss_factor=0.0,
             power_mw=lambda name: seen.power_mw(name) / gross + self.withheld_mw.get(name, 0.0),

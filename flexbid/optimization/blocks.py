@@ -19,7 +19,7 @@ from flexbid.optimization.penalties import PROMISE_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.plan import Horizon, Plan
 
-_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur", "shortfall_mwh")
+_OUTPUTS = ("power_mw", "stored_mwh", "cost_eur", "shortfall_mwh", "reserve_mw")
 # Losses cost nothing at a price of zero. This stops the solver from cycling energy for no gain.
 _IDLE_PREFERENCE_EUR = 1e-4
 

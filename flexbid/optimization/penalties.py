@@ -4,6 +4,8 @@ UNLIKELY_PENALTY_EUR_MWH = 4_500.0
 """Counting on an order that the desk's own price limit is expected to stop."""
 BAND_PENALTY_EUR_MWH = 5_000.0
 """The band around the position."""
+RESERVE_PENALTY_EUR_MWH = 5_250.0
+"""A MW of upward reserve for an hour."""
 MARGIN_PENALTY_EUR_MWH = 5_500.0
 """The room that a limit leaves for forecast errors."""
 PROMISE_PENALTY_EUR_MWH = 10_000.0

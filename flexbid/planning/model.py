@@ -5,7 +5,8 @@ and whatever the position does not match costs a spread on top. Bidding lets a c
 position; rescheduling takes the position as given.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from flexbid.network.problem import NetworkModel, NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
 from flexbid.optimization.imbalance import Imbalance
 from flexbid.optimization.limits import Room, overload_eur_per_h
-from flexbid.optimization.penalties import UNLIKELY_PENALTY_EUR_MWH
+from flexbid.optimization.penalties import PROMISE_PENALTY_EUR_MWH, UNLIKELY_PENALTY_EUR_MWH
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.risk import Risk
 from flexbid.optimization.settings import SolveReport, SolverSettings
-from flexbid.optimization.solver import solve
+from flexbid.optimization.solver import Solution, solve
 from flexbid.plan import Plan
+from flexbid.planning.reserve import Reserve, add_shortfall, solve_holding
 from flexbid.scenarios.sets import Scenarios
 
 
@@ -47,6 +49,7 @@ class Problem:
     """The range that also leaves room for forecast errors."""
     charges: tuple[Charge, ...] = ()
     """The network charges at each meter."""
+    reserve: Reserve | None = None
 
     @property
     def hours(self) -> Floats:
@@ -60,6 +63,8 @@ class Offer:
     powers_mw: dict[str, Floats]
     """Each asset's, by plan and period."""
     report: SolveReport
+    reserve_short_mw: Floats
+    """By period, in the plan that holds least."""
 
 
 def optimise_offer(
@@ -93,7 +98,7 @@ def optimise_offer(
         weights_h = problem.hours[period] / counts[period]
         model.program.minimise(unlikely_mw * (UNLIKELY_PENALTY_EUR_MWH * weights_h))
     model.minimise_cost((Linear.of(chosen) * unit_mw).sum_by(np.flatnonzero(traded), traded.size))
-    solution = solve(model.program, solver, exact=rounds, lots=quantities[firm] if rounds else None)
+    solution = model.solve(solver, exact=rounds, lots=quantities[firm] if rounds else None)
     grid, prices = problem.prices.grid.part(0, counts.size), problem.prices.values[:, : counts.size]
     powers_mw = {
         each.unit.name: each.output("power_mw").at(solution.values).reshape(model.shape)
@@ -103,6 +108,7 @@ def optimise_offer(
         Curves(grid, prices, solution.values[chosen] * unit_mw),
         {name: power_mw[:, : counts.size] for name, power_mw in powers_mw.items()},
         solution.report,
+        model.reserve_short_mw.at(solution.values).reshape(model.shape).max(axis=0)[: counts.size],
     )
 
 
@@ -124,7 +130,7 @@ def optimise_day(problem: Problem, solver: SolverSettings) -> Planned:
     """Each asset's best plan for a single path of prices, and the state of the network under it."""
     model = _Model(problem)
     model.minimise_cost(Linear.fixed(np.zeros(problem.prices.values.size)))
-    solution = solve(model.program, solver, exact=True)
+    solution = model.solve(solver, exact=True)
     plans = {placed.unit.name: placed.plan(solution.values) for placed in model.placed}
     network = model.network
     state = network.read(solution.values, solution.duals, model.hours[0]) if network else None
@@ -159,6 +165,29 @@ class _Model:
             self.network = NetworkModel(
                 self.program, problem.network, self.powers_mw, problem.prices.values
             )
+        self.reserve_short_mw = Linear.fixed(np.zeros(self.shape))
+        if problem.reserve:
+            self.reserve_short_mw = add_shortfall(
+                self.program, problem.reserve, self._total("reserve_mw"), self.shape[0]
+            )
+
+    def solve(self, solver: SolverSettings, *, exact: bool, lots: Ints | None = None) -> Solution:
+        """After `minimise_cost`."""
+        run = partial(solve, settings=solver, exact=exact, lots=lots)
+        if self.problem.reserve is None:
+            return run(self.program)
+        weights = np.repeat(self.problem.prices.probabilities, self.shape[1])
+        limits_eur = self._total("shortfall_mwh") * PROMISE_PENALTY_EUR_MWH + self._overload_eur
+        if self.network:  # Its cost also holds the losses, which are only money.
+            cost = self.network.cost_eur_per_h * self.hours
+            is_slack = np.isin(
+                cost.columns, np.concatenate([[], *map(np.ravel, self.program.slacks)])
+            )
+            limits_eur += replace(
+                cost, coefficients=cost.coefficients * is_slack, constant=np.zeros(cost.size)
+            )
+        short_mwh = self.reserve_short_mw * self.hours * weights
+        return solve_holding(self.program, short_mwh, limits_eur * weights, run)
 
     def minimise_cost(self, trade_mw: Linear) -> None:
         problem, prices = self.problem, self.problem.prices
@@ -166,10 +195,8 @@ class _Model:
         self.program.scale_eur = float(np.abs(prices.mean * problem.demand_mw * hours[0]).sum())
         energy_eur = (self.flexible_mw + self._each(problem.demand_mw)) * (prices.values * hours)
         rooms = problem.headroom_mw, problem.safe_headroom_mw
-        other_eur = (
-            self._total("cost_eur")
-            + overload_eur_per_h(self.program, self.flexible_mw, *rooms) * hours
-        )
+        self._overload_eur = overload_eur_per_h(self.program, self.flexible_mw, *rooms) * hours
+        other_eur = self._total("cost_eur") + self._overload_eur
         if self.network:
             other_eur += self.network.cost_eur_per_h * hours
         for charge in problem.charges:

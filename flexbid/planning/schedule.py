@@ -8,6 +8,7 @@ import numpy as np
 
 from flexbid.arrays import Floats
 from flexbid.assets.base import TOLERANCE, Breach, States
+from flexbid.assets.reserve import REQUIRED, HoldsReserve, held_mw
 from flexbid.errors import SolveError
 from flexbid.network.problem import NetworkProblem, NetworkState
 from flexbid.optimization.blocks import Unit
@@ -16,6 +17,7 @@ from flexbid.optimization.settings import SolveReport, SolverSettings
 from flexbid.plan import Horizon, Plan, total_power_mw
 from flexbid.planning.coordination import Coordination
 from flexbid.planning.model import Planned, Problem, optimise_day
+from flexbid.planning.reserve import shortfall_notes
 from flexbid.planning.signals import Signal
 from flexbid.scenarios.sets import Scenarios
 
@@ -114,6 +116,17 @@ def plan_assets(
         *_overloads(problem, plans, horizon, periods),
         *_departures(problem, plans, horizon, periods),
     ]
+    if reserve := problem.reserve:
+        short_mw = reserve.required_mw - held_mw(states, plans, horizon, reserve.ready)
+        notes += shortfall_notes(short_mw[:periods], horizon)
+        # Delivery holds the assets to what was asked, and not to a load that nobody expected.
+        plans = plans | {
+            a.name: replace(
+                plans[a.name], levels={**plans[a.name].levels, REQUIRED: reserve.required_mw}
+            )
+            for a in states
+            if isinstance(a, HoldsReserve)
+        }
     reactive_mvar = network.problem.reactive_mvar(network.state, plans) if network else {}
     return Schedule(
         {name: plan.cut(0, today) for name, plan in plans.items()},

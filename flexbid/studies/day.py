@@ -3,18 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from flexbid.arrays import Floats
-from flexbid.assets.base import States
+from flexbid.assets.base import Context, FlexibleAsset, States
 from flexbid.decisions.beliefs import Demand
 from flexbid.decisions.framing import Frame
 from flexbid.decisions.situation import Situation
 from flexbid.members.member import Member
 from flexbid.members.site_day import SiteDay
 from flexbid.network.layout import Connection
-from flexbid.optimization.blocks import compile_unit
 from flexbid.plan import Horizon, Plan, Steps
 from flexbid.planning.model import Problem
 from flexbid.scenarios.sets import Scenarios
@@ -42,6 +42,12 @@ class PlannedDay:
     def prices_eur_mwh(self) -> Floats:
         return self.situation.latest_prices_eur_mwh(self.situation.day_grid)
 
+    def context(self, asset: FlexibleAsset[Any]) -> Context:
+        frame, cautious = self.frame, self.situation.method == "scenarios"
+        return self.situation.world.context(
+            asset, None, frame.steps, frame.expected, cautious=cautious
+        )
+
     def member(self, connection: Connection) -> Member:
         world = replace(self.situation.world, expected=self.frame.expected)
         site = SiteDay(world, connection)
@@ -54,6 +60,4 @@ class PlannedDay:
         posed = self.frame.problem(
             Scenarios.certain(grid, self.prices_eur_mwh), demand, np.zeros(grid.size), None
         )
-        return replace(
-            posed, units=tuple(compile_unit(a, self.horizon, s) for a, s in states.items())
-        )
+        return replace(posed, units=tuple(self.frame.compiled(a, s) for a, s in states.items()))

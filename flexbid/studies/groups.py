@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from flexbid.arrays import Floats, Ints
-from flexbid.assets.base import FlexibleAsset
+from flexbid.assets.base import Context, FlexibleAsset
 from flexbid.assets.costs import ConvexCost
+from flexbid.assets.fuel import Fuelled
 from flexbid.plan import Plan
 from flexbid.studies.settings import TariffGroupSettings
 
@@ -56,13 +57,13 @@ def regroup(
     assets: Sequence[Resource],
     schedule: Callable[[Sequence[Resource]], Mapping[str, Plan]],
     prices_eur_mwh: Floats,
-    before: Mapping[str, Plan],
+    day: Callable[[Resource], Context],
     settings: TariffGroupSettings,
 ) -> list[Outcome]:
     """Schedule at the assets' own prices, group them, and schedule at the groups' tariffs."""
 
     def cost_eur(asset: Resource, plan: Plan) -> float:
-        return float(asset.costs_eur(plan, before.get(asset.name, Plan.empty())).sum())
+        return float(asset.operating_eur(plan, day(asset)).sum())
 
     first = schedule(assets)
     kinds: dict[str, dict[str, tuple[float, float]]] = {}
@@ -112,9 +113,11 @@ def _seat(
 
 
 def _priced(asset: Resource, eur_mwh: float) -> Resource:
-    """With one price for each MWh. Starts and idling are still paid at cost."""
+    """With one price for each MWh, which covers its fuel. Starts, idling and calls are at cost."""
     if isinstance(asset, ConvexCost):
         flat = {"cost_eur_mwh": eur_mwh, "quadratic_cost_eur_mw2h": 0.0, "cost_blocks": ()}
+        if isinstance(asset, Fuelled):
+            flat |= Fuelled().model_dump()
         return asset.model_copy(update=flat)
     return asset.model_copy(update={"wear_eur_mwh": eur_mwh})
 

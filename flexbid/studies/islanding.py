@@ -152,6 +152,7 @@ def island(
         safe_headroom_mw=None,
         imbalance=None,  # The position was bought for a day with a grid.
         network=replace(problem.network, sites=tuple(sites), feeder=feeder),
+        reserve=None,  # An outage is what it is held for.
         charges=(),  # What an outage can serve does not depend on the tariff.
     )
     return Island(islanded, states, cut_off, reliefs)

@@ -7,9 +7,14 @@ from flexbid.assets.generator import Generator
 from flexbid.plan import Horizon, Plan
 from flexbid.studies.groups import cluster, regroup
 from flexbid.studies.settings import TariffGroupSettings
+from tests.flexbid.assets.planning import context
 
 HOUR = Horizon((1.0,), (0,))
 COSTS = {"cheap": 10, "middling": 20, "dear": 42, "idle": 90}
+
+
+def day(_):
+    return context(1)
 
 
 def merit_order(assets):
@@ -21,7 +26,7 @@ def outcomes(**keys):
         Generator(name=name, kind="generator", max_power_mw=1, cost_eur_mwh=cost)
         for name, cost in COSTS.items()
     ]
-    return regroup(assets, merit_order, np.array([45.0]), {}, TariffGroupSettings(**keys))
+    return regroup(assets, merit_order, np.array([45.0]), day, TariffGroupSettings(**keys))
 
 
 def test_the_mean_moves_money_within_a_group_and_leaves_the_idle_out():
@@ -47,7 +52,7 @@ def test_an_asset_priced_out_by_its_group_is_rescheduled():
         for name in ("cheap", "idle")
     ]
     settings = TariffGroupSettings(groups=1)
-    cheap, _ = regroup(assets, with_a_must_run, np.array([45.0]), {}, settings)
+    cheap, _ = regroup(assets, with_a_must_run, np.array([45.0]), day, settings)
     assert (cheap.group_eur_mwh, cheap.scheduled_mwh, cheap.rescheduled_mwh) == (50, 1, 0)
     assert cheap.aggregator_gain_eur == pytest.approx(10 - 45)
 
