@@ -19,6 +19,7 @@ BENCHMARKS = (
     "ingest",
     "local_trading",
     "microgrid",
+    "ten_units",
     "feeder",
     "coordination",
 )
