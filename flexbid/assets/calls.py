@@ -72,7 +72,7 @@ class CallTerms(Settings):
 
     def fees_eur(self, plan: Plan, before: Plan) -> Floats:
         on = self._in_call(-before.then(plan).power_mw, False, 1.0)[before.size :]
-        fees_eur: Floats = self.call_eur * (on[1:] & ~on[:-1])
+        fees_eur: Floats = np.where(on[1:] & ~on[:-1], self.call_eur, 0.0)
         return fees_eur
 
     def add_calls(

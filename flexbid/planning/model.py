@@ -173,9 +173,9 @@ class _Model:
 
     def solve(self, solver: SolverSettings, *, exact: bool, lots: Ints | None = None) -> Solution:
         """After `minimise_cost`."""
-        run = partial(solve, settings=solver, exact=exact, lots=lots)
+        run = partial(solve, exact=exact, lots=lots)
         if self.problem.reserve is None:
-            return run(self.program)
+            return run(self.program, solver)
         weights = np.repeat(self.problem.prices.probabilities, self.shape[1])
         limits_eur = self._total("shortfall_mwh") * PROMISE_PENALTY_EUR_MWH + self._overload_eur
         if self.network:  # Its cost also holds the losses, which are only money.
@@ -187,7 +187,7 @@ class _Model:
                 cost, coefficients=cost.coefficients * is_slack, constant=np.zeros(cost.size)
             )
         short_mwh = self.reserve_short_mw * self.hours * weights
-        return solve_holding(self.program, short_mwh, limits_eur * weights, run)
+        return solve_holding(self.program, short_mwh, limits_eur * weights, solver, run)
 
     def minimise_cost(self, trade_mw: Linear) -> None:
         problem, prices = self.problem, self.problem.prices
