@@ -7,6 +7,7 @@ from random import Random
 import pandas as pd
 
 from tests.audit.draw_assets import draw_assets, draw_sessions
+from tests.audit.draw_contracts import add_contracts
 from tests.audit.draw_series import ZONE, draw_table
 
 FIRST_DAYS = ("2026-03-28", "2026-10-24", "2026-03-29", "2026-10-25", "2026-05-12", "2026-06-30")
@@ -81,6 +82,7 @@ def draw(seed):
     case.table = draw_table(rng, case)
     if seed >= FIRST_CHARGED_SEED:
         _network_tariffs(rng, case)
+    add_contracts(case)
     return case
 
 

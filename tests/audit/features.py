@@ -35,6 +35,8 @@ def of_case(case):
         "tight import": portfolio["max_import_mw"] < 2,
         "tight export": portfolio["max_export_mw"] < 1,
         "feeder": case.lines,
+        "reserve": "reserve_mw" in portfolio,
+        "reserve_load_share": "reserve_load_share" in portfolio,
         "portfolio network_tariff": "network_tariff" in portfolio,
     }
     return found | {name for name, holds in flags.items() if holds}

@@ -30,6 +30,7 @@ VIEWS = (
     "member_bills",
     "network_charges",
     "plans",
+    "reserves",
     "settlement",
     "trades",
 )

@@ -24,8 +24,9 @@ _SETTINGS = {
     "availability inverter_mva",
     "shiftable": "window availability meter",
     "generator": "ramp_up_mw_per_h ramp_down_mw_per_h min_up_h min_down_h daily_fuel_mwh "
-    "start_eur availability meter",
-    "interruptible": "max_share availability meter",
+    "start_eur cold_start_eur availability meter",
+    "interruptible": "max_share availability meter max_calls_per_day min_call_h max_call_h "
+    "rest_h call_eur",
     "curtailment": "max_share availability meter",
     "ev_fleet": "sessions availability meter",
     "site": "max_import_mw max_export_mw tariff network_tariff",
@@ -37,7 +38,7 @@ DRAWN = {
     *("continuous", "bidirectional", "on_off", "block"),
     *("overnight", "late arrival", "early departure"),
     *("tight import", "tight export", "feeder", "pv inverter_mva", "loss_factor"),
-    "portfolio network_tariff",
+    *("portfolio network_tariff", "reserve", "reserve_load_share"),
     *("fixed", "time_of_use", "dynamic", "net metering", "negative price"),
     *("passive", "deterministic", "stochastic", "perfect"),
     *("2 days", "3 days", "15 minutes", "60 minutes"),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.audit.auditor import fleet, generator
+from tests.audit.auditor import calls, fleet, generator
 from tests.audit.auditor.books import EXACT, REDUCTIONS
 
 
@@ -13,13 +13,15 @@ def operating_eur(books, asset):
     if kind == "ev_fleet":
         return fleet.wear_eur(books, asset)
     if kind in REDUCTIONS:
-        return _hourly(asset, power.abs()) * books.hours
+        return _hourly(asset, power.abs()) * books.hours + calls.fees_eur(books, asset)
     if kind == "generator":
         output, before = generator.outputs(books, asset)
         on, was_on = output > EXACT, before > EXACT
         running = _hourly(asset, output) + on * asset.get("no_load_eur_per_h", 0)
         starts, stops = on & ~was_on, was_on & ~on
         switching = starts * asset.get("start_eur", 0) + stops * asset.get("stop_eur", 0)
+        cold = generator.cold_starts(books, asset)
+        switching = switching.mask(cold, asset.get("cold_start_eur"))
         return running * books.hours + switching
     return power * 0
 

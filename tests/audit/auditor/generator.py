@@ -42,8 +42,16 @@ def excesses(books, asset):
         yield "fuel", fuel - asset["daily_fuel_mwh"]
 
 
+def cold_starts(books, asset):
+    off_h, cold = 0 if asset.get("initial_mw") else asset.get("initial_h", np.inf), []
+    for on in -books.presumed(asset) > EXACT:
+        cold.append(on and off_h > asset.get("cold_after_h", np.inf))
+        off_h = 0 if on else off_h + books.hours
+    return pd.Series(cold, books.times)
+
+
 def _too_soon(books, asset):
-    was_on, held, early = asset.get("initial_mw", 0) > 0, np.inf, []
+    was_on, held, early = asset.get("initial_mw", 0) > 0, asset.get("initial_h", np.inf), []
     for on in -books.presumed(asset) > EXACT:
         needed = asset.get("min_up_h" if was_on else "min_down_h", 0)
         early.append(needed - held if on != was_on else 0)

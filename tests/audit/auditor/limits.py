@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.audit.auditor import battery, fleet, generator, network
+from tests.audit.auditor import battery, calls, fleet, generator, network
 from tests.audit.auditor.books import Finding, compare, forbid
 
 TOLERANCE = 1e-4
@@ -25,6 +25,11 @@ _WORDS = {
     "unaccounted": "cannot account",
     "on or off": "modulates",
     "one block": "restarts",
+    "least call": "min_call_mw",
+    "short call": "min_call_h",
+    "long call": "max_call_h",
+    "rest": "rest_h",
+    "calls": "max_calls_per_day",
 }
 _DAILY = {"midnight", "cycles", "fuel", "daily energy", "target"}
 
@@ -52,6 +57,8 @@ def _reduction(books, asset):
         "power",
         np.maximum(cut - whole * asset.get("max_share", 1) * books.available(asset), -cut),
     )
+    if "min_call_mw" in asset:
+        yield from calls.excesses(books, asset)
 
 
 _EXCESSES = {
@@ -102,7 +109,7 @@ def _loadings(books):
 
 
 def _overloads(books):
-    unmatched = books.rows["breaches"].query("scope != 'asset'")
+    unmatched = books.rows["breaches"].query("scope not in ('asset', 'portfolio')")
     for scope, name, word, excess in _loadings(books):
         rows = books.view("breaches", scope=scope, subject=name)
         rows, subject = rows[rows["breach"].str.contains(word)], f"{scope} {name} {word}"

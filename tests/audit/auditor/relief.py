@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.audit.auditor import generator, network
+from tests.audit.auditor import calls, generator, network
 from tests.audit.auditor.books import forbid
 from tests.audit.auditor.limits import TOLERANCE
 
@@ -19,6 +19,9 @@ def check(books):
             asset, adds = books.assets[name], (gate.sign * gate.powers[name]).clip(lower=0)
             if asset["kind"] == "generator":
                 floor = np.minimum(generator.floor(books, asset), adds)
+                adds, bound = adds - floor, bound + floor
+            if "min_call_mw" in asset:
+                floor = adds.clip(upper=calls.least(books, asset))
                 adds, bound = adds - floor, bound + floor
             if asset["kind"] == "curtailment" and gate.sign < 0:
                 plant = -books.delivered(books.assets[asset["plant"]])
