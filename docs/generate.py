@@ -2,7 +2,7 @@
 
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,6 +11,8 @@ from pydantic.fields import FieldInfo
 
 from flexbid.assets import AnyAsset
 from flexbid.assets.ev.sessions import Pattern, Stop
+from flexbid.assets.heat_plant.chp import PLANTS_KEYS
+from flexbid.assets.heat_plant.plant import HeatPlant
 from flexbid.config.model import ConfigFile
 from flexbid.market.rules import AuctionChange, CivilTimezone, SettlementChange
 from flexbid.members.settings import Band
@@ -55,6 +57,9 @@ def settings_page() -> Iterator[str]:
                 yield from _keys(f"`[[assets]]`: {kinds}", kind)
             yield from _keys("`[[assets.patterns]]` of an ev_fleet", Pattern)
             yield from _keys("`stops` of a pattern", Stop)
+            for unit in ("chp", "boiler", "heat_pump", "tank"):
+                model = _model(HeatPlant.model_fields[unit].annotation) or HeatPlant
+                yield from _keys(f"`[assets.{unit}]` of a heat_plant", model, PLANTS_KEYS)
         elif model := _model(field.annotation):
             title = {
                 "sources": "[[sources]]",
@@ -89,10 +94,10 @@ def settings_page() -> Iterator[str]:
         yield f"| `{name}` | {', '.join(f'`{k} = {_toml(v)}`' for k, v in keys) or 'nothing'} |"
 
 
-def _keys(title: str, model: type[BaseModel]) -> Iterator[str]:
+def _keys(title: str, model: type[BaseModel], but: Collection[str] = ()) -> Iterator[str]:
     yield f"\n## {title}\n\n| Key | Default | Meaning |\n|---|---|---|"
     for name, field in model.model_fields.items():
-        if field.description:
+        if field.description and name not in but:
             meaning = " ".join(field.description.split())
             yield f"| `{field.alias or name}` | {_default(field)} | {meaning} |"
 

@@ -68,14 +68,14 @@ def _final(
     )
 
 
-def _levels(name: str, about: str, *measures: str) -> View:
+def _levels(name: str, about: str, *measures: str, also: tuple[str, ...] = ()) -> View:
     """`schedules` with a column for each level, for the assets that have the first."""
     columns = ", ".join(f"any_value(level) FILTER (measure = '{m}') AS {m}" for m in measures)
     return View(
         name,
         f"{about} As delivered, and as expected under its orders where `basis` says so.",
         f"""SELECT strategy, mode, delivery_day, asset, period_start, period_minutes, basis,
-            power_mw, {", ".join(measures)}
+            power_mw, {", ".join((*also, *measures))}
         FROM schedules JOIN (
             SELECT run_id, asset, period_start, {columns} FROM {{plan_levels}} GROUP BY ALL
         ) USING (run_id, asset, period_start) WHERE {measures[0]} IS NOT NULL""",
@@ -229,6 +229,13 @@ VIEWS = (
         "Each building's temperatures as the period ends, its heat and its discomfort.",
         *("indoor_c", "thermostat_c", "outdoor_c", "setpoint_c", "min_c", "max_c", "heat_mw"),
         *("outside_band_k", "dissatisfied_pct", "discomfort_eur"),
+    ),
+    _levels(
+        "heat_plant_results",
+        "Each heat plant's demand, what each unit gives, and the heat that is dumped or unserved.",
+        *("heat_demand_mw", "chp_mw", "chp_heat_mw", "heat_pump_mw", "heat_pump_heat_mw"),
+        *("boiler_heat_mw", "tank_heat_mw", "dumped_mw", "unserved_mw", "fuel_mw"),
+        also=("stored_mwh", "operating_eur"),
     ),
     View(
         "output_caps",

@@ -9,10 +9,19 @@ from flexbid.assets.building.building import Building
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.generator import Generator
+from flexbid.assets.heat_plant.plant import HeatPlant
 from flexbid.assets.reduction import Curtailment, Interruptible
 from flexbid.assets.shiftable import Shiftable
 
 AnyAsset = Annotated[
-    FixedAsset | Battery | Shiftable | Generator | Interruptible | Curtailment | EvFleet | Building,
+    FixedAsset
+    | Battery
+    | Shiftable
+    | Generator
+    | Interruptible
+    | Curtailment
+    | EvFleet
+    | Building
+    | HeatPlant,
     Field(discriminator="kind"),
 ]
