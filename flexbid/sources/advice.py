@@ -18,6 +18,7 @@ _FORECAST = re.compile(r"forecast|\bfcst|previs|prognos|pronost|predict|vorhersa
 _OBSERVED = re.compile(r"\b(actuals?|real|realised|realized|measured|metered|observed|error)\b")
 _UPDATE = re.compile(r"intra ?da|intradiari|\bupdate")
 _IMBALANCE = re.compile(r"balanc|desvio|ausgleich|\brebap|\b(long|short)\b")
+_GAS = re.compile(r"\b((mib)?gas|gdaes|ttf)\b")
 _IMPORT = re.compile(r"\bimport(s|ed|ada)?\b|afname|bezug|\b1 8 \d|\blevering|from grid|soutir")
 _EXPORT = re.compile(
     r"\bexport|injecti|einspeis|\b2 8 \d|teruglever|to grid|feed in|vertid|excedent"
@@ -50,6 +51,8 @@ def guess_rule(
         return forecast_rule(auction, market.timezone), GUESS
     if not is_price:
         return READING_RULE, GUESS
+    if _GAS.search(f"{text} {' '.join(words(file))}"):  # It trades until the evening.
+        return "D-1 22:00", GUESS
     # A bare "Price" that is an imbalance price would be seen a day before it exists.
     if _IMBALANCE.search(text) or ("balanc" in file.lower() and not re.search("spot|ahead", text)):
         return "D+1 08:00", GUESS

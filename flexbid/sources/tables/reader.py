@@ -23,6 +23,7 @@ from flexbid.sources.tables.keys import split_rows
 from flexbid.sources.tables.numbers import is_numeric, read_numbers
 from flexbid.sources.tables.opening import open_tables
 from flexbid.sources.tables.periods import read_times
+from flexbid.sources.tables.products import by_delivery
 from flexbid.sources.tables.roles import assign_roles, unfold_days
 from flexbid.sources.tables.series import Cells, to_series
 from flexbid.sources.tables.sheet import Column, Sheet, folded
@@ -54,6 +55,7 @@ def read_table(content: bytes, file: str, source: Source, zone: ZoneInfo) -> Fou
 
 def _read_sheet(sheet: Sheet, source: Source, zone: ZoneInfo, labels: list[str]) -> list[Cells]:
     """Also adds the labels on offer to `labels`."""
+    sheet, source = by_delivery(sheet, source)
     if not len(sheet.lines):
         if len(sheet.columns) < 2:
             raise sheet.error("this is not a table of periods, nor any other known format.")
