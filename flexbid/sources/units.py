@@ -11,6 +11,7 @@ from flexbid.sources import weather
 
 POWER_UNIT = "MW"
 PRICE_UNIT = "EUR/MWh"
+CARBON_UNIT = "EUR/t"
 SHARE_UNIT = "share"
 STORED_UNIT = "MWh stored"
 NUMBER_UNIT = "number"
@@ -23,7 +24,7 @@ _PRICE_EUR_MWH = {"EUR/MWh": 1.0, "EUR/kWh": 1e3, "cent/kWh": 10.0}
 _SHARE = {SHARE_UNIT: 1.0, "%": 0.01}
 _STORED_MWH = {f"{unit} stored": factor for unit, factor in _ENERGY_MWH.items()}
 _FACTORS = _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH | _SHARE | _STORED_MWH
-_FACTORS[NUMBER_UNIT] = 1.0
+_FACTORS[NUMBER_UNIT] = _FACTORS[CARBON_UNIT] = 1.0
 _SPELLINGS = {unit.lower(): unit for unit in _POWER_MW | _ENERGY_MWH | _PRICE_EUR_MWH} | {
     f"{cent}/kwh": "cent/kWh"
     for cent in ("c", "ct", "cents", "ceur", "cteur", "eurcent", "centeur")
@@ -36,6 +37,9 @@ _SPELLINGS |= {
 _BRACKETS = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 _PRICE = re.compile(
     r"(?<![a-z])(c?eur|euros?|cents?|ct|c)[ _/-]*(?:per|por)?[ _]*([km]wh)(?![a-z])"
+)
+_CARBON = re.compile(
+    r"(?<![a-z])eur(os?)?[ _/-]*(per|por)?[ _]*t(on(ne|elada)?)?([ _]?co[2₂] ?(eq?)?)?(?![a-z0-9])"
 )
 _QUANTITY = re.compile(r"(?<![a-z])([kmg]wh?|wh|w$|(?:kilo|mega)?watts?(?:[ _-]?hours?)?)(?![a-z])")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z]{2}|kW|[KM]wh?(?![a-z])|Wh?(?![a-z]))|(?<=Wh)(?=[A-Z])")
@@ -55,6 +59,8 @@ _KNOWN_PRICES = ("spotpriceeur", "dayaheadpriceeur", "imbalancepriceeur")
 
 def _lookup(text: str) -> str | None:
     plain = re.sub(r"€|euros?", "eur", re.sub(r"\s|(?<=watt)[_-]", "", text.lower()))
+    if _CARBON.fullmatch(plain):
+        return CARBON_UNIT
     return _SPELLINGS.get(plain.replace("per", "/"))
 
 
@@ -96,6 +102,8 @@ def stated_unit(header: str) -> str | None:
     if price := _PRICE.search(text):
         money = "EUR" if price[1].startswith("eur") and "cent" not in text else "cent"
         return _lookup(f"{money}/{price[2]}") or price[0]
+    if _CARBON.search(text):
+        return CARBON_UNIT
     if any(cell.lower() in ("€", "eur") for cell in bracketed):
         is_price = re.search("pri[cx]|precio|preis", text)
         return None if is_price else "EUR"
@@ -121,7 +129,7 @@ UnitText = Annotated[str, AfterValidator(canonical)]
 def base_unit(unit: str) -> str:
     if unit in weather.UNITS:
         return weather.UNITS[unit].base
-    if unit == NUMBER_UNIT:
+    if unit in (NUMBER_UNIT, CARBON_UNIT):
         return unit
     kinds = {PRICE_UNIT: _PRICE_EUR_MWH, SHARE_UNIT: _SHARE, STORED_UNIT: _STORED_MWH}
     return next((base for base, units in kinds.items() if unit in units), POWER_UNIT)

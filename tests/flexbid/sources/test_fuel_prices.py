@@ -32,3 +32,18 @@ def test_the_suggested_entry_has_the_daily_product_and_waits_for_the_evening():
     assert [held.name for held in found.series] == ["Next day"]
     assert "more than a day are left out" in " ".join(found.notes)
     assert 'known_at = "D-1 22:00"' in entries(found, source, MARKET)
+
+
+@pytest.mark.parametrize(
+    ("header", "keys"),
+    [
+        ("EUA (€/tCO2)", {}),
+        ("Auction Price €/tCO2", {}),
+        ("Price [EUR/t CO2e]", {}),
+        ("co2_eur_per_tonne", {}),
+        ("EUA", {"unit": "EUR/t"}),
+    ],
+)
+def test_a_carbon_price_is_in_euros_a_tonne(header, keys):
+    rows = read(f"date,{header}\n2026-05-14,71\n2026-05-15,72\n", columns={header: "co2"}, **keys)
+    assert (list(rows["value"]), set(rows["unit"])) == ([71, 72], {"EUR/t"})
