@@ -192,6 +192,11 @@ class FlexibleAsset(Asset, Generic[State]):
         return 0
 
     @property
+    def is_held_back_last(self) -> bool:
+        """Whether someone goes without when it is held back to keep a connection's limit."""
+        return self.serves_customers
+
+    @property
     def demand_risk(self) -> float | None:
         """The accepted probability that other demand leaves it too little of the connection."""
         return None

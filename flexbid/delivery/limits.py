@@ -110,12 +110,12 @@ def hold_back(
             {
                 a.name: adding_mw[a.name]
                 for a in assets
-                if not a.serves_customers and adding_mw[a.name] > 0
+                if not a.is_held_back_last and adding_mw[a.name] > 0
             },
             {
                 a.name: adding_mw[a.name]
                 for a in assets
-                if a.serves_customers and adding_mw[a.name] > 0
+                if a.is_held_back_last and adding_mw[a.name] > 0
             },
             {a.name: -2 * excess_mw for a in assets if portfolio.spills(a) and sign < 0},
         ):

@@ -41,6 +41,10 @@ class HeatPlant(Works, FlexibleAsset[Heat]):
             self.heat_pump.max_power_mw if self.heat_pump else 0.0,
         )
 
+    @property
+    def is_held_back_last(self) -> bool:
+        return True
+
     def state(self, context: Context) -> Heat:
         demand_mw, pump = np.full(context.size, self.base_load_mw), self.heat_pump
         cops = np.full(context.size, (pump.cop if pump else None) or 1.0)
