@@ -29,7 +29,7 @@ def test_a_price_is_dated_by_its_delivery_unless_the_entry_says_otherwise(keys, 
 def test_the_suggested_entry_has_the_daily_product_and_waits_for_the_evening():
     source = Source(path="gas.csv")
     found = survey(GAS.encode(), "gas.csv", source, MARKET)
-    assert [held.name for held in found.series] == ["Next day"]
+    assert [list(held.rows["value"]) for held in found.series] == [[32, 33]]
     assert "more than a day are left out" in " ".join(found.notes)
     assert 'known_at = "D-1 22:00"' in entries(found, source, MARKET)
 
