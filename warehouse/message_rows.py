@@ -8,7 +8,16 @@ import pyarrow.compute as pc
 
 from flexbid.assets.base import TOLERANCE
 from flexbid.assets.reduction import EXPECTED, STOPPED
-from schemas.tables import BIDS, BLOCK_BIDS, PLAN_PARTS, PLANS, REACTIVE_SETPOINTS, SETPOINTS, Table
+from schemas.tables import (
+    BIDS,
+    BLOCK_BIDS,
+    PLAN_LEVELS,
+    PLAN_PARTS,
+    PLANS,
+    REACTIVE_SETPOINTS,
+    SETPOINTS,
+    Table,
+)
 from warehouse.ledger import Ledger, Run
 
 Row = dict[str, Any]
@@ -46,6 +55,9 @@ def message_rows(ledger: Ledger, run: Run, midnight: datetime) -> list[Row]:
         own |= {name: row[name] for name in blank if name in row}
     for part in sorted(stored(PLAN_PARTS), key=lambda row: row["part"]):  # A stop comes last.
         _add_part(merged[part["period_start"], part["asset"]], part["part"], part["gain_mwh"])
+    for level in sorted(stored(PLAN_LEVELS), key=lambda row: row["measure"]):
+        own = merged[level["period_start"], level["asset"]]
+        own.setdefault("levels", {})[level["measure"]] = level["level"]
     return [merged[key] for key in sorted(merged)]
 
 

@@ -58,11 +58,13 @@ def encode(heading: Heading, rows: Sequence[Row], form: str) -> bytes:
         return f"{text}\n".encode()
     del head["fallbacks"]  # Too long to repeat on every line.
     columns = [*head, *(_ORDER if heading.content == "orders" else (*_ASSET, *_VEHICLE))]
+    # Last, and only where an asset has any, so that no other column moves.
+    columns += sorted({name for row in rows for name in row.get("levels", ())} - set(columns))
     lines = io.StringIO()
     writer = csv.writer(lines)
     writer.writerow(columns)
     for row in _flat(rows):
-        cells = head | dict(row)
+        cells = row.get("levels", {}) | head | dict(row)
         writer.writerow(_cell(cells.get(name)) for name in columns)
     return lines.getvalue().encode()
 
