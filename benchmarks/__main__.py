@@ -12,6 +12,7 @@ BENCHMARKS = (
     "portfolios",
     "blocks",
     "charges",
+    "chp",
     "homes",
     "forecasts",
     "speed",
