@@ -134,12 +134,12 @@ def test_an_intraday_plan_starts_from_the_measured_tank(desk):
     """It is found full at nine, where the plan had it empty, and so can spare the dear hour."""
     table = market(hours(100, {12: 300}) - np.arange(24) / 10)
     table.loc[during(DAY, 8, 9), "charge"] = 100.0
-    keys = "heat_pump = { max_power_mw = 0.5, cop = 2 }, tank.capacity_mwh = 1"
+    keys = "heat_pump = { max_power_mw = 0.5, cop = 2 }, tank.capacity_mwh = 2"
     live = desk(plant(f"{keys}, state_of_charge = 'charge'"), table, auctions="[3]").trade()
     assert live.planned("plant")[12] == pytest.approx(0.5)
     live.at(DAY, "09:30", DAY, "intraday_3").at(DAY, "11:00")
-    assert level(live, "stored_mwh")[8] == pytest.approx(1)
-    assert live.planned("plant", auction="intraday_3")[-12] == pytest.approx(0)
+    assert level(live, "stored_mwh")[8] == pytest.approx(2)
+    assert live.planned("plant", auction="intraday_3")[12] == pytest.approx(0)
 
 
 @pytest.mark.parametrize("form", ["json", "csv"])

@@ -12,7 +12,16 @@ PAGES = Path(__file__).parents[3] / "docs" / "assets"
 
 @pytest.mark.parametrize(
     "kind",
-    ["battery", "shiftable", "generator", "interruptible", "curtailment", "ev_fleet", "building"],
+    [
+        "battery",
+        "shiftable",
+        "generator",
+        "interruptible",
+        "curtailment",
+        "ev_fleet",
+        "building",
+        "heat_plant",
+    ],
 )
 def test_every_example_loads(kind):
     page = (PAGES / f"{kind.replace('_', '-')}.md").read_text()
