@@ -160,7 +160,13 @@ def _lowered(kept: Limited, current: Limited | None) -> Limited:
     if current is None:
         return kept
     keys = (key for key, _ in current if key.startswith("max_"))
-    lower = {key: limit(current, key) for key in keys if limit(current, key) < limit(kept, key)}
+    lower: dict[str, Any] = {
+        key: limit(current, key) for key in keys if limit(current, key) < limit(kept, key)
+    }
+    for key, unit in kept:  # An asset may consist of units, each with its own limits.
+        now = getattr(current, key, None)
+        if isinstance(unit, Settings) and (own := _lowered(unit, now)) != unit:
+            lower[key] = own
     if not lower:
         return kept
     lowered = kept.model_copy(update=lower)

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose
 
 from flexbid import load_config
 from flows.outputs import hand_on
-from tests.delivery.desk import DAY, EVE, NEXT, WIDE, during, hours, market
+from tests.delivery.desk import DAY, NEXT, WIDE, during, hours, market
 from tests.delivery.test_bills import bill, site
 
 CHP = "chp = { max_power_mw = 1, fuel_efficiency = 0.25, heat_efficiency = 0.5 }"
@@ -176,3 +176,9 @@ def test_a_member_cannot_save_alone_by_going_cold(desk):
     drawn_mwh = made.delivered("plant").sum()
     assert 11 <= drawn_mwh <= 12 + 1e-6
     assert (bill_eur, alone_eur) == pytest.approx((200 * drawn_mwh,) * 2, abs=0.02)
+
+
+def test_a_unit_that_is_derated_after_the_bid_is_dispatched_within_its_new_limit(desk):
+    live = desk(plant(GAS, f"dispatch.enabled = true\n{WIDE}"), market(hours(50))).trade()
+    live.edit_config("max_power_mw = 1", "max_power_mw = 0.3")
+    assert live.dispatch(1).column("setpoints", "power_mw", "plant") == pytest.approx([-0.3])

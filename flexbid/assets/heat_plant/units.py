@@ -86,7 +86,8 @@ class Units:
         chp, pump = self.works.chp, self.works.heat_pump
         cops = np.array(self.state.cops[: len(self.horizon.hours)])
         chp_mw = chp.max_power_mw * chp.heat_per_mw if chp else 0.0
-        return chp_mw + self.boiler_mw + cops * (pump.max_power_mw if pump else 0.0)
+        heat_mw: Floats = chp_mw + self.boiler_mw + cops * (pump.max_power_mw if pump else 0.0)
+        return heat_mw
 
     def fuel_mw(self, flows: Flows) -> Any:
         chp, boiler = self.works.chp, self.works.boiler
