@@ -7,7 +7,11 @@ from random import Random
 import pandas as pd
 
 from tests.audit.draw_assets import draw_assets, draw_sessions
+from tests.audit.draw_building import FIRST_SEED as FIRST_BUILDING_SEED
+from tests.audit.draw_building import add_building
 from tests.audit.draw_contracts import add_contracts
+from tests.audit.draw_heat_plant import FIRST_SEED as FIRST_HEAT_PLANT_SEED
+from tests.audit.draw_heat_plant import add_heat_plant
 from tests.audit.draw_series import ZONE, draw_table
 
 FIRST_DAYS = ("2026-03-28", "2026-10-24", "2026-03-29", "2026-10-25", "2026-05-12", "2026-06-30")
@@ -83,6 +87,10 @@ def draw(seed):
     if seed >= FIRST_CHARGED_SEED:
         _network_tariffs(rng, case)
     add_contracts(case)
+    if seed >= FIRST_BUILDING_SEED:
+        add_building(case)
+    elif seed >= FIRST_HEAT_PLANT_SEED:
+        add_heat_plant(case)
     return case
 
 

@@ -63,7 +63,7 @@ def readings(case, asset, planned):
     if "meter" in asset:
         columns[asset["meter"]] = power
     if "state_of_charge" in asset:
-        share = planned["stored_mwh"].astype(float) / asset["capacity_mwh"]
+        share = planned["stored_mwh"].astype(float) / asset.get("tank", asset)["capacity_mwh"]
         drift = noise.normal(0, 0.005 if fault == "true" else 0.05, size)
         columns[asset["state_of_charge"]] = (share + drift).clip(0, 1)
     table = pd.DataFrame(columns).round(6)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.audit.auditor import calls, fleet, generator
+from tests.audit.auditor import calls, fleet, generator, heat_plant
 from tests.audit.auditor.books import EXACT, REDUCTIONS
 
 
@@ -12,6 +12,9 @@ def operating_eur(books, asset):
         return -power.clip(upper=0) * books.hours * asset.get("wear_eur_mwh", 0)
     if kind == "ev_fleet":
         return fleet.wear_eur(books, asset)
+    if kind == "heat_plant":
+        running = operating_eur(*heat_plant.as_generator(books, asset))
+        return running + heat_plant.fuel_eur(books, asset)
     if kind in REDUCTIONS:
         return _hourly(asset, power.abs()) * books.hours + calls.fees_eur(books, asset)
     if kind == "generator":

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.audit.auditor import battery, calls, fleet, generator, network
+from tests.audit.auditor import battery, building, calls, fleet, generator, heat_plant, network
 from tests.audit.auditor.books import Finding, compare, forbid
 
 TOLERANCE = 1e-4
@@ -30,6 +30,8 @@ _WORDS = {
     "long call": "max_call_h",
     "rest": "rest_h",
     "calls": "max_calls_per_day",
+    **heat_plant.WORDS,
+    **building.WORDS,
 }
 _DAILY = {"midnight", "cycles", "fuel", "daily energy", "target"}
 
@@ -63,7 +65,9 @@ def _reduction(books, asset):
 
 _EXCESSES = {
     "battery": battery.excesses,
+    "building": building.excesses,
     "generator": generator.excesses,
+    "heat_plant": heat_plant.excesses,
     "ev_fleet": fleet.excesses,
     "shiftable": _shiftable,
     "interruptible": _reduction,

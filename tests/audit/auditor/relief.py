@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.audit.auditor import calls, generator, network
+from tests.audit.auditor import building, calls, generator, heat_plant, network
 from tests.audit.auditor.books import forbid
 from tests.audit.auditor.limits import TOLERANCE
 
@@ -22,6 +22,12 @@ def check(books):
                 adds, bound = adds - floor, bound + floor
             if "min_call_mw" in asset:
                 floor = adds.clip(upper=calls.least(books, asset))
+                adds, bound = adds - floor, bound + floor
+            if asset["kind"] == "building" and gate.sign > 0:
+                floor = building.floor(books, asset)
+                adds, bound = adds - floor, bound + floor
+            if asset["kind"] == "heat_plant" and gate.sign < 0:
+                floor = np.minimum(generator.floor(*heat_plant.as_generator(books, asset)), adds)
                 adds, bound = adds - floor, bound + floor
             if asset["kind"] == "curtailment" and gate.sign < 0:
                 plant = -books.delivered(books.assets[asset["plant"]])
