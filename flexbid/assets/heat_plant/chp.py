@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from flexbid.arrays import Floats
 from flexbid.assets.base import Context, FlexibleAsset
 from flexbid.assets.fuel import Fuelled
-from flexbid.assets.generator import Generator, Running
-from flexbid.plan import Horizon, Plan
+from flexbid.assets.generator import Generator
+from flexbid.plan import Plan
 
 CHP = "chp_mw"
 """The level that holds its electric output."""
@@ -44,12 +44,6 @@ class Chp(Generator):
     @property
     def heat_per_mw(self) -> float:
         return self.heat_efficiency / self.fuel_efficiency
-
-    def follow(
-        self, horizon: Horizon, state: Running, wanted_mw: Floats, read_mw: Floats
-    ) -> Floats:
-        """The output that was read, and else the nearest to the wanted one that it can give."""
-        return self._follow(horizon, state, wanted_mw, read_mw)
 
 
 def own_plan(plan: Plan, output_mw: Floats | None = None) -> Plan:

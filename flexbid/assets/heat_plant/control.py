@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.assets.generator.following import follow
 from flexbid.assets.heat_plant.units import Flows, Units
 from flexbid.plan import Plan
 
@@ -75,7 +76,7 @@ class Controller:
         self.stored_mwh = _within(stored_mwh, 0.0, units.tank_mwh)
         self._left_mwh -= chp_mw * hours
         if (chp := units.works.chp) and t == units.horizon.today[-1]:
-            self._left_mwh = (chp.daily_fuel_mwh or inf) * chp.fuel_efficiency
+            self._left_mwh = chp.daily_mwh
         is_as_told = order.is_read or abs(pump_mw - chp_mw - order.power_mw) < 1e-9
         self._rows.append((order.power_mw if is_as_told else pump_mw - chp_mw, self.stored_mwh))
         self._steps.append(
@@ -142,7 +143,7 @@ class Controller:
         chp, state = self.units.works.chp, self.units.state.chp
         if chp is None or state is None:
             return np.zeros(self._wanted_mw.size)
-        return chp.follow(self.units.horizon, state, self._wanted_mw, self._read_mw)
+        return follow(chp, self.units.horizon, state, self._wanted_mw, self._read_mw)
 
     def _drawn_mw(self, left_mwh: float) -> float:
         """What this step takes from the tank, to come as near as it can to that content."""

@@ -54,6 +54,13 @@ def test_it_has_a_generators_commitment(start_eur, power_mw):
     assert plan.power_mw == approx(power_mw)
 
 
+def test_a_cold_start_costs_what_it_does_for_a_generator():
+    chp = CHP | {"min_power_mw": 0.5, "start_eur": 5, "cold_start_eur": 30, "cold_after_h": 2}
+    asset, heat = plant(chp=chp, boiler=BOILER), [2, 2, 2]
+    plan, _ = planned(asset, [100, 0, 100], heat)
+    assert asset.operating_eur(plan, given(asset, heat)) == approx([110, 50, 85])
+
+
 def test_a_tank_moves_the_heat_and_loses_some():
     tank = {"capacity_mwh": 5, "loss_per_day": 1 - 0.9**24}
     plan, _ = planned(plant(heat_pump=PUMP, tank=tank), [10, 100], [0, 1.35])
@@ -107,6 +114,7 @@ def test_heat_gives_way_before_the_connection():
         ({"boiler": BOILER, "stored_meter": "tank"}, "needs tank"),
         ({"boiler": BOILER, "heat_demand_forecast": "heat"}, "observed series"),
         ({"heat_pump": PUMP, "fuel_price": "gas"}, "nothing burns"),
+        ({"chp": CHP | {"fuel_price": "gas"}}, "whole plant"),
         ({"chp": CHP | {"meter": "power"}}, "whole plant"),
         ({"chp": CHP | {"fuel_efficiency": 0.9}}, "more than the fuel"),
         ({"chp": CHP, "tank": {"capacity_mwh": 1, "initial_mwh": 2}}, "above capacity_mwh"),
