@@ -14,9 +14,11 @@ _MOVED_MW = 1e-9
 
 def heat_led(units: Units) -> Plan:
     size, chp = len(units.horizon.hours), units.works.chp
-    likely_mw = np.zeros(size)
+    likely_mw = np.zeros(size)  # Each step that it gets wrong costs a pass over the horizon.
     if chp:
-        likely_mw = np.array(units.state.demand_mw[:size]) / chp.heat_per_mw
+        usual_mwh = units.works.tank.initial_mwh if units.works.tank else 0.0
+        lost_mw = usual_mwh * (1 - np.array(units.kept)) / np.array(units.horizon.hours)
+        likely_mw = (np.array(units.state.demand_mw[:size]) + lost_mw) / chp.heat_per_mw
         likely_mw = likely_mw.clip(max=chp.max_power_mw) * (likely_mw >= chp.min_power_mw)
     controller = Controller(units, likely_mw, np.full(size, np.nan))
     for _ in range(size):
