@@ -73,7 +73,9 @@ def main() -> None:
 def on_known_prices(folder: Path) -> pd.DataFrame:
     """By day. It first makes the plant the only asset of the case in `folder`."""
     path = folder / "flexbid.toml"
-    path.write_text(re.sub(r"\[\[assets\]\]\n(?:.+\n)*\n", "", path.read_text()) + _PLANT)
+    text = re.sub(r"\[\[assets\]\]\n(?:.+\n)*\n", "", path.read_text())
+    # A second auction would earn what known day-ahead prices cannot.
+    path.write_text(re.sub(r"intraday_auctions = .*", "intraday_auctions = []", text) + _PLANT)
     config = load_config(path)
     (plant,), zone = config.portfolio.flexible, config.market.civil_timezone
     assert isinstance(plant, HeatPlant)
