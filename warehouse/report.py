@@ -100,6 +100,10 @@ _COMFORT = f"""SELECT asset, strategy, sum(power_mw * hours) AS energy_mwh,
     FROM (SELECT *, period_minutes / 60 AS hours FROM building_results WHERE {_IN_RANGE})
     SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
     GROUP BY asset, strategy ORDER BY asset, list_position($strategies, strategy)"""
+_HEAT = f"""SELECT asset, strategy, sum(COLUMNS('_mw$') * period_minutes / 60)
+    FROM heat_plant_results SEMI JOIN (FROM chosen WHERE compared) USING (strategy, period_start)
+    WHERE {_IN_RANGE} GROUP BY asset, strategy
+    ORDER BY asset, list_position($strategies, strategy)"""
 _BILLS = f"""SELECT site, sum(bill_eur) AS bill_eur, sum(alone_eur) AS alone_eur FROM member_bills
     WHERE {_IN_RANGE} AND strategy = $strategy AND bill_eur IS NOT NULL
     GROUP BY site ORDER BY abs(sum(bill_eur)) DESC, site"""
@@ -171,6 +175,7 @@ _DAY = {
         LEFT JOIN own USING (delivery_day, block, period_start) ORDER BY period_start""",
     "schedules": f"FROM schedules {_OWN}",
     "buildings": f"FROM building_results {_OWN}",
+    "heat_plants": f"FROM heat_plant_results {_OWN}",
     "settlement": f"""SELECT delivery_day, period_start, period_minutes, status,
             day_ahead_mwh * 60 / period_minutes AS day_ahead_mw,
             (day_ahead_mwh + intraday_mwh) * 60 / period_minutes AS position_mw,
@@ -263,6 +268,7 @@ def read_report(
             asset_use=frame(_ASSET_USE),
             network_charges=frame(_NETWORK),
             comfort=frame(_COMFORT),
+            heat_balance=frame(_HEAT),
             days=tuple(details.values()),
         )
 

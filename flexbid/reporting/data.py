@@ -28,6 +28,7 @@ class DayDetail:
     """False where the orders were not read, to keep the page small."""
     blocks: pd.DataFrame = field(default_factory=pd.DataFrame)
     buildings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    heat_plants: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True)
@@ -66,3 +67,5 @@ class Report:
     """By meter and strategy: its energy, its peak and their charges."""
     comfort: pd.DataFrame = field(default_factory=pd.DataFrame)
     """By building and strategy: its energy, its temperatures and its discomfort."""
+    heat_balance: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """By heat plant and strategy: each flow of `heat_plant_results`, summed to MWh."""

@@ -7,9 +7,18 @@ import pandas as pd
 from flexbid.reporting import parts
 from flexbid.reporting.clock import DayAxis
 from flexbid.reporting.data import Report
-from flexbid.reporting.parts import Section, Table, Trace, axis, figure, number
+from flexbid.reporting.parts import Section, Table, Trace, axis, figure, label, number
 
 _MOST_CHARTS = 4
+_FLOWS = {
+    "heat_demand_mw": ("Demand", parts.INK),
+    "chp_heat_mw": ("CHP", parts.ORANGE),
+    "heat_pump_heat_mw": ("Heat pump", parts.BLUE),
+    "boiler_heat_mw": ("Boiler", parts.GREY),
+    "tank_heat_mw": ("Tank", parts.GREEN),
+    "dumped_mw": ("Dumped", parts.PALETTE[4]),
+    "unserved_mw": ("Unserved", parts.RED),
+}
 
 
 def comfort(report: Report) -> Section | None:
@@ -62,6 +71,37 @@ def indoor_temperatures(report: Report) -> Section | None:
         report.detail.buildings
     )
     return Section("Indoor temperature", about, figures=charts) if charts else None
+
+
+def heat_balance(report: Report) -> Section | None:
+    table = report.heat_balance
+    rows = [
+        [row["asset"], report.standing.shown(row["strategy"])]
+        + [number(row[name], ",.2f") for name in _FLOWS]
+        for row in table.to_dict("records")
+    ]
+    header = ["Plant", "Strategy", *(name for name, _ in _FLOWS.values())]
+    warnings = [
+        f"{row['asset']} left {row['unserved_mw']:,.3f} MWh unserved under {row['strategy']}."
+        for row in table.to_dict("records")
+        if row["unserved_mw"] > 5e-4
+    ]
+    about = "In MWh of heat. The tank's is what it gave less what it took, losses included."
+    section = Section("Heat balance", about, [Table(header, rows, 2)], wide=True, warnings=warnings)
+    return section if rows else None
+
+
+def heat_supply(report: Report) -> Section | None:
+    clock, charts = DayAxis(report.detail.day, report.timezone), []
+    for asset, rows in _first_assets(report.detail.heat_plants):
+        traces = [
+            clock.steps(rows, column, name, color=colour)
+            for column, (name, colour) in _FLOWS.items()
+            if (rows[column].abs() > 1e-6).any()
+        ]
+        charts.append(figure(traces, clock.layout(), axis(f"{label(asset)}, MW of heat")))
+    about = "As delivered. The tank is negative while it fills." + _cut(report.detail.heat_plants)
+    return Section("Heat supply", about, figures=charts) if charts else None
 
 
 def _below(trace: Trace) -> Trace:
