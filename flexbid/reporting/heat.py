@@ -62,9 +62,9 @@ def indoor_temperatures(report: Report) -> Section | None:
             figure(
                 traces,
                 clock.layout() | {"anchor": "y3"},
-                axis("Indoors, °C", domain=[0.5, 1]),
-                yaxis2=axis("Out, °C", domain=[0.25, 0.44], nticks=3),
-                yaxis3=axis("PPD, %", domain=[0, 0.19], nticks=3),
+                axis("In, °C", domain=[0.5, 1]),
+                yaxis2=axis("Out", domain=[0.25, 0.44], nticks=3),
+                yaxis3=axis("%", domain=[0, 0.19], nticks=3),
             )
         )
     about = "As delivered, beside what a thermostat would have kept." + _cut(

@@ -2,15 +2,15 @@
 
 from random import Random
 
-FIRST_CONTRACT_SEED = 5000
-"""From here on, every portfolio gets what it can take."""
+CONTRACT_SEEDS = range(5000, 6000)
+"""These portfolios get all that they can take."""
 EARLIER_SEEDS = (11, 46, 89)
 """Usual ones that get them too, so that the test needs no more portfolios."""
 
 
 def add_contracts(case):
     rng, assets = Random(f"contracts {case.seed}"), case.config["assets"]
-    if case.seed < FIRST_CONTRACT_SEED and case.seed not in EARLIER_SEEDS:
+    if case.seed not in CONTRACT_SEEDS and case.seed not in EARLIER_SEEDS:
         return
     for asset in assets:
         if asset["kind"] == "generator" and "min_power_mw" in asset:

@@ -19,6 +19,7 @@ from tests.audit.run import trade
 SEEDS = (11, 12, 21, 40, 46, 47, 81, 89, 105, 125, 156, 1003, 1005, 1010, 2000, 2029)
 """Quick ones that cover the features together. A change to the draws needs a new choice."""
 SEEDS += (5015, 5016, 5031)  # With a heat plant.
+SEEDS += (6003, 6004, 6005, 6008)  # With a building.
 
 _SETTINGS = {
     "battery": "carry_over self_discharge_per_day min_mwh max_daily_cycles state_of_charge meter "
@@ -35,6 +36,7 @@ _SETTINGS = {
 DRAWN = {
     *(f"{kind} {key}" for kind, keys in _SETTINGS.items() for key in keys.split()),
     *("load", "pv", "wind", "load off its forecast", "pv off its forecast", "missing reading"),
+    *("building comfort", "building meter", "building cop", "building cooling_cop"),
     *("seller", "storage alone", "tiny"),
     *(f"heat_plant {key}" for key in ("chp", "boiler", "heat_pump", "tank", "dump_heat", "meter")),
     *(f"heat_plant {key}" for key in ("heat_demand", "temperature", "availability", "site")),

@@ -30,7 +30,7 @@ print(old is new, rows is warehouse.rows)"""
     assert in_new_process(code) == "True True"
 
 
-@pytest.mark.parametrize("example", ["microgrid", "feeder"])
+@pytest.mark.parametrize("example", ["microgrid", "feeder", "heat"])
 def test_settings_load_without_a_solver(tmp_path, example):
     code = f"""
 import sys, flexbid

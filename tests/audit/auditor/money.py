@@ -7,7 +7,7 @@ from tests.audit.auditor.charges import due_eur
 from tests.audit.auditor.costs import operating_eur
 
 _EUR = 1e-3
-_SERVED = ("load", "interruptible", "shiftable", "ev_fleet")
+_SERVED = ("load", "interruptible", "shiftable", "ev_fleet", "building")
 
 
 def check(books):
