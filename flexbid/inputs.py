@@ -25,3 +25,5 @@ class Input(NamedTuple):
     """A price is expected to stay as it is, and anything else to follow the time of day."""
     holds_days: int = 0
     """How long a value counts as read where the series has none after it."""
+    sets_cost: bool = True
+    """Whether the accounts need it even where a meter shows the power."""

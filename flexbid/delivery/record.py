@@ -88,9 +88,12 @@ def record_day(
         if asset.meter and world.live:
             basis = np.where(np.isnan(world.known.values(asset.meter, grid)), unread, "metered")
         for wanted, found in world.inputs(asset).items():
-            # A meter shows the power whatever the weather, but not what the fuel cost.
-            is_needed = wanted.is_price | (basis != "metered")
+            is_needed = wanted.sets_cost | (basis != "metered")
             basis = np.where(is_needed & ~found.is_read, unread, basis)
+            # Until the day is over, the reading may only be later than the meter's.
+            if over.all() and (guessed := np.flatnonzero(~is_needed & ~found.is_read)).size:
+                what = f"is judged without a reading of {wanted.series}"
+                record.findings.append(Finding("asset", name, what, guessed))
         record.assets[name] = Delivered(
             basis,
             done[name],

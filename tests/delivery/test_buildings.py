@@ -92,6 +92,16 @@ def test_a_period_with_no_temperature_is_pending(homes):
     assert desk.rows("SELECT pending_periods FROM daily_results") == [(1,)]
 
 
+def test_a_metered_day_settles_without_the_weather_and_says_so_until_it_comes(homes):
+    table = weather().assign(power=0.3)
+    table.loc[during(DAY, 5, 6), "air"] = np.nan
+    desk = homes(table, ', meter = "power", min_c = 21, max_c = 21').trade().settle()
+    assert desk.value("SELECT status FROM daily_results") == "settled"
+    assert desk.said("deliver") == "homes is judged without a reading of air at 05:00"
+    desk.write_market(table.fillna({"air": 6}))
+    assert desk.settle(NEXT, "10:00").said("deliver") == ""
+
+
 def test_dispatch_answers_a_measured_cold_home(homes):
     table = weather()
     table.loc[during(DAY, 0, 1), "inside"] = 18

@@ -86,6 +86,18 @@ def test_a_period_is_pending_until_its_demand_is_read(desk):
     assert np.flatnonzero(np.isnan(made.delivered("plant"))).tolist() == [5]
 
 
+def test_a_meter_does_not_show_the_boilers_fuel_so_the_demand_is_awaited(desk):
+    """630 EUR, and 25 more for the second MWh at five."""
+    table = market(PEAK)
+    table.loc[during(DAY), "power"] = RUN
+    table.loc[during(DAY, 5, 6), "load"] = np.nan
+    live = desk(plant(f"{GAS}, meter = 'power'"), table).trade().settle()
+    assert live.value("SELECT pending_periods FROM daily_results") == 1
+    live.write_market(table.fillna({"load": 2}))
+    live.settle(NEXT, "10:00")
+    assert live.rows("SELECT status, operating_eur FROM daily_results") == [("settled", 655)]
+
+
 def test_a_cold_day_is_met_by_the_boiler_then_the_chp_and_the_rest_is_reported(desk):
     table = market(PEAK)
     table.loc[during(DAY), "load"] = hours(1, {6: 2, 7: 3, 8: 5})

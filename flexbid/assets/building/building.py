@@ -34,7 +34,7 @@ class Building(Home, FlexibleAsset[Indoors]):
 
     @property
     def inputs(self) -> tuple[Input, ...]:
-        return (Input(self.temperature, _GUESS_C, self.temperature_forecast),)
+        return (Input(self.temperature, _GUESS_C, self.temperature_forecast, sets_cost=False),)
 
     @property
     def power_range_mw(self) -> tuple[float, float]:
