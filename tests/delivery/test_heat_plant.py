@@ -142,6 +142,15 @@ def test_a_metered_trip_is_made_up_by_the_boiler(desk):
     assert live.said("deliver") == "plant does not follow its set-points at 20:00"
 
 
+def test_a_tank_reading_that_dips_and_comes_back_burns_no_fuel(desk):
+    """The CHP unit meets the demand all day. Only the last hour's 0.4 MWh more is the boiler's."""
+    table = market(hours(50)).assign(power=-0.5, charge=50.0)
+    table.loc[during(DAY), "charge"] = hours(50, {3: 48, 9: 47, 10: 49, 23: 54})
+    keys = "meter = 'power', state_of_charge = 'charge', tank.capacity_mwh = 10"
+    live = desk(plant(f"{GAS}, {keys}"), table).trade().settle()
+    assert_allclose(level(live, "boiler_heat_mw"), hours(0, {23: 0.4}), atol=1e-9)
+
+
 def test_an_intraday_plan_starts_from_the_measured_tank(desk):
     """It is found full at nine, where the plan had it empty, and so can spare the dear hour."""
     table = market(hours(100, {12: 300}) - np.arange(24) / 10)

@@ -11,6 +11,7 @@ from flexbid.assets.heat_plant.units import Flows, Units
 from flexbid.plan import Plan
 
 ROUNDING_MW = 1e-6
+_SENSOR_SHARE = 0.1  # Of the tank: how far its readings may swing by error.
 
 
 class Order(NamedTuple):
@@ -35,6 +36,7 @@ class Controller:
         self._wanted_mw, self._read_mw = chp_mw.copy(), read_mw
         self._outputs_mw = self._followed()
         self._left_mwh = units.state.chp.allowed_mwh if units.state.chp else 0.0
+        self._unseen_mwh = 0.0  # What readings have lost beyond the balance, and may find again.
         self._steps: list[Flows] = []
         self._rows: list[tuple[float, float]] = []
 
@@ -66,13 +68,16 @@ class Controller:
             pump_mw = self._pump_mw(order, chp_mw, low_mw, high_mw)
         rest_mw = demand_mw - units.heat_per_mw * chp_mw - cop * pump_mw
         # A measured content shows what the tank gave, and so what the boiler did.
-        aim_mwh = order.stored_mwh if isnan(order.read_mwh) else order.read_mwh
+        aim_mwh = order.stored_mwh if isnan(order.read_mwh) else order.read_mwh - self._unseen_mwh
         aim_mwh = self.stored_mwh if isnan(aim_mwh) else aim_mwh
         boiler_mw = _within(rest_mw - self._drawn_mw(aim_mwh), 0.0, units.boiler_mw)
         tank_mw = _within(rest_mw - boiler_mw, -in_mw, out_mw)
         short_mw = rest_mw - boiler_mw - tank_mw
         stored_mwh = units.kept[t] * self.stored_mwh - tank_mw * hours
-        stored_mwh = stored_mwh if isnan(order.read_mwh) else order.read_mwh
+        if not isnan(order.read_mwh):  # Else each swing up would cost fuel, and none give it back.
+            unseen_mwh = self._unseen_mwh + stored_mwh - order.read_mwh
+            self._unseen_mwh = _within(unseen_mwh, 0.0, _SENSOR_SHARE * units.tank_mwh)
+            stored_mwh = order.read_mwh
         self.stored_mwh = _within(stored_mwh, 0.0, units.tank_mwh)
         self._left_mwh -= chp_mw * hours
         if (chp := units.works.chp) and t == units.horizon.today[-1]:
