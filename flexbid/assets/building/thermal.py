@@ -13,6 +13,7 @@ import numpy as np
 from flexbid.arrays import Floats
 from flexbid.assets.building.settings import Home
 from flexbid.assets.heat_pump import cooling_cop, heating_cop
+from flexbid.grid import DAY_MINUTES
 from flexbid.plan import Horizon
 
 _ROUNDING_K = 1e-6
@@ -66,12 +67,8 @@ class Thermal:
     @cached_property
     def guards_c(self) -> tuple[Floats, Floats]:
         """The band, narrowed early enough to be inside a narrower one when that begins."""
-        resistance, (heat_kw, cool_kw) = self.home.resistance_k_per_kw, self.most_kw
-        low_c, _, _, high_c, _ = self.bands
-        if self.home.heats:
-            low_c = self._early(low_c, self.idle_c + resistance * heat_kw)
-        if self.home.cools:
-            high_c = -self._early(-high_c, resistance * cool_kw - self.idle_c)
+        low_c = self._early(0, 1, self.most_kw[0]) if self.home.heats else self.bands[0]
+        high_c = self._early(3, -1, self.most_kw[1]) if self.home.cools else self.bands[3]
         return (
             (low_c, np.maximum(high_c, low_c))
             if self.home.heats
@@ -132,14 +129,27 @@ class Thermal:
     def _constant_h(self) -> float:
         return self.home.resistance_k_per_kw * self.home.capacity_kwh_per_k
 
-    def _early(self, low_c: Floats, full_c: Floats) -> Floats:
-        """Each step goes by its own weather, as a thermostat knows no other."""
-        needed_c, starts_h = low_c.copy(), self.horizon.starts_h
-        for day in self.horizon.days:
-            for rise in (t for t in day[1:] if low_c[t] > low_c[t - 1]):
-                own = slice(day.start, rise)
-                left_h = starts_h[rise] - starts_h[day.start + 1 : rise + 1]
-                growth = np.exp(left_h / self._constant_h)
-                from_c = full_c[own] + (low_c[rise] - full_c[own]) * growth
-                needed_c[own] = np.maximum(needed_c[own], from_c.clip(max=low_c[rise]))
-        return needed_c
+    def _early(self, edge: int, sign: int, most_kw: Floats) -> Floats:
+        """One edge of the band. Each step goes by its own weather, as a thermostat knows no other.
+
+        Each day sees the next one's band by the clock, so that plans and delivery agree.
+        """
+        horizon, low_c = self.horizon, sign * self.bands[edge]
+        needed_c, full_c = (
+            low_c.copy(),
+            sign * self.idle_c + self.home.resistance_k_per_kw * most_kw,
+        )
+        for day in horizon.days if self.home.comfort else ():
+            last, step_h = day[-1], horizon.hours[0]
+            after_h = horizon.hours[last] + np.arange(0, DAY_MINUTES / 60, step_h)
+            clock = np.rint(horizon.clock_minutes[last] + 60 * after_h).astype(int) % DAY_MINUTES
+            morrow = Horizon((step_h,) * clock.size, tuple(clock.tolist()))
+            lows_c = np.append(low_c[day], sign * self.home.bands(morrow)[edge])
+            starts_h = np.append(horizon.starts_h[day], horizon.starts_h[last] + after_h)
+            for rise in np.flatnonzero(np.diff(lows_c) > 0) + 1:
+                own = day[:rise]
+                growth = np.exp((starts_h[rise] - starts_h[1 : len(own) + 1]) / self._constant_h)
+                from_c = full_c[own] + (lows_c[rise] - full_c[own]) * growth
+                needed_c[own] = np.maximum(needed_c[own], from_c.clip(max=lows_c[rise]))
+        edge_c: Floats = sign * needed_c
+        return edge_c

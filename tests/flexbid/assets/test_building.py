@@ -121,6 +121,13 @@ def test_a_set_back_ends_early_enough_for_the_morning():
     assert_allclose(asset.deliver(plan, given).power_mw, plan.power_mw, atol=1e-9)
 
 
+def test_a_set_back_that_ends_after_midnight_is_left_before_it():
+    """At full power it heads for 31.6 °C, and has one more hour to reach 22 °C."""
+    asset = house(max_power_kw=1.2, comfort=[{"window": "12:00-01:00", "setpoint_c": 16}])
+    indoor_c = thermostat(asset, [10] * 24).level("indoor_c")
+    assert indoor_c[-1] == pytest.approx(31.6 - 9.6 / KEPT)
+
+
 def test_a_unit_that_is_too_small_says_so_and_warms_up_beforehand():
     asset, outdoor_c = house(max_power_kw=1), [15, 15, -10, -10, -10, 15]
     given = weather(asset, outdoor_c)
