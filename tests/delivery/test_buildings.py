@@ -112,6 +112,14 @@ def test_dispatch_answers_a_measured_cold_home(homes):
     assert "homes is below its comfort band" in desk.said("deliver")
 
 
+def test_a_sensor_that_drops_to_zero_heats_nothing_and_is_named(homes):
+    table = weather()
+    table.loc[during(DAY, 5, 6), "inside"] = 0
+    desk = homes(table, ', indoor_temperature = "inside"').trade().settle()
+    assert_allclose(desk.delivered("homes"), desk.planned("homes"), atol=1e-7)
+    assert desk.said("deliver") == "homes ignores a wild reading of indoor_temperature at 05:00"
+
+
 def test_a_member_is_compared_with_homes_that_are_as_warm(homes):
     more = 'sites = [{ name = "street", tariff = "flat" }]\n'
     more += 'tariffs.flat = { kind = "fixed", buy_eur_mwh = 100, sell_eur_mwh = 0 }\n'

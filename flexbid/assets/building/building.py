@@ -97,7 +97,9 @@ class Building(Home, FlexibleAsset[Indoors]):
         is_measured = outcome.live and (self.meter or self.indoor_temperature)
         indoor_c = delivered.level(INDOOR)
         slack_k = _SENSOR_K if is_measured else _ROUNDING_K
-        return self._beyond_limits(delivered, thermal, indoor_c, indoor_c, slack_k)
+        yield from self._beyond_limits(delivered, thermal, indoor_c, indoor_c, slack_k)
+        is_wild = np.abs(self._read_c(outcome, outcome.day_grid) - indoor_c) > _ROUNDING_K
+        yield from broken(is_wild, "ignores a wild reading of indoor_temperature")
 
     def _beyond_limits(
         self, plan: Plan, thermal: Thermal, indoor_c: Floats, guarded_c: Floats, slack_k: float

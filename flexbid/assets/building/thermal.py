@@ -17,6 +17,7 @@ from flexbid.grid import DAY_MINUTES
 from flexbid.plan import Horizon
 
 _ROUNDING_K = 1e-6
+_WILD_K = 5.0  # A reading so far from both the band and the balance is a fault of the sensor.
 
 
 class Course(NamedTuple):
@@ -117,7 +118,10 @@ class Thermal:
             heat_kw = min(max((aim_c - free_c) / k_per_kw, -most_cool), most_heat)
             heat_kw = heat_kw if isnan(metered) else metered
             balance_c = free_c + k_per_kw * heat_kw + shift_k
-            indoor_c = balance_c if isnan(measured_c) else measured_c
+            is_sound = (
+                min(low_c, balance_c) - _WILD_K <= measured_c <= max(high_c, balance_c) + _WILD_K
+            )
+            indoor_c = measured_c if is_sound else balance_c
             rows.append((heat_kw, indoor_c, indoor_c - balance_c))
         return Course(*np.array(rows).reshape(size, 3).T)
 
