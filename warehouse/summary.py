@@ -27,6 +27,7 @@ _FALLBACKS = f"""SELECT DISTINCT delivery_day, unnest(string_split(fallbacks, ';
     FROM current_runs WHERE {_CHOSEN} AND fallbacks IS NOT NULL ORDER BY ALL"""
 _PENDING = """SELECT DISTINCT delivery_day, strategy, mode, CASE
         WHEN metered_mwh IS NULL THEN 'no reading' || coalesce(' of ' || asset, '')
+            || if(has_inputs, ', or of its weather, demand or prices', '')
         WHEN day_ahead_eur IS NULL THEN 'no day-ahead result'
         WHEN intraday_eur IS NULL THEN 'no intraday result'
         WHEN grid_eur IS NULL THEN 'no value of a network tariff''s series'
@@ -37,7 +38,11 @@ _PENDING = """SELECT DISTINCT delivery_day, strategy, mode, CASE
         WHERE is_current AND status = 'pending' AND delivery_day BETWEEN $1 AND $2
             AND {which}
     ) LEFT JOIN (
-        SELECT run_id, period_start, asset FROM asset_results_versions
+        SELECT run_id, period_start, asset, asset IN (
+                SELECT name FROM terms WHERE delivery_day BETWEEN $1 AND $2 AND kind = 'asset'
+                    AND regexp_matches(settings, '"(temperature|heat_demand|[a-z]+_price)":')
+            ) AS has_inputs
+        FROM asset_results_versions
         WHERE energy_mwh IS NULL AND delivery_day BETWEEN $1 AND $2
     ) USING (run_id, period_start) ORDER BY ALL"""
 # Counts, amounts and times differ from day to day. A digit within a name does not.

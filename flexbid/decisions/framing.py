@@ -1,7 +1,7 @@
 """The problem that bids, plans and dispatch share: today's steps, and then tomorrow's."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
 from typing import Any
@@ -88,6 +88,7 @@ class Frame:
                 charges(self.situation, steps, self.units, self.past, lambda s: self._by_period[s])
             ),
             reserve=self._reserve(),
+            news_mwh=self._news_mwh(),
         )
 
     def prices(self, today: Scenarios) -> Scenarios:
@@ -192,6 +193,18 @@ class Frame:
             )
             found[series] = below, above
         return found
+
+    def _news_mwh(self) -> float:
+        """Over the whole horizon, and as much again for what has moved the starting state."""
+        situation, horizon, total_mwh = self.situation, self.steps.horizon, 0.0
+        if situation.at_decision.time == situation.known.time:
+            return total_mwh
+        then = replace(situation.world, known=situation.at_decision)
+        for asset, state in ((a, s) for a, s in self.states.items() if a.inputs):
+            earlier = then.context(asset, self.past.get(asset.name), self.steps, self.expected)
+            plans = [asset.unmanaged(horizon, each) for each in (state, asset.state(earlier))]
+            total_mwh += float(np.abs(plans[0].power_mw - plans[1].power_mw) @ plans[0].hours)
+        return 2 * total_mwh
 
     def _reserve(self) -> Reserve | None:
         """A bid that takes the assets' plans as given has no holder, and nothing to decide."""

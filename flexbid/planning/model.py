@@ -50,6 +50,8 @@ class Problem:
     charges: tuple[Charge, ...] = ()
     """The network charges at each meter."""
     reserve: Reserve | None = None
+    news_mwh: float = 0.0
+    """How much the assets' needs have moved since the bid, as with the weather forecast."""
 
     @property
     def hours(self) -> Floats:

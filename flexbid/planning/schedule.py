@@ -184,7 +184,9 @@ def _departures(
         return []
     cover_mw = (problem.position_mw - total_power_mw(plans, len(horizon.hours)))[: band_mw[0].size]
     beyond_mw = np.abs(cover_mw - cover_mw.clip(*band_mw))[:periods]
-    if beyond_mw.max() <= problem.imbalance.tick_mw + TOLERANCE:
+    left_mw = (beyond_mw - problem.imbalance.tick_mw - TOLERANCE).clip(min=0)
+    # What an asset must do about news is the forecast's uncertainty, and no broken promise.
+    if left_mw @ problem.hours[: left_mw.size] <= problem.news_mwh:
         return []
     when = horizon.clock(int(beyond_mw.argmax()))
     return [f"no plan fits the position: {beyond_mw.max():.3f} MW outside its band at {when}"]

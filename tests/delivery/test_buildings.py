@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from typer.testing import CliRunner
 
 from cli.main import app
-from tests.delivery.desk import DAY, NEXT, TOWN, WIDE, during, hours, market
+from tests.delivery.desk import DAY, EVE, NEXT, POINT, TOWN, WIDE, during, hours, market
 from tests.flexbid.assets.test_fitting import history
+from warehouse.summary import pending_reasons
 
 HOMES = (
     '{{ name = "homes", kind = "building", count = 100, resistance_k_per_kw = 5, '
@@ -90,6 +91,8 @@ def test_a_period_with_no_temperature_is_pending(homes):
     desk = homes(table).simulate()
     assert np.flatnonzero(np.isnan(desk.delivered("homes"))).tolist() == [5]
     assert desk.rows("SELECT pending_periods FROM daily_results") == [(1,)]
+    [reason] = pending_reasons(desk.warehouse, DAY, DAY, [POINT])
+    assert reason.text == "no reading of homes, or of its weather, demand or prices"
 
 
 def test_a_metered_day_settles_without_the_weather_and_says_so_until_it_comes(homes):
@@ -139,3 +142,14 @@ def test_the_fit_command_prints_settings(homes):
     desk.ingest()
     result = CliRunner().invoke(app, ["fit", "homes", "--to", str(DAY), "-c", str(desk.config)])
     assert list(tomllib.loads(result.stdout).values()) == pytest.approx([5, 9, 0.6], rel=0.1)
+
+
+def test_news_of_the_weather_breaks_no_promise(desk):
+    table = weather()
+    table.loc[during(EVE, 11, 14), "air"] = -6
+    made = desk(f"{WIDE}assets = [{HOMES.format(', min_c = 21, max_c = 21')}]\n", table)
+    made.config.write_text(made.config.read_text() + SOURCES)
+    made.simulate()
+    [(bought_mwh,)] = made.rows("SELECT sum(power_mw) FROM trades")
+    assert made.planned("homes").sum() > bought_mwh + 0.3
+    assert made.said("reschedule") == ""
