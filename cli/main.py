@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cli import bids, care, fit, query, read, report, serve, start, status, trade
+from cli import bids, care, fit, query, read, report, serve, start, status, study, trade
 from cli.terminal import say
 from flexbid.errors import FlexbidError
 from warehouse.layout import FORMAT_VERSION
@@ -32,6 +32,7 @@ for command in (
     query.sql,
     bids.bids,
     status.status,
+    study.study,
     report.report,
     care.check,
     care.backup,

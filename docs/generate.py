@@ -19,6 +19,7 @@ from flexbid.members.settings import Band
 from flexbid.network.charges.settings import ChargeBand, PeriodPrices
 from flexbid.outputs.devices.registers import Register
 from flexbid.strategy import PRESETS
+from flexbid.studies.settings import StudySettings
 from schemas.fields import FIELDS
 from warehouse.database import connect, open_warehouse
 from warehouse.views import VIEWS
@@ -60,6 +61,9 @@ def settings_page() -> Iterator[str]:
             for unit in ("chp", "boiler", "heat_pump", "tank"):
                 model = _model(HeatPlant.model_fields[unit].annotation) or HeatPlant
                 yield from _keys(f"`[assets.{unit}]` of a heat_plant", model, PLANTS_KEYS)
+        elif name == "studies":
+            for study, own in StudySettings.model_fields.items():
+                yield from _keys(f"`[studies.{study}]`", type(own.default))
         elif model := _model(field.annotation):
             title = {
                 "sources": "[[sources]]",

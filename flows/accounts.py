@@ -11,6 +11,7 @@ from uuid import uuid4
 from flexbid import clock
 from flexbid.config.model import Config
 from flexbid.market.names import DAY_AHEAD
+from flexbid.settings import Settings
 from flows.batch import Batch, Outcome, trade_batch
 from warehouse.changes import changed_periods, mark_settled, unsettled_changes
 from warehouse.desk import LIVE
@@ -42,6 +43,10 @@ def catch_up(config: Config, refused: tuple[str, ...] = ()) -> Outcome:
 def study(config: Config, days: Iterable[date]) -> Outcome:
     """Bring the studies of these days and of the recent ones up to date."""
     return _by_month(config, {*days, *_recent_days(config)}, studies="only")
+
+
+def ask(config: Config, days: Iterable[date], strategy: str, settings: Settings) -> Outcome:
+    return _by_month(config, days, (strategy,), studies="only", asked=settings)
 
 
 def reprice(config: Config, days: set[date], strategies: tuple[str, ...]) -> Outcome:

@@ -19,7 +19,8 @@ from flexbid import clock
 from flexbid.config.model import Config, load_config
 from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
-from flows.day import account_day, reprice_day, study_day, trade_day
+from flexbid.settings import Settings
+from flows.day import account_day, ask_day, reprice_day, study_day, trade_day
 from flows.sites import site_engine
 from warehouse.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
@@ -60,6 +61,8 @@ class Batch:
     """Decide again although the inputs are unchanged."""
     rebuilding: frozenset[str] = frozenset()
     """Damaged files, whose steps are to be done again."""
+    asked: Settings | None = None
+    """With `studies = "only"`: the settings of one study to run, in place of the daily ones."""
 
     @classmethod
     def live(cls, config: Config, day: date, strategy: str, issue: tuple[str, ...] = ()) -> "Batch":
@@ -114,7 +117,10 @@ def work_through(batch: Batch) -> Outcome:
             if cause := _attempt(desk, batch):
                 failures.append(f"{desk.day} {desk.name}: {cause}")
         for desk in _committing(desks if batch.studies != "never" else (), ledger):
-            study_day(desk)
+            if batch.asked:
+                ask_day(desk, batch.asked)
+            else:
+                study_day(desk)
         settled = {run.key for run in ledger.committed if run.key.step == "settle"}
         peak_days = (d.day for d in desks if d.key("settle", None) in settled and d.has_peak_charge)
         return Outcome(tuple(ledger.committed), tuple(failures), frozenset(peak_days))

@@ -7,7 +7,15 @@ from prefect import Task
 from flexbid import clock
 from flexbid.market.calendar import Auction
 from flexbid.market.clearing import not_held, was_taken_as_not_held
+from flexbid.settings import Settings
 from flexbid.studies.islanding import windows_on
+from flexbid.studies.settings import (
+    ContractSettings,
+    LocalTradingSettings,
+    OutageSettings,
+    RetailSettings,
+    TariffGroupSettings,
+)
 from flows.server import is_private
 from tasks.bid import bid, close_gate
 from tasks.bill import bill
@@ -15,6 +23,9 @@ from tasks.clear import buy_what_was_delivered, clear, store_trades
 from tasks.deliver import deliver
 from tasks.dispatch import dispatch
 from tasks.forecast import forecast
+from tasks.questions.contracts import study_contracts
+from tasks.questions.outage import study_outage
+from tasks.questions.retail import study_retail_prices
 from tasks.reschedule import reschedule, trade_with_hindsight
 from tasks.score import score_forecasts
 from tasks.settle import settle
@@ -24,6 +35,14 @@ from warehouse import format_1
 from warehouse.desk import Desk, Output
 
 _AUCTION_STEPS = ("bid", "clear", "reschedule")
+
+_ASKED: dict[type[Settings], Task[..., None]] = {
+    OutageSettings: study_outage,
+    ContractSettings: study_contracts,
+    RetailSettings: study_retail_prices,
+    LocalTradingSettings: trade_locally,
+    TariffGroupSettings: group_tariffs,
+}
 
 DISPATCH = "dispatch"
 """Beside the auctions' names: issue the set-points of the period that has begun."""
@@ -99,6 +118,19 @@ def study_day(desk: Desk) -> None:
             desk.perform(key, "withdrawn", lambda: Output(status="withdrawn"))
 
 
+def ask_day(desk: Desk, settings: Settings) -> None:
+    """The kind of the settings says which study."""
+    if desk.done("settle", None):
+        _do(_ASKED[type(settings)], desk, settings)
+
+
+def _withdraw_outdated_answers(desk: Desk) -> None:
+    """An answer is about the day as it was settled then."""
+    for step in ("study_outage", "study_contracts", "study_retail_prices"):
+        if run := desk.done(step, None):
+            desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))
+
+
 def _do(step: Task[..., None], *arguments: object) -> None:
     """Nobody can see a task run on the private server, and each costs as much as a solve."""
     if is_private():
@@ -113,7 +145,10 @@ def _settle(desk: Desk) -> None:
         _do(deliver, desk)
         if hindsight:
             _do(buy_what_was_delivered, desk)
+        earlier = desk.done("settle", None)
         _do(settle, desk)
+        if earlier and (latest := desk.done("settle", None)) and earlier.run_id != latest.run_id:
+            _withdraw_outdated_answers(desk)
         if desk.strategy.uses_forecasts:
             _do(score_forecasts, desk)
         if desk.terms.members.billed or desk.done("bill", None):

@@ -255,6 +255,55 @@ DEVICE_LOG = Table(
     ),
     optional=("device_value", "words", "detail"),
 )
+_OUTAGE = (*_DAY, "outage_start")
+_SERVICE = (
+    *("critical_demand_mwh", "critical_unserved_mwh", "non_critical_unserved_mwh"),
+    *("spilled_mwh", "hours_survived"),
+)
+OUTAGE_TABLES = {
+    "results": Table("outages", (*_OUTAGE, "outage_case"), ("hours", *_SERVICE, "outage_eur")),
+    "sites": Table("outage_sites", (*_OUTAGE, "outage_case", "site"), _SERVICE),
+    "reserve": Table(
+        "outage_reserve", _DAY, ("reserve_mw", "reserve_load_share", "reserve_h", "reserve_eur")
+    ),
+    "sharing": Table(
+        "outage_sharing",
+        (*_OUTAGE, "asset", "role"),
+        ("shortage_mw", "diffusion_mw", "central_mw", "iterations", "converged"),
+    ),
+    "droop": Table(
+        "outage_droop",
+        (*_OUTAGE, "period_start", "asset"),
+        ("error_mw", "planned_mw", "droop_mw", "saturated", "uncovered_mw"),
+    ),
+    "restoration": Table(
+        "restoration",
+        (*_OUTAGE, "entry"),
+        ("asset", "action", "blocks", "power_mw"),
+        ("switching_step", "priority", "headroom_mw"),
+    ),
+}
+CONTRACTS = Table(
+    "contracts",
+    (*_DAY, "site", "contract"),
+    ("in_force", "member_eur", "market_eur", "own_eur", "fees_eur", "aggregator_eur"),
+    ("tariff",),
+)
+POOLING = Table(
+    "pooling",
+    (*_DAY, "site"),
+    ("error_mwh", "imbalance_alone_eur", "imbalance_pooled_eur", "market_eur"),
+)
+RETAIL_PRICES = Table(
+    "retail_prices",
+    key=(*_DAY, "site", "period_start"),
+    required=(
+        *("period_minutes", "elasticity", "tariff_eur_mwh", "proposed_eur_mwh", "supply_eur_mwh"),
+        *("normal_mwh", "demand_mwh", "normal_margin_eur", "proposed_margin_eur"),
+        *("normal_surplus_eur", "proposed_surplus_eur"),
+    ),
+)
+STUDY_NOTES = Table("study_notes", (*_DAY, "step", "entry"), ("note",))
 
 STEP_TABLES = (
     FORECASTS,
@@ -295,6 +344,11 @@ STEP_TABLES = (
     LOCAL_TRADES,
     LOCAL_RESULTS,
     TARIFF_GROUPS,
+    *OUTAGE_TABLES.values(),
+    CONTRACTS,
+    POOLING,
+    RETAIL_PRICES,
+    STUDY_NOTES,
     OUTPUT_ATTEMPTS,
     DEVICE_LOG,
 )

@@ -25,15 +25,15 @@ from warehouse.ledger import StepKey
 
 
 @task(cache_policy=NO_CACHE, task_run_name="local trading {desk.day} {desk.name}")
-def trade_locally(desk: Desk) -> None:
-    if settings := desk.config.local_trading:
+def trade_locally(desk: Desk, settings: LocalTradingSettings | None = None) -> None:
+    if settings := settings or desk.config.local_trading:
         terms = (settings, desk.config.members.tariffs[settings.tariff])
         _study(desk, desk.key("trade_locally", None), terms, partial(_trades, desk, settings))
 
 
 @task(cache_policy=NO_CACHE, task_run_name="tariff groups {desk.day} {desk.name}")
-def group_tariffs(desk: Desk) -> None:
-    if settings := desk.config.tariff_groups:
+def group_tariffs(desk: Desk, settings: TariffGroupSettings | None = None) -> None:
+    if settings := settings or desk.config.tariff_groups:
         _study(desk, desk.key("group_tariffs", None), settings, partial(_groups, settings))
 
 

@@ -15,6 +15,9 @@ REBUILT_BY = {
         "score": (tables.FORECAST_SCORES,),
         "trade_locally": (tables.LOCAL_TRADES, tables.LOCAL_RESULTS),
         "group_tariffs": (tables.TARIFF_GROUPS,),
+        "study_outage": tables.OUTAGE_TABLES.values(),
+        "study_contracts": (tables.CONTRACTS, tables.POOLING),
+        "study_retail_prices": (tables.RETAIL_PRICES,),
         "study_islanding": (tables.ISLANDING,),
     }.items()
     for table in made

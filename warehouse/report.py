@@ -13,6 +13,7 @@ from flexbid.reporting.data import DayDetail, Report
 from flexbid.settings import suggest
 from flexbid.strategy import DEFAULT_STRATEGY, MAIN_STRATEGIES
 from warehouse.database import connect
+from warehouse.studies import STUDIES, read_study
 from warehouse.summary import read_standing
 
 SYNTHETIC_PORTFOLIO = "synthetic-demo"
@@ -269,6 +270,7 @@ def read_report(
             network_charges=frame(_NETWORK),
             comfort=frame(_COMFORT),
             heat_balance=frame(_HEAT),
+            studies={name: read_study(name, frame) for name in STUDIES},
             days=tuple(details.values()),
         )
 

@@ -279,6 +279,28 @@ VIEWS = (
     *_current(tables.LOCAL_TRADES, "A study: what the sites would trade among themselves."),
     *_current(tables.LOCAL_RESULTS, "What each site's day would cost with those trades."),
     *_current(tables.TARIFF_GROUPS, "A study: who would gain and lose under group tariffs."),
+    *(
+        view
+        for table, about in (
+            (tables.OUTAGE_TABLES["results"], "each outage, under each case."),
+            (tables.OUTAGE_TABLES["sites"], "the same for each site that is cut off."),
+            (
+                tables.OUTAGE_TABLES["reserve"],
+                "the reserve that was tried, and its cost for the day.",
+            ),
+            (tables.OUTAGE_TABLES["sharing"], "an outage's first period with no coordinator."),
+            (tables.OUTAGE_TABLES["droop"], "how an island's sources share forecast errors."),
+            (
+                tables.OUTAGE_TABLES["restoration"],
+                "the order of a black start, by power balance alone.",
+            ),
+            (tables.CONTRACTS, "each site under each contract, in whole cents."),
+            (tables.POOLING, "each site's forecast error, and its share of the market's bill."),
+            (tables.RETAIL_PRICES, "proposed prices, and their effect at the assumed elasticity."),
+            (tables.STUDY_NOTES, "its settings, and what it left out or assumed."),
+        )
+        for view in _current(table, f"A study: {about}")
+    ),
     *_current(tables.COORDINATION, "Each method's solve of the sites, `central` or `admm`."),
     *_current(tables.COORDINATION_STEPS, "Each iteration of ADMM."),
     *_current(tables.ISLANDING, "What each site would serve in the day's `[[islanding]]` windows."),

@@ -52,7 +52,12 @@ from flexbid.sources.units import (
     base_unit,
 )
 from flexbid.strategy import DEFAULT_STRATEGY, PRESETS, Strategy
-from flexbid.studies.settings import Islanding, LocalTradingSettings, TariffGroupSettings
+from flexbid.studies.settings import (
+    Islanding,
+    LocalTradingSettings,
+    StudySettings,
+    TariffGroupSettings,
+)
 
 _SPELLED = {
     POWER_UNIT: "a power or an energy",
@@ -80,6 +85,7 @@ class ConfigFile(Settings):
     network_tariffs: dict[str, NetworkTariff] = Field(default_factory=dict)
     local_trading: LocalTradingSettings | None = None
     tariff_groups: TariffGroupSettings | None = None
+    studies: StudySettings = StudySettings()
     sources: tuple[Source, ...] = ()
     outputs: tuple[OutputSettings, ...] = ()
     devices: tuple[Device, ...] = ()
@@ -193,6 +199,7 @@ class Config:
     devices: tuple[Device, ...] = ()
     meters: tuple[GridMeter, ...] = ()
     """Those that have a network tariff."""
+    studies: StudySettings = field(default_factory=StudySettings)
 
     @property
     def days_run_in_order(self) -> bool:
@@ -313,6 +320,7 @@ def load_config(path: str | Path = DEFAULT_FILE) -> Config:
             members=enrol(file.sites, file.tariffs),
             local_trading=file.local_trading,
             tariff_groups=file.tariff_groups,
+            studies=file.studies,
             sources=file.sources,
             outputs=file.outputs,
             devices=file.devices,

@@ -1,6 +1,6 @@
 """What a report is made from. `warehouse/report.py` holds the query behind each table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -69,3 +69,5 @@ class Report:
     """By building and strategy: its energy, its temperatures and its discomfort."""
     heat_balance: pd.DataFrame = field(default_factory=pd.DataFrame)
     """By heat plant and strategy: each flow of `heat_plant_results`, summed to MWh."""
+    studies: Mapping[str, Mapping[str, pd.DataFrame]] = field(default_factory=dict)
+    """By study and title: its tables, under the strategy in `detail`."""

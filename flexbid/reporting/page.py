@@ -8,7 +8,7 @@ from dataclasses import replace
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from flexbid.reporting import assets, blocks, curves, day, feeder, heat, money, quality
+from flexbid.reporting import assets, blocks, curves, day, feeder, heat, money, quality, studies
 from flexbid.reporting.data import DayDetail, Report
 from flexbid.reporting.parts import Section
 
@@ -29,6 +29,7 @@ RANGE_SECTIONS: tuple[Builder, ...] = (
     heat.comfort,
     heat.heat_balance,
     feeder.member_bills,
+    *studies.SECTIONS,
     money.imbalance_distribution,
     quality.calibration,
     quality.forecast_accuracy,

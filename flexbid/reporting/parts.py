@@ -23,6 +23,7 @@ class Table:
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
     """How many columns, from the left, hold text and not numbers."""
+    title: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The `outage` study: losing the grid or a line without warning."""

@@ -1,0 +1,185 @@
+"""`flexbid study`, on days that can be worked out by hand."""
+
+import numpy as np
+import pytest
+
+from flexbid import load_config
+from flexbid.errors import ConfigError
+from flows import accounts
+from tests.delivery.desk import DAY, NEXT, POINT, WIDE, during, hours, market
+from warehouse.questions import settings_for, traded_days
+
+LOSSLESS = "charge_efficiency = 1, discharge_efficiency = 1"
+TWO = f"""{WIDE}
+sites = [{{ name = "a" }}, {{ name = "b" }}]
+assets = [
+  {{ name = "town", site = "a", kind = "load", actual = "load", critical_share = 0.5 }},
+  {{ name = "store", site = "b", kind = "battery", max_power_mw = 1, capacity_mwh = 3, \
+initial_mwh = INITIAL, wear_eur_mwh = 0.001, {LOSSLESS} }},
+]
+"""
+MEMBERS = f"""{WIDE}
+tariffs.flat = {{ kind = "fixed", buy_eur_mwh = 200 }}
+tariffs.spot = {{ kind = "dynamic", buy_eur_mwh = 10 }}
+sites = [{{ name = "a", tariff = "flat" }}, {{ name = "b", tariff = "spot" }}]
+assets = [
+  {{ name = "town", site = "a", kind = "load", actual = "load" }},
+  {{ name = "mill", site = "b", kind = "load", actual = "power" }},
+  MORE
+]
+"""
+STORE = '{ name = "store", site = "a", kind = "battery", max_power_mw = 1, capacity_mwh = 2 },'
+CASES = """SELECT outage_case, critical_unserved_mwh, non_critical_unserved_mwh, hours_survived
+    FROM outages"""
+
+
+def ask(desk, name, **changes):
+    config = load_config(desk.config)
+    days, settings = traded_days(config, DAY, DAY, POINT), settings_for(config, name, changes)
+    assert not accounts.ask(config, days, POINT, settings).failures
+    return desk
+
+
+def two(desk, initial_mwh, table=None):
+    table = market(hours(100)) if table is None else table
+    return desk(TWO.replace("INITIAL", str(initial_mwh)), table).simulate()
+
+
+def cases(desk):
+    return {name: pytest.approx(rest, abs=1e-5) for name, *rest in desk.rows(CASES)}
+
+
+def notes(desk):
+    return " ".join(note for (note,) in desk.rows("SELECT note FROM study_notes"))
+
+
+def test_a_battery_fills_only_for_an_outage_that_is_foreseen(desk):
+    asked = ask(two(desk, 0), "outage", starts=["18:00"], reserve_mw=0.5)
+    assert cases(asked) == {
+        "networked": [2, 2, 0],
+        "alone": [2, 2, 0],
+        "foreseen": [0, 1, 4],
+        "no reserve": [2, 2, 0],
+        "reserve": [0, 2, 4],
+    }
+    costs = dict(asked.rows("SELECT outage_case, outage_eur FROM outages"))
+    # 20 hours are bought at 100, and so is what the battery gives.
+    assert costs["networked"] == pytest.approx(2000 + 2 * 5000 + 2 * 1000, abs=0.5)
+    assert costs["foreseen"] == pytest.approx(2000 + 300 + 1000, abs=0.5)
+    assert "no source has the energy" in notes(asked)
+
+
+def test_an_outage_runs_past_midnight_from_the_delivered_charge(desk):
+    asked = ask(two(desk, 3), "outage", starts=["22:00"], hours=8)
+    assert cases(asked)["networked"] == [1, 4, 6]
+    assert cases(asked)["alone"] == [4, 4, 0]
+    shared = "SELECT role, diffusion_mw FROM outage_sharing ORDER BY role"
+    assert dict(asked.rows(shared)) == pytest.approx(
+        {"shed critical": 0, "shed other": 0, "source": 1}, abs=1e-5
+    )
+    sheet = "SELECT action, priority, power_mw, headroom_mw FROM restoration ORDER BY entry"
+    assert asked.rows(sheet) == [
+        ("form the grid", None, 1, 1),
+        ("connect load", 1, 0.5, 0.5),
+        ("connect load", 2, 0.5, 0),
+    ]
+
+
+def test_a_load_above_its_forecast_saturates_the_battery(desk):
+    table = market(hours(100))
+    table.loc[during(DAY, 19, 20), "load"] = 1.25
+    asked = ask(two(desk, 3, table), "outage", starts=["18:00"], hours=2)
+    found = asked.rows("SELECT saturated, uncovered_mw FROM outage_droop ORDER BY period_start")
+    assert found == [(False, pytest.approx(0, abs=1e-6)), (True, pytest.approx(0.25))]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_outage_never_costs_less_unannounced_than_foreseen(desk, seed):
+    rng = np.random.default_rng(seed)
+    table = market(rng.uniform(-20, 300, 24))
+    table["load"] = rng.uniform(0.2, 1.6, len(table))
+    starts = [f"{hour:02}:00" for hour in rng.choice(24, 3, replace=False)]
+    asked = ask(two(desk, 1, table), "outage", starts=starts, hours=int(rng.integers(1, 9)))
+    dearer = asked.rows(
+        """SELECT sum(if(outage_case = 'foreseen', -1, 1) * outage_eur) FROM outages
+        WHERE outage_case IN ('networked', 'foreseen') GROUP BY outage_start"""
+    )
+    assert len(dearer) == 3
+    assert np.min(dearer) > -0.01
+    assert np.max(dearer) > 1
+
+
+def test_an_outage_into_missing_readings_is_left_out(desk):
+    table = market(hours(100))
+    table.loc[during(NEXT, 0, 3), "load"] = np.nan
+    asked = ask(two(desk, 3, table), "outage", starts=["12:00", "22:00"])
+    assert asked.value("SELECT count(DISTINCT outage_start) FROM outages") == 1
+    assert "load is not known throughout" in notes(asked)
+
+
+def members(desk, more=""):
+    """In two hours the town takes 0.5 MW more than ever before, and the mill as much less."""
+    table = market(hours(100, {20: 300}) if more else hours(100)).assign(power=1.0)
+    table.loc[during(DAY, 8, 10), ["load", "power"]] = 1.5, 0.5
+    return desk(MEMBERS.replace("MORE", more), table).simulate()
+
+
+def test_two_sites_with_opposite_errors_save_both_penalties_by_pooling(desk):
+    asked = ask(members(desk), "contracts", fee_eur_day=7, fee_eur_mwh=1)
+    # One buys 1 MWh at 150 and the other sells it at 50, where it was worth 100.
+    pooling = "SELECT imbalance_alone_eur, imbalance_pooled_eur FROM pooling"
+    assert np.array(asked.rows(pooling)) == pytest.approx(np.array([[50, 0], [50, 0]]), abs=1e-6)
+    found = "SELECT contract, member_eur, aggregator_eur FROM contracts WHERE site = 'a'"
+    assert {name: rest for name, *rest in asked.rows(found)} == {
+        "flat": [5000, 2500],
+        "own response": [2750, 250],
+        "controlled": [5000, 2500],
+        "alone": [2400 + 150 + 7 + 24, 0],
+        "pool share": [2500, 0],
+    }
+
+
+def test_contracts_reconcile_to_the_cent_and_change_no_account(desk):
+    traded = members(desk, STORE)
+    views = ("bids", "trades", "plans", "deliveries", "settlement", "member_bills")
+    before = [traded.rows(f"FROM {view}_versions ORDER BY ALL") for view in views]
+    for name, changes in (("contracts", {}), ("outage", {"starts": ["20:00"]})):
+        ask(traded, name, **changes)
+    assert [traded.rows(f"FROM {view}_versions ORDER BY ALL") for view in views] == before
+    rest = "SELECT member_eur - market_eur - own_eur - fees_eur - aggregator_eur FROM contracts"
+    assert np.abs(traded.rows(rest)).max() < 1e-9
+    assert traded.rows("SELECT site, member_eur FROM contracts WHERE in_force ORDER BY 1") == (
+        traded.rows("SELECT site, bill_eur FROM member_bills ORDER BY 1")
+    )
+    assert traded.value("SELECT sum(market_eur) FROM contracts WHERE in_force") == pytest.approx(
+        traded.value("SELECT round(sum(total_eur), 2) FROM settlement"), abs=1e-9
+    )
+
+
+def test_an_answer_is_withdrawn_when_its_day_is_settled_again(desk):
+    asked = ask(members(desk), "contracts")
+    table = market(hours(100)).assign(power=1.0)
+    asked.write_market(table)
+    assert asked.value("SELECT count(*) FROM contracts") == 10
+    assert asked.settle().value("SELECT count(*) FROM contracts") == 0
+
+
+def test_retail_prices_pass_on_half_of_a_dear_hour_and_keep_the_bill(desk):
+    asked = ask(members(desk, STORE), "retail-prices", elasticity=-0.2)
+    prices = "SELECT proposed_eur_mwh FROM retail_prices WHERE site = 'a' ORDER BY period_start"
+    assert np.ravel(asked.rows(prices)) == pytest.approx(hours(200, {20: 300}) - 100 / 24)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "message"),
+    [
+        ("outages", {}, "no study 'outages'.*outage"),
+        ("retail-prices", {}, "--elasticity"),
+        ("retail-prices", {"elasticity": 0.2}, "elasticity"),
+        ("contracts", {"hours": 4}, "hours"),
+        ("local-trading", {}, r"\[local_trading\]"),
+    ],
+)
+def test_a_question_that_cannot_be_asked_is_refused_by_name(desk, name, changes, message):
+    with pytest.raises(ConfigError, match=message):
+        settings_for(load_config(desk(TWO.replace("INITIAL", "0")).config), name, changes)
