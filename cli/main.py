@@ -1,5 +1,7 @@
 """The `flexbid` command. Each subcommand imports what it needs, so that queries start quickly."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -62,6 +64,9 @@ def _options(
 def main() -> None:
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # Days run in parallel instead.
+    # Imports make objects by the hundred thousand, and none of them is garbage.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except FlexbidError as error:

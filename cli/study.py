@@ -45,10 +45,11 @@ def study(
     strategy = strategy or loaded.operations.strategy
     settings_for(loaded, name, changes)
     days = traded_days(loaded, first, last, strategy)
-    with flows_ready(config):
+    with flows_ready(config, direct=True):
+        from flows.server import call
         from flows.studies import study_days
 
-        study_days(name, first, last, str(config.absolute()), strategy, changes)
+        call(study_days, name, first, last, str(config.absolute()), strategy, changes)
     zone, shown = loaded.market.civil_timezone.key, 0
     values = {"first": first, "last": last, "strategy": strategy, "timezone": zone}
     with connect(loaded.warehouse) as connection:

@@ -33,10 +33,10 @@ def ingest(config: ConfigPath = DEFAULT_FILE) -> None:
 
             with prefect_api(say=say):
                 result = ingest_sources(str(config.absolute()))
-        else:  # A private server would take longer to start than most files take to load.
-            from tasks import ingest as step
+        else:
+            from tasks.loading import load_sources
 
-            result = step.ingest.fn(str(config.absolute()))
+            result = load_sources(str(config.absolute()))
     for cause in result.refused:
         say(cause)
     counts = result.counts
@@ -60,12 +60,13 @@ def run(
     config: ConfigPath = DEFAULT_FILE,
 ) -> None:
     """Ingest, then take one day through every step that its data allows."""
-    with flows_ready(config, strategy or (), no_server=no_server):
+    with flows_ready(config, strategy or (), no_server=no_server, direct=True):
         from flexbid.config.model import load_config
+        from flows.server import call
         from flows.trading import run_day
 
         strategies = strategy or [load_config(config).operations.strategy]
-        run_day(day, str(config.absolute()), strategies, force)
+        call(run_day, day, str(config.absolute()), strategies, force)
     _say_steps(config, day, strategies)
     show_comparison(config, day, day, strategies)
 
@@ -125,20 +126,32 @@ def backfill(
 ) -> None:
     """Ingest, then simulate a range of days. It continues where it stopped."""
     strategies = strategy or _DEFAULT
-    with flows_ready(config, strategies), _progress((last - first).days + 1):
+    with flows_ready(config, strategies, direct=True), _progress((last - first).days + 1):
         from flows import trading
+        from flows.server import call
 
-        trading.backfill(
-            first, last, str(config.absolute()), strategies, workers, use_revisions, dask
+        call(
+            trading.backfill,
+            first,
+            last,
+            str(config.absolute()),
+            strategies,
+            workers,
+            use_revisions,
+            dask,
         )
     show_comparison(config, first, last, strategies)
     say_reasons(config, first, last, strategies)
 
 
-@contextmanager
-def _own_messages() -> Iterator[None]:
+def _quiet_prefect() -> None:
     """The command reports warnings and failures itself; a server still gets the whole log."""
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+
+
+@contextmanager
+def _own_messages() -> Iterator[None]:
+    _quiet_prefect()
     loggers, handler = (
         [logging.getLogger(f"flexbid.{name}") for name in ("ingest", "outputs")],
         _Say(),
@@ -154,17 +167,23 @@ def _own_messages() -> Iterator[None]:
 
 @contextmanager
 def flows_ready(
-    config: Path, strategies: Sequence[str] = (), *, no_server: bool = False
+    config: Path, strategies: Sequence[str] = (), *, no_server: bool = False, direct: bool = False
 ) -> Iterator[None]:
-    """Have Prefect ready, once the mistakes that need no waiting are ruled out."""
-    from flows.server import prefect_api, warm_up
+    """Have Prefect ready, once the mistakes that need no waiting are ruled out.
+
+    With `direct`, the flow is run through `call`, and so needs no private server.
+    """
+    from flows.server import alone, is_configured, prefect_api, warm_up
 
     Layout(warehouse_folder(config)).check_format()
-    warm_up(anyway=no_server)
+    _quiet_prefect()
+    if not (direct := direct and not is_configured()):
+        warm_up(anyway=no_server)
     loaded = load_and_warn(config)
     for name in strategies:
         loaded.strategy(name)
-    with _interruptible(), _own_messages(), prefect_api(no_server=no_server, say=say):
+    api = alone() if direct else prefect_api(no_server=no_server, say=say)
+    with _interruptible(), _own_messages(), api:
         yield
 
 

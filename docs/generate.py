@@ -1,8 +1,11 @@
 """Write the reference pages from the schemas and the settings: `make docs`."""
 
+import ast
+import inspect
 import json
 import tempfile
 from collections.abc import Collection, Iterator
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, get_args
 
@@ -100,10 +103,25 @@ def settings_page() -> Iterator[str]:
 
 def _keys(title: str, model: type[BaseModel], but: Collection[str] = ()) -> Iterator[str]:
     yield f"\n## {title}\n\n| Key | Default | Meaning |\n|---|---|---|"
+    meanings = meanings_of(model)
     for name, field in model.model_fields.items():
-        if field.description and name not in but:
-            meaning = " ".join(field.description.split())
+        if name in meanings and name not in but:
+            meaning = " ".join(meanings[name].split())
             yield f"| `{field.alias or name}` | {_default(field)} | {meaning} |"
+
+
+def meanings_of(model: type[BaseModel]) -> dict[str, str]:
+    """The docstring under each key. One that is declared again without any is left out."""
+    found: dict[str, str] = {}
+    for owner in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        if owner.__module__.startswith("flexbid") and "[" not in owner.__name__:
+            body = ast.parse(inspect.getsource(owner)).body[0].body
+            for key, after in zip_longest(body, body[1:]):
+                if isinstance(key, ast.AnnAssign):
+                    found.pop(key.target.id, None)
+                    if isinstance(after, ast.Expr):
+                        found[key.target.id] = after.value.value
+    return found
 
 
 def _model(annotation: Any) -> type[BaseModel] | None:

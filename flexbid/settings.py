@@ -17,9 +17,8 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 class Settings(BaseModel):
     """Immutable and hashable, so that settings can key caches."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    # The keys' docstrings are read by `make docs` alone: pydantic would take half a second.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -13,6 +13,7 @@ from flexbid.config.model import Config
 from flexbid.market.names import DAY_AHEAD
 from flexbid.settings import Settings
 from flows.batch import Batch, Outcome, trade_batch
+from flows.server import call
 from warehouse.changes import changed_periods, mark_settled, unsettled_changes
 from warehouse.desk import LIVE
 from warehouse.layout import Layout, month_of
@@ -36,7 +37,9 @@ def catch_up(config: Config, refused: tuple[str, ...] = ()) -> Outcome:
             batch = replace(
                 Batch.live(config, day, name), job=job, span=(days[0], days[-1]), refused=refused
             )
-            outcome += trade_batch(replace(batch, simulate=day < today and not ledger.current(key)))
+            outcome += call(
+                trade_batch, replace(batch, simulate=day < today and not ledger.current(key))
+            )
     return outcome
 
 
@@ -65,7 +68,8 @@ def _by_month(
     outcome, job = Outcome(), uuid4().hex
     for _, group in groupby(sorted(days), month_of):
         part = tuple(group)
-        outcome += trade_batch(
+        outcome += call(
+            trade_batch,
             Batch(
                 str(config.path),
                 job,
@@ -74,7 +78,7 @@ def _by_month(
                 strategies,
                 accounts_only=True,
                 **options,
-            )
+            ),
         )
     return outcome
 

@@ -20,7 +20,8 @@ from flexbid.config.model import Config, load_config
 from flexbid.errors import DaysFailedError, FlexbidError, WarehouseError
 from flexbid.market.names import DAY_AHEAD
 from flexbid.settings import Settings
-from flows.day import account_day, ask_day, reprice_day, study_day, trade_day
+from flows.day import account_day, ask_day, reprice_day, simulate_day, study_day, trade_day
+from flows.server import is_private
 from flows.sites import site_engine
 from warehouse.desk import LIVE, SIMULATED, Desk, history_span
 from warehouse.layout import Layout, month_of
@@ -63,6 +64,8 @@ class Batch:
     """Damaged files, whose steps are to be done again."""
     asked: Settings | None = None
     """With `studies = "only"`: the settings of one study to run, in place of the daily ones."""
+    whole_days: bool = False
+    """A server sees a task run for each simulated day, as one for each step would slow it."""
 
     @classmethod
     def live(cls, config: Config, day: date, strategy: str, issue: tuple[str, ...] = ()) -> "Batch":
@@ -77,10 +80,14 @@ class Outcome:
     failures: tuple[str, ...] = ()
     peak_days: frozenset[date] = frozenset()
     """The days settled anew whose peak the rest of their month starts from."""
+    live_days: frozenset[date] = frozenset()
 
     def __add__(self, other: "Outcome") -> "Outcome":
         return Outcome(
-            self.runs + other.runs, self.failures + other.failures, self.peak_days | other.peak_days
+            self.runs + other.runs,
+            self.failures + other.failures,
+            self.peak_days | other.peak_days,
+            self.live_days | other.live_days,
         )
 
 
@@ -123,7 +130,8 @@ def work_through(batch: Batch) -> Outcome:
                 study_day(desk)
         settled = {run.key for run in ledger.committed if run.key.step == "settle"}
         peak_days = (d.day for d in desks if d.key("settle", None) in settled and d.has_peak_charge)
-        return Outcome(tuple(ledger.committed), tuple(failures), frozenset(peak_days))
+        live_days = frozenset(desk.day for desk in desks if desk.live)
+        return Outcome(tuple(ledger.committed), tuple(failures), frozenset(peak_days), live_days)
 
 
 def _is_forced(batch: Batch, key: StepKey) -> bool:
@@ -199,6 +207,8 @@ def _attempt(desk: Desk, batch: Batch) -> str | None:
             reprice_day(desk)
         elif batch.accounts_only:
             account_day(desk)
+        elif batch.whole_days and not (desk.live or is_private()):
+            simulate_day(desk)
         else:
             trade_day(desk, batch.issue)
     except WarehouseError:

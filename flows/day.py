@@ -1,8 +1,10 @@
 """The order of one day's steps. Live runs and simulations both go through here."""
 
 from collections.abc import Collection
+from contextvars import ContextVar
 
-from prefect import Task
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
 
 from flexbid import clock
 from flexbid.market.calendar import Auction
@@ -35,6 +37,7 @@ from warehouse import format_1
 from warehouse.desk import Desk, Output
 
 _AUCTION_STEPS = ("bid", "clear", "reschedule")
+_in_one_task = ContextVar("in one task", default=False)
 
 _ASKED: dict[type[Settings], Task[..., None]] = {
     OutageSettings: study_outage,
@@ -60,6 +63,16 @@ def trade_day(desk: Desk, issue: Collection[str] = ()) -> None:
             _do(dispatch, desk)
         _withdraw_all_but(desk, reached)
     _settle(desk)
+
+
+@task(cache_policy=NO_CACHE, task_run_name="simulate {desk.day} {desk.name}")
+def simulate_day(desk: Desk) -> None:
+    """The same as one task run."""
+    token = _in_one_task.set(True)
+    try:
+        trade_day(desk)
+    finally:
+        _in_one_task.reset(token)
 
 
 def account_day(desk: Desk) -> None:
@@ -133,7 +146,7 @@ def _withdraw_outdated_answers(desk: Desk) -> None:
 
 def _do(step: Task[..., None], *arguments: object) -> None:
     """Nobody can see a task run on the private server, and each costs as much as a solve."""
-    if is_private():
+    if _in_one_task.get() or is_private():
         step.fn(*arguments)
     else:
         step(*arguments)

@@ -16,6 +16,7 @@ from flexbid.config.file import read_toml
 from flexbid.config.model import Config
 from flexbid.errors import FlexbidError, SourceError
 from flexbid.portfolio import PortfolioSettings
+from flows.server import is_alone
 from warehouse.duties import Duty
 
 FAILED, REFUSED = "flexbid.run.failed", "flexbid.source.refused"
@@ -47,7 +48,8 @@ def emit(event: Event) -> None:
         logging.getLogger("flexbid").warning("%s: %s", event.name, event.payload)
     if (told := _told.get()) is not None:
         told.append(event.name)
-    emit_event(event.name, event.resource, payload=event.payload)
+    if not is_alone():
+        emit_event(event.name, event.resource, payload=event.payload)
     for listener in listeners:
         listener(event)
 

@@ -17,6 +17,7 @@ from flexbid.config.model import Config
 from flexbid.market.calendar import Auction
 from flows import events
 from flows.outputs import hand_on
+from flows.server import is_alone
 from tasks.devices import Served
 from warehouse.ledger import Run
 from warehouse.query import query_rows
@@ -116,6 +117,8 @@ def auction(config: Config, held: Auction, *, cleared: bool) -> None:
 
 
 def _table(config: Config, name: str, description: str, sql: str, parameters: list[Any]) -> None:
+    if is_alone():
+        return
     days = [each for each in parameters if isinstance(each, date)]
     key = re.sub(r"[^a-z0-9]+", "-", f"flexbid {config.portfolio.settings.name} {name}".lower())
     with _optional(f"publish {name}"):

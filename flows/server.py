@@ -6,17 +6,23 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
 
 from flexbid.errors import FlexbidError
 
 if TYPE_CHECKING:
+    from prefect import Flow, Task
     from prefect.client.orchestration import SyncPrefectClient
 
 _ANSWER_S = 10
 _PRIVATE_URL = "FLEXBID_PRIVATE_API_URL"
+_alone = ContextVar("alone", default=False)
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 @contextmanager
@@ -46,18 +52,46 @@ def prefect_api(
         yield
 
 
+@contextmanager
+def alone() -> Iterator[None]:
+    """Do with no API at all. One that nobody can look at takes longer to start than a day's run."""
+    from prefect.settings import temporary_settings
+
+    token = _alone.set(True)
+    try:
+        with temporary_settings({"server.ephemeral.enabled": False}):
+            yield
+    finally:
+        _alone.reset(token)
+
+
+def is_alone() -> bool:
+    return _alone.get()
+
+
+def call(step: "Task[P, R] | Flow[P, R]", *arguments: P.args, **options: P.kwargs) -> R:
+    """Run a flow or a task, as a plain function if there is no API to tell."""
+    return cast(R, (step.fn if is_alone() else step)(*arguments, **options))
+
+
 def is_configured() -> bool:
+    """Prefect takes a second to import, so it is asked only if anything could name a server."""
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    files = (home / "profiles.toml", *map(Path, (".env", "prefect.toml", "pyproject.toml")))
+    named = any(name.upper().startswith(("PREFECT_API", "PREFECT_PROFILE")) for name in os.environ)
+    if not (named or "prefect" in sys.modules or any(map(os.path.exists, files))):
+        return False
     from prefect.settings import get_current_settings
 
     return bool(get_current_settings().api.url)
 
 
 def is_private() -> bool:
-    """Whether the API in use is the private one, also as seen from a worker process."""
+    """Whether the API in use is the private one or none, also as seen from a worker process."""
     from prefect.settings import get_current_settings
 
     url = get_current_settings().api.url
-    return url is not None and url == os.environ.get(_PRIVATE_URL)
+    return is_alone() or (url is not None and url == os.environ.get(_PRIVATE_URL))
 
 
 def warm_up(*, anyway: bool = False) -> None:

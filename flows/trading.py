@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import chain, groupby
+from itertools import chain, dropwhile, groupby
+from pathlib import Path
 from uuid import uuid4
 
 from prefect import flow
@@ -20,9 +21,11 @@ from flows.batch import Batch, Outcome, raise_if_any, trade_batch
 from flows.events import reporting_failure
 from flows.look import BRIEF_LOOK, look_for_data
 from flows.progress import days_finished
+from flows.server import call
 from flows.workers import run_batches
 from tasks.ingest import IngestResult, ingest
 from warehouse.desk import LIVE
+from warehouse.finished import Finished
 from warehouse.layout import Layout, month_of
 from warehouse.ledger import Ledger, StepKey
 from warehouse.series import SeriesStore
@@ -36,7 +39,7 @@ _LIVE_WITHIN = timedelta(days=7)
 @flow(name="flexbid-ingest")
 def ingest_sources(config_path: str = "flexbid.toml") -> IngestResult:
     """Load the configured sources. Refused files are listed in the result."""
-    return ingest(config_path)
+    return call(ingest, config_path)
 
 
 @flow(name="flexbid-run", flow_run_name="run {day}")
@@ -81,9 +84,9 @@ def _run_day(
         batches.append(batch)
     for batch in batches:
         with publish.handing_on(config) if batch.trade_live else nullcontext():
-            outcome += trade_batch(replace(batch, force=force))
+            outcome += call(trade_batch, replace(batch, force=force))
     for batch in batches:
-        outcome += trade_batch(replace(batch, studies="only"))
+        outcome += call(trade_batch, replace(batch, studies="only"))
     if live:
         outcome = with_following(config, {day}, outcome)
     else:
@@ -107,31 +110,47 @@ def backfill(
     """Ingest, then simulate each day of a range. Steps whose inputs are unchanged are skipped."""
     if end < start:
         raise ConfigError(f"The range ends on {end}, before it starts on {start}. Swap the days.")
-    config = load_config(config_path)
-    for name in strategies:
+    text = Path(config_path).read_bytes() if Path(config_path).is_file() else b""
+    config, names = load_config(config_path), tuple(dict.fromkeys(strategies))
+    for name in names:
         config.strategy(name)
     config.market.auctions(start)
     _ingest_all(config)
-    config.check_provided(SeriesStore(Layout(config.warehouse)).names)
+    store = SeriesStore(Layout(config.warehouse))
+    config.check_provided(store.names)
+    ingests_seen, finished = store.count(), Finished(config, text, names, use_revisions)
+    batches = _batches(config, start, end, names, use_revisions)
+    # Work on one month may change what the next starts from, so all later ones are looked at.
+    due = list(dropwhile(lambda batch: finished.covers(batch.days), batches))
+    days_finished(sum(len(batch.days) for batch in batches[: len(batches) - len(due)]))
+    failures: dict[Batch, tuple[str, ...]] = {}
+    done = Outcome()
+    for batch, outcome in run_batches(due, workers, dask, in_order=config.days_run_in_order):
+        if batch not in failures:
+            days_finished(len(batch.days) * len(batch.strategies) / len(names))
+        failures[batch], done = outcome.failures, done + outcome
+    meanwhile = resettle_range(config, start, end, ingests_seen)
+    meanwhile += settle_after_peaks(config, end, set(done.peak_days))
+    publish.results(config, start, end)
+    raise_if_any(tuple({*chain.from_iterable(failures.values()), *meanwhile.failures}))
+    # What is due on a live day also depends on the time.
+    months = {month_of(batch.days[0]) for batch in due} - set(map(month_of, done.live_days))
+    days = (day for batch in batches for day in batch.days if month_of(day) in months)
+    finished.note(days, (done + meanwhile).runs)
+
+
+def _batches(
+    config: Config, start: date, end: date, names: tuple[str, ...], use_revisions: bool
+) -> list[Batch]:
     days = (start + timedelta(offset) for offset in range((end - start).days + 1))
     size = _LONG_BATCH_DAYS if (end - start).days > _LONG_RANGE_DAYS else _BATCH_DAYS
-    job, names, batches = uuid4().hex, tuple(dict.fromkeys(strategies)), []
+    job, batches = uuid4().hex, []
     for (year, *_), part in groupby(days, lambda d: (d.year, d.month, (d.day - 1) // size)):
         # History is loaded a year at a time, so memory does not grow with the range.
         span = max(start, date(year, 1, 1)), min(end, date(year, 12, 31))
-        batches.append(Batch(str(config.path), job, tuple(part), span, names, use_revisions))
-    failures: dict[Batch, tuple[str, ...]] = {}
-    peak_days: set[date] = set()
-    ingests_seen = SeriesStore(Layout(config.warehouse)).count()
-    for batch, outcome in run_batches(batches, workers, dask, in_order=config.days_run_in_order):
-        if batch not in failures:
-            days_finished(len(batch.days) * len(batch.strategies) / len(names))
-        failures[batch] = outcome.failures
-        peak_days |= outcome.peak_days
-    meanwhile = resettle_range(config, start, end, ingests_seen)
-    meanwhile += settle_after_peaks(config, end, peak_days)
-    publish.results(config, start, end)
-    raise_if_any(tuple({*chain.from_iterable(failures.values()), *meanwhile.failures}))
+        located = str(config.path), job, tuple(part), span
+        batches.append(Batch(*located, names, use_revisions, whole_days=True))
+    return batches
 
 
 def _is_live(config: Config, day: date, name: str) -> bool:
@@ -148,5 +167,5 @@ def _is_live(config: Config, day: date, name: str) -> bool:
 
 
 def _ingest_all(config: Config) -> None:
-    if refused := ingest(str(config.path)).refused:
+    if refused := call(ingest, str(config.path)).refused:
         raise SourceError("\n".join(refused))

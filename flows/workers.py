@@ -1,21 +1,26 @@
 """Spreading batches over processes."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
-from typing import Any
+from queue import SimpleQueue
 
 import numpy as np
-from prefect.futures import PrefectFuture, as_completed
-from prefect.task_runners import TaskRunner
+from prefect.futures import PrefectFuture
 
-from flows.batch import Batch, Outcome, trade_batch
-from flows.engine import cores, engine
+from flows.batch import Batch, Outcome, trade_batch, work_through
+from flows.engine import cores, engine, processes
+from flows.server import alone, call, is_alone
 
 _BATCHES_PER_WORKER = 4  # With fewer, starting a process costs more than it saves.
 
 Done = tuple[Batch, Outcome]
+Running = Future[Outcome] | PrefectFuture[Outcome]
+Submit = Callable[[Batch], Running]
 
 
 def run_batches(
@@ -25,6 +30,8 @@ def run_batches(
 
     Where a day starts from the one before, only the strategies run side by side.
     """
+    if not batches:
+        return
     chains = [
         deque(replace(batch, strategies=(name,)) for batch in batches)
         for name in (batches[0].strategies if in_order else ())
@@ -33,15 +40,30 @@ def run_batches(
     if workers is None and not dask:
         workers = min(cores(), len(chains) or len(batches) // _BATCHES_PER_WORKER)
     if not dask and min(workers or 1, most) <= 1:
-        yield from ((batch, trade_batch(batch)) for batch in batches)
+        yield from ((batch, call(trade_batch, batch)) for batch in batches)
         return
-    with engine(workers, dask) as (runner, count):
+    with _pool(workers, dask) as (submit, count):
         ends = np.linspace(0, len(batches), min(count, most) + 1).astype(int)
         lanes = chains or [deque(batches[first:end]) for first, end in pairwise(ends)]
         early: set[Batch] = set()
         eves = {} if in_order else dict(zip(batches[1:], batches, strict=False))
-        yield from _in_lanes(runner, lanes, eves, early)
+        yield from _in_lanes(submit, lanes, eves, early)
     yield from _mended(batches, early)
+
+
+@contextmanager
+def _pool(workers: int | None, dask: str | None) -> Iterator[tuple[Submit, int]]:
+    if is_alone() and not dask:
+        with processes(workers or cores()) as pool:
+            yield partial(pool.submit, _work_alone), workers or cores()
+    else:
+        with engine(workers, dask) as (runner, count):
+            yield (lambda batch: runner.submit(trade_batch, {"batch": batch})), count
+
+
+def _work_alone(batch: Batch) -> Outcome:
+    with alone():
+        return work_through(batch)
 
 
 def _mended(batches: Sequence[Batch], early: set[Batch]) -> Iterator[Done]:
@@ -52,20 +74,20 @@ def _mended(batches: Sequence[Batch], early: set[Batch]) -> Iterator[Done]:
     changed = False
     for batch in batches:
         if changed or batch in early:
-            outcome = trade_batch(batch)
+            outcome = call(trade_batch, batch)
             changed = bool(outcome.runs)
             yield batch, outcome
 
 
 def _in_lanes(
-    runner: TaskRunner[Any], lanes: list[deque[Batch]], eves: dict[Batch, Batch], early: set[Batch]
+    submit: Submit, lanes: list[deque[Batch]], eves: dict[Batch, Batch], early: set[Batch]
 ) -> Iterator[Done]:
     """Keep each worker on consecutive days, whose past forecasts it has cached.
 
     `eves` has the batch before each, if they may run out of order. Those that do go into `early`.
     """
-    running: dict[PrefectFuture[Any], tuple[Batch, deque[Batch]]] = {}
-
+    running: dict[Batch, tuple[Running, deque[Batch]]] = {}
+    ended: SimpleQueue[Batch] = SimpleQueue()
     finished: set[Batch] = set()
 
     def start(lane: deque[Batch]) -> None:
@@ -76,13 +98,13 @@ def _in_lanes(
             batch = lane.popleft()
             if batch in eves and eves[batch] not in finished:
                 early.add(batch)
-            running[runner.submit(trade_batch, {"batch": batch})] = batch, lane
+            running[batch] = submit(batch), lane
+            running[batch][0].add_done_callback(lambda _: ended.put(batch))
 
     for lane in lanes:
         start(lane)
     while running:
-        future = next(as_completed(list(running)))
-        batch, lane = running.pop(future)
+        future, lane = running.pop(batch := ended.get())
         outcome = future.result()
         finished.add(batch)
         start(lane)

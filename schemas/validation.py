@@ -1,4 +1,4 @@
-"""Each table's Arrow schema and pandera checks, derived from the catalogue."""
+"""Each table's pandera checks, derived from the catalogue."""
 
 from functools import cache
 
@@ -9,17 +9,9 @@ import pyarrow as pa
 from pandera.errors import SchemaError
 
 from flexbid.errors import WarehouseError
+from schemas.arrow import arrow_schema as arrow_schema  # Its home in the first release.
 from schemas.fields import FIELDS
 from schemas.tables import SERIES, SETTLEMENT, Table
-
-_ARROW_TYPES = {
-    "text": pa.string(),
-    "day": pa.date32(),
-    "instant": pa.timestamp("us", "UTC"),
-    "integer": pa.int64(),
-    "number": pa.float64(),
-    "flag": pa.bool_(),
-}
 
 _ROW_CHECKS = {
     SERIES: pandera.Check(
@@ -31,11 +23,6 @@ _ROW_CHECKS = {
         error="a period is pending exactly when it has no total",
     ),
 }
-
-
-@cache
-def arrow_schema(table: Table) -> pa.Schema:
-    return pa.schema([(name, _ARROW_TYPES[FIELDS[name].kind]) for name in table.columns])
 
 
 @cache

@@ -14,7 +14,6 @@ import pyarrow.parquet as pq
 from flexbid import clock
 from flexbid.errors import WarehouseError
 from schemas.tables import Table
-from schemas.validation import validate
 from warehouse import files
 from warehouse.layout import Layout, sync
 from warehouse.manifest import Entry, Manifest, checksum_of
@@ -67,6 +66,8 @@ class Commit:
     def append(self, table: Table, part: str, rows: pa.Table, reach: int = 0) -> None:
         if not len(rows):
             return
+        from schemas.validation import validate  # Pandera takes a while to import.
+
         validate(table, rows)
         stored = self.files(table, part)
         first = _first_to_merge(stored, len(rows))

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from flexbid.errors import WarehouseError
+from schemas.arrow import arrow_schema
 from schemas.tables import Table
-from schemas.validation import arrow_schema
 from warehouse.layout import Layout, replace_file
 from warehouse.manifest import REMEDY, Entry, Manifest
 from warehouse.migration import load

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from flexbid.sources.rivals import standing
+from schemas.arrow import arrow_schema
 from schemas.tables import INGESTS, SERIES
-from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.commits import Commit
 from warehouse.layout import Layout

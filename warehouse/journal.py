@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from flexbid import clock
 from flexbid.errors import WarehouseError
+from schemas.arrow import arrow_schema
 from schemas.tables import RUNS, Table
-from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.layout import Layout
 from warehouse.ledger import Ledger, Run, StepKey

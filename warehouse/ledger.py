@@ -13,8 +13,8 @@ from flexbid import clock
 from flexbid.config.terms import charge_series_of, series_of
 from flexbid.errors import FlexbidError, WarehouseError
 from flexbid.optimization.settings import SolveReport
+from schemas.arrow import arrow_schema
 from schemas.tables import MEMBER_BILLS, METERS, RUNS, SETTLEMENT, STEP_TABLES, TERMS, Table
-from schemas.validation import arrow_schema
 from warehouse import files
 from warehouse.changes import note_if_behind
 from warehouse.commits import Commit, transact

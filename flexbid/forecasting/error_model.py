@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
-from statsmodels.regression.linear_model import OLS
 
 from flexbid.arrays import Floats
 from flexbid.forecasting.lookback import Lookback, capped, column_means, smooth
@@ -133,6 +132,8 @@ def _fit_phi(before: Floats, after: Floats) -> float:
     """AR(1) by conditional least squares, which unlike `AutoReg` allows gaps."""
     if not before.any():
         return 0.0
+    from statsmodels.regression.linear_model import OLS  # A second, if nothing is to be fitted.
+
     fit = OLS(after, before, hasconst=False).fit()
     return float(np.clip(fit.params[0], 0, MAX_PHI))
 

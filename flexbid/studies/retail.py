@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
 from flexbid.arrays import Floats
 from flexbid.errors import FlexbidError
@@ -68,6 +67,8 @@ def best_prices(
         return prices(0.0)
     if least @ normal_mwh > bill_eur + 1e-9:
         raise NoPricesError("floor_eur_mwh or the connection's limit would raise the bill")
+    from scipy.optimize import brentq  # Every run imports this module, and few need that.
+
     top = float(np.max((choke + cost_eur_mwh - 2 * least)[pull > 0] / pull[pull > 0]))
     return prices(brentq(over_eur, 0.0, top, xtol=1e-14) if over_eur(top) < 0 else top)
 

@@ -2,6 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from docs.generate import meanings_of
 from flexbid import load_config
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.window import share_inside
@@ -104,4 +105,4 @@ def test_errors_name_the_key_to_change(tmp_path, keys, message):
 
 @pytest.mark.parametrize("model", [MarketSettings, SettlementChange, AuctionChange])
 def test_every_key_has_a_meaning_for_the_reference(model):
-    assert [key for key, field in model.model_fields.items() if not field.description] == []
+    assert [key for key in model.model_fields if key not in meanings_of(model)] == []
