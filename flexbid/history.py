@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable, Iterable
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from math import isnan
 from typing import TypeVar, cast
 
 import numpy as np
@@ -70,8 +72,13 @@ class _Versions:
             part == parts[row] - 1,
         )
 
+    @cached_property
+    def slots(self) -> Ints:
+        """Counted from 1970."""
+        return self.start_s // (60 * self.slot_minutes)
+
     def window(self, start: datetime, end: datetime) -> slice:
-        first, last = np.searchsorted(self.start_s, (int(start.timestamp()), int(end.timestamp())))
+        first, last = self.start_s.searchsorted((int(start.timestamp()), int(end.timestamp())))
         return slice(first, last)
 
     def slots_over(self, grid: Grid) -> Grid:
@@ -137,17 +144,21 @@ class Known:
             return np.full(grid.size, unstated)
         slots = versions.slots_over(grid)
         window = versions.window(slots.start, slots.end)
-        start_s, known_s = versions.start_s[window], versions.known_s[window]
+        slot = versions.slots[window] - int(slots.start.timestamp()) // (60 * slots.minutes)
+        known_s = versions.known_s[window]
         visible = known_s <= self._time_s
         if as_of_s is not None:
-            period = (start_s - int(grid.start.timestamp())) // (60 * grid.minutes)
-            visible &= known_s <= as_of_s[np.maximum(period, 0)]
-        slot = (start_s[visible] - int(slots.start.timestamp())) // (60 * slots.minutes)
-        last = np.ones(slot.size, bool)
-        last[:-1] = slot[1:] != slot[:-1]
+            period = slot
+            if slots != grid:
+                shift_s = versions.start_s[window] - int(grid.start.timestamp())
+                period = np.maximum(shift_s // (60 * grid.minutes), 0)
+            visible &= known_s <= as_of_s[period]
         values = np.full(slots.size, np.nan)
-        values[slot[last]] = versions.values[window][visible][last]
-        return slots.convert(np.where(np.isnan(values), unstated, values), grid)
+        # Of several versions, the last to be assigned takes precedence.
+        values[slot[visible]] = versions.values[window][visible]
+        if not isnan(unstated):
+            values[np.isnan(values)] = unstated
+        return slots.convert(values, grid)
 
     def levels(self, series: str, grid: Grid) -> Floats:
         """For a quantity that is read at the end of its period: the reading as each one ends."""

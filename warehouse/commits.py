@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from flexbid import clock
 from flexbid.errors import WarehouseError
-from schemas.tables import Table
+from schemas.tables import FORECAST_BANDS, PERCENTILE_COLUMNS, SCENARIOS, Table
 from warehouse import files
 from warehouse.layout import Layout, sync
 from warehouse.manifest import Entry, Manifest, checksum_of
@@ -24,6 +24,7 @@ T = TypeVar("T")
 Notes = dict[str, Any]
 
 _MOST_FILES = 6  # For each table and month.
+_DRAWN = {FORECAST_BANDS: list(PERCENTILE_COLUMNS), SCENARIOS: ["value"]}
 
 
 def transact(layout: Layout, turn: str, work: Callable[["Commit"], T]) -> T:
@@ -130,7 +131,10 @@ class Commit:
         path, draft = f"{table.name}/{part}/{name}.parquet", self.layout.drafts / f"{name}.draft"
         self._drafts[path] = draft
         draft.parent.mkdir(exist_ok=True)
-        pq.write_table(rows, draft)
+        # Drawn values never repeat, so a dictionary only costs time. Split by byte, they compress.
+        drawn = _DRAWN.get(table, [])
+        others = [name for name in table.columns if name not in drawn]
+        pq.write_table(rows, draft, use_dictionary=others, use_byte_stream_split=drawn)
         sync(draft)
         state, checksum = draft.stat(), checksum_of(draft)
         days = ""

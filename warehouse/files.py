@@ -1,6 +1,7 @@
 """Rows as Arrow tables, and reading the Parquet files of one table and month."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -19,23 +20,46 @@ from warehouse.migration import load
 
 Columns = Mapping[str, Any]
 """Arrays or lists of one length, and single values that hold for every row."""
+_MANY = (np.ndarray, list)
 
 
-def to_arrow(table: Table, columns: Columns) -> pa.Table:
-    """NaN becomes NULL, and so does an optional column that is left out."""
-    schema = arrow_schema(table)
-    arrays = {
-        name: pa.array(values, schema.field(name).type, from_pandas=True)
-        for name, values in columns.items()
-        if isinstance(values, np.ndarray | list) and name in schema.names
-    }
-    size = len(next(iter(arrays.values()))) if arrays else 1
-    for field in schema:
-        if field.name not in arrays:
-            arrays[field.name] = pa.repeat(
-                pa.scalar(columns.get(field.name), field.type, from_pandas=True), size
-            )
-    return pa.Table.from_arrays([arrays[name] for name in schema.names], schema=schema)
+def to_arrow(table: Table, *parts: Columns, shared: Columns | None = None) -> pa.Table:
+    """The parts' rows in turn. NaN becomes NULL, and so does a column that is left out."""
+    schema, sizes = arrow_schema(table), [_size(part, table) for part in parts]
+    owner = pa.array(np.repeat(np.arange(len(parts)), sizes))
+    columns = [
+        _column([part.get(name, (shared or {}).get(name)) for part in parts], kind, sizes, owner)
+        for name, kind in zip(schema.names, schema.types, strict=True)
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _size(part: Columns, table: Table) -> int:
+    return next((len(v) for n, v in part.items() if isinstance(v, _MANY) and n in table.columns), 1)
+
+
+def _column(cells: list[Any], kind: pa.DataType, sizes: list[int], owner: pa.Array) -> pa.Array:
+    """Each conversion has a fixed cost, so a column takes one however many assets fill it."""
+    if not any(isinstance(cell, _MANY) for cell in cells):
+        if all(cell is cells[0] for cell in cells):
+            return pa.repeat(_scalar(cells[0], kind), len(owner))
+        return pa.array(cells, kind, from_pandas=True).take(owner)
+    are_alike = all(isinstance(cell, np.ndarray) and cell.dtype == cells[0].dtype for cell in cells)
+    if are_alike and list(map(len, cells)) == sizes:
+        return pa.array(np.concatenate(cells), kind, from_pandas=True)
+    return pa.chunked_array(
+        [
+            pa.array(cell, kind, from_pandas=True)
+            if isinstance(cell, _MANY)
+            else pa.repeat(_scalar(cell, kind), size)
+            for cell, size in zip(cells, sizes, strict=True)
+        ]
+    )
+
+
+@lru_cache(maxsize=256, typed=True)
+def _scalar(value: Any, kind: pa.DataType) -> pa.Scalar:
+    return pa.scalar(value, kind, from_pandas=True)
 
 
 def read(

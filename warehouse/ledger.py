@@ -181,7 +181,7 @@ class Ledger:
     def record(self, run: Run, outputs: Mapping[Table, Sequence[Columns]]) -> None:
         shared = run.key._asdict() | {"run_id": run.run_id}
         tables = {
-            table: pa.concat_tables(files.to_arrow(table, shared | dict(part)) for part in parts)
+            table: files.to_arrow(table, *parts, shared=shared)
             for table, parts in outputs.items()
             if parts
         }

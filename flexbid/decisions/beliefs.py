@@ -3,8 +3,6 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from flexbid.arrays import Floats, Ints
 from flexbid.decisions.situation import Situation
 from flexbid.forecasting.paths import net_demand_paths, price_paths
@@ -16,6 +14,7 @@ from flexbid.scenarios.sets import Scenarios
 from flexbid.strategy import Strategy
 
 _CONNECTION_BAND = 0.9  # The share of demand outcomes to leave room for, with no position band.
+_CANDIDATES = 200  # Or ten for each path that is kept. More cost time, and earn nothing.
 
 
 @dataclass(frozen=True)
@@ -121,13 +120,15 @@ def floored_spreads(situation: Situation, grid: Grid, prices_eur_mwh: Floats) ->
 def _ranges_mw(
     paths: Scenarios, grid: Grid, tails: tuple[float, ...]
 ) -> list[tuple[Floats, Floats]]:
-    ordered_mw = np.sort(paths.grid.convert(paths.values, grid), axis=0)
+    if grid != paths.grid:
+        paths = Scenarios(grid, paths.grid.convert(paths.values, grid), paths.probabilities)
+    ordered_mw = paths.ordered
     ranks = [round((paths.size - 1) * tail) for tail in tails]
     return [(ordered_mw[rank].copy(), ordered_mw[-1 - rank].copy()) for rank in ranks]
 
 
 def _reduce(paths: Scenarios, keep: int, strategy: Strategy) -> Scenarios:
-    kept = reduce_scenarios(paths, keep, strategy.reduction)
+    kept = reduce_scenarios(paths, keep, strategy.reduction, max(_CANDIDATES, 10 * keep))
     return match_marginals(kept, paths) if strategy.match_marginals else kept
 
 

@@ -1,6 +1,6 @@
 """Arithmetic on tables with a row per local day and a column per time on the clock."""
 
-from itertools import pairwise
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,13 +33,20 @@ def fading_mean(table: Floats, half_life_rows: float, start: float | None = None
 
     It begins at `start`, or else at the first row.
     """
-    keep = 0.5 ** (1 / half_life_rows)
-    means = np.concatenate([table[:1], (1 - keep) * table])
+    rows = np.concatenate([table[:1], table])
     if start is not None:
-        means[0] = start
-    for earlier, later in pairwise(means):
-        later += keep * earlier
+        rows[0] = start
+    means: Floats = np.tensordot(_fading(len(rows), half_life_rows), rows, 1)
     return means
+
+
+@lru_cache(maxsize=32)
+def _fading(size: int, half_life_rows: float) -> Floats:
+    """What each row counts for in each mean. One product is quicker than a loop over the days."""
+    keep, ages = 0.5 ** (1 / half_life_rows), np.subtract.outer(range(size), range(size))
+    weights: Floats = np.tril(keep ** ages.clip(min=0))
+    weights[:, 1:] *= 1 - keep
+    return weights
 
 
 def daily_mean(table: Floats) -> Floats:

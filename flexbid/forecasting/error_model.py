@@ -50,7 +50,8 @@ class ErrorModel:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Error paths, as path x period."""
-        z = rng.choice(self.residuals, (self.scale.size, count))
+        picks = rng.integers(self.residuals.size, size=(self.scale.size, count), dtype=np.int32)
+        z = self.residuals.take(picks, mode="clip")
         z[0] = rng.choice(self.starts, count)
         for period in range(1, len(z)):
             z[period] += self.phi * z[period - 1]

@@ -26,7 +26,7 @@ def price_paths(outlook: Outlook, count: int) -> Scenarios:
 @lru_cache(maxsize=8)
 def net_demand_paths(outlook: Outlook, count: int) -> Scenarios:
     """Load less generation in MW. Each series errs independently, within its physical limits."""
-    total_mw = np.zeros((count, outlook.grid.size))
+    total_mw = np.zeros((outlook.grid.size, count)).T  # By period in memory, as they are drawn.
     for exposure, estimate in outlook.powers:
         total_mw += exposure.mw_per_unit * _draw(estimate, outlook.auction, count)
     return Scenarios.equally_likely(outlook.grid, total_mw)
@@ -34,9 +34,11 @@ def net_demand_paths(outlook: Outlook, count: int) -> Scenarios:
 
 def _draw(estimate: Estimate, auction: Auction, count: int) -> Floats:
     forecast = estimate.forecast
-    paths = np.tile(forecast.values, (count, 1))
-    if estimate.errors is not None:
-        paths += estimate.errors.draw(count, _generator(auction, forecast.series))
+    if estimate.errors is None:
+        paths = np.tile(forecast.values, (count, 1))
+    else:
+        paths = estimate.errors.draw(count, _generator(auction, forecast.series))
+        paths += forecast.values
     return np.clip(paths, *estimate.limits, out=paths)
 
 

@@ -57,8 +57,11 @@ def forecast_day_ahead_price(
 
 def naive_price_forecast(known: Known, market: Market, auction: Auction) -> Forecast | None:
     """The field's yardstick: yesterday's prices; last week's on Saturday, Sunday and Monday."""
-    lookback = Lookback.of(auction.grid, MEMORY_DAYS, market.timezone, by_sun=False)
-    prices = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))[:-1]
+    for days in (_WEEK_DAYS, MEMORY_DAYS):  # Further back only for want of a comparable day.
+        lookback = Lookback.of(auction.grid, days, market.timezone, by_sun=False)
+        prices = lookback.day_table(known.values(DAY_AHEAD_PRICE, lookback.window))[:-1]
+        if whole_days(prices).all():
+            break
     return _repeated(prices, lookback, auction)
 
 

@@ -9,6 +9,7 @@ from flexbid.scenarios.sets import Scenarios
 
 PERCENTILES = tuple(range(5, 100, 5))
 _LEVELS = np.array(PERCENTILES)[:, None] / 100
+_BITS = 16
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,14 @@ class Score:
 
 
 def percentiles(paths: Scenarios) -> Floats:
-    """`PERCENTILES` of equally likely paths, as percentile x period."""
+    """`PERCENTILES` of equally likely paths, as percentile x period.
+
+    They are rounded outwards to about five digits. The rest is noise, and is dear to store.
+    """
     ranks = np.rint(_LEVELS[:, 0] * (paths.size - 1)).astype(np.int64)
-    bands: Floats = np.sort(paths.values, axis=0)[ranks]
+    digits, powers = np.frexp(paths.ordered[ranks])
+    outwards = np.where(_LEVELS > 0.5, 1, -1)
+    bands: Floats = np.ldexp(outwards * np.ceil(outwards * digits * 2**_BITS), powers - _BITS) + 0.0
     return bands
 
 

@@ -13,7 +13,7 @@ def match_marginals(kept: Scenarios, paths: Scenarios) -> Scenarios:
     """
     order = np.argsort(kept.values, axis=0, kind="stable")
     weights = kept.probabilities[order]
-    ordered = np.sort(paths.values, axis=0)
+    ordered = paths.ordered
     running = np.cumsum(ordered, axis=0) - ordered
     ends = np.cumsum(weights, axis=0) * paths.size
     whole = ends.astype(np.int64).clip(max=paths.size - 1)

@@ -19,7 +19,10 @@ _BLOCK_CELLS = 128_000
 
 
 def reduce_scenarios(
-    paths: Scenarios, keep: int, method: Literal["forward", "backward"]
+    paths: Scenarios,
+    keep: int,
+    method: Literal["forward", "backward"],
+    candidates: int = _CANDIDATES,
 ) -> Scenarios:
     """At most `keep` distinct paths, each with the probability of all that are nearest to it."""
     if keep < 1:
@@ -29,9 +32,9 @@ def reduce_scenarios(
         return paths
     choose = {"forward": _select_forward, "backward": _reduce_backward}[method]
     # Both methods are quadratic. Paths are drawn at random, so the first ones are a fair sample.
-    pool = max(_CANDIDATES, 2 * keep)
-    candidates = _keeping(paths, np.arange(pool)) if paths.size > pool else paths
-    return _keeping(paths, choose(_Distances(candidates), candidates.probabilities, keep))
+    pool = max(min(candidates, _CANDIDATES), 2 * keep)
+    sample = _keeping(paths, np.arange(pool)) if paths.size > pool else paths
+    return _keeping(paths, choose(_Distances(sample), sample.probabilities, keep))
 
 
 def _keeping(paths: Scenarios, kept: Ints) -> Scenarios:
@@ -133,6 +136,8 @@ def _reduce_backward(distances: _Distances, probabilities: Floats, keep: int) ->
 
 def _distinct(paths: Scenarios) -> Scenarios:
     """Identical paths merged into the first of them."""
+    if np.unique(paths.values.sum(axis=1)).size == paths.size:
+        return paths
     numbers: dict[bytes, int] = {}
     group = np.array([numbers.setdefault(path.tobytes(), len(numbers)) for path in paths.values])
     if len(numbers) == paths.size:
@@ -149,6 +154,6 @@ def _nearest(paths: Scenarios, others: Floats) -> Ints:
     """For each path, the number of the nearest of `others`."""
     mean = paths.mean
     others = others - mean
-    squares = np.square(others).sum(axis=1)
-    blocks = np.array_split(paths.values - mean, -(-paths.size // _CANDIDATES))
-    return np.concatenate([(squares - 2 * (block @ others.T)).argmin(axis=1) for block in blocks])
+    offsets = (np.square(others) + 2 * mean * others).sum(axis=1)
+    blocks = np.array_split(paths.values, -(-paths.size // _CANDIDATES))
+    return np.concatenate([(offsets - block @ (2 * others.T)).argmin(axis=1) for block in blocks])

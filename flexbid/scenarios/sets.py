@@ -1,6 +1,7 @@
 """Weighted paths of one variable."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,13 @@ class Scenarios:
     @property
     def size(self) -> int:
         return len(self.values)
+
+    @cached_property
+    def ordered(self) -> Floats:
+        """Each period's values in rising order. Bands and scenarios both need them."""
+        by_period = self.values.T.copy()
+        by_period.sort()
+        return by_period.T
 
     @property
     def mean(self) -> Floats:
