@@ -23,6 +23,8 @@ class Usage:
     """What going without the power that was turned down costs its owner."""
     grid_eur: float = 0.0
     """The network charges at its meter."""
+    losses_mw: Floats | float = 0.0
+    """What its flexible assets add to the network's losses, which only the market bills."""
 
     def cost_cents(self, rates: Rates) -> float:
         return (

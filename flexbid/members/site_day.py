@@ -182,4 +182,8 @@ class SiteDay:
                 operating_eur += cost_eur
         net_mw: Floats = sum((plan.power_mw for plan in plans.values()), self.fixed_mw)
         grid_eur = self.grid_rates.charged(net_mw).grid_eur.sum() if self.grid_rates else 0.0
-        return Usage(net_mw, operating_eur, compensation_eur, float(grid_eur))
+        losses_mw = sum(
+            (self.world.portfolio.loss_factor(a) * plans[a.name].power_mw for a in self.flexible),
+            np.zeros(net_mw.size),
+        )
+        return Usage(net_mw, operating_eur, compensation_eur, float(grid_eur), losses_mw)

@@ -81,6 +81,7 @@ class SiteTerms:
             yield Contract.on_tariff(
                 "controlled", name, paid_cents, cents(self.share_eur), own_cents
             )
+        own_cents += cents(delivered.compensation_eur)  # With no bill, nobody credits it.
         yield Contract.at_cost("alone", *self._alone(auction_grid, tick_mw, own_cents), 0.0)
         volume_mwh = float(np.abs(self.pool.metered_mwh[self.number]).sum())
         kept_cents = cents(self.settings.pool_fee_eur_mwh * volume_mwh)
@@ -101,7 +102,8 @@ class SiteTerms:
 
     def _instead(self, contract: str, tariff: str, usage: Usage, delivered: Usage) -> Contract:
         """The market's bill moves by the other energy, at day-ahead prices."""
-        moved_mwh = (usage.net_mw - delivered.net_mw) * self.site.world.day_grid.hours
+        moved_mw = usage.net_mw + usage.losses_mw - delivered.net_mw - delivered.losses_mw
+        moved_mwh = moved_mw * self.site.world.day_grid.hours
         market_cents = cents(self.share_eur) + cents(float(moved_mwh @ self.pool.day_ahead_eur_mwh))
         own = usage.operating_eur, usage.compensation_eur, usage.grid_eur
         paid_cents = cents(self._rates(tariff).cost_eur(usage.net_mw))

@@ -183,3 +183,22 @@ def test_retail_prices_pass_on_half_of_a_dear_hour_and_keep_the_bill(desk):
 def test_a_question_that_cannot_be_asked_is_refused_by_name(desk, name, changes, message):
     with pytest.raises(ConfigError, match=message):
         settings_for(load_config(desk(TWO.replace("INITIAL", "0")).config), name, changes)
+
+
+def interruptible(desk):
+    """Half of the town is turned down in the one hour in which that pays for its lost sales."""
+    more = '{ name = "cut", site = "a", kind = "interruptible", load = "town", max_share = 0.5, \
+cost_eur_mwh = 10 },'
+    toml = MEMBERS.replace("MORE", more).replace(
+        "max_export_mw = 9", "max_export_mw = 9, loss_factor = 0.1, retail_eur_mwh = 200"
+    )
+    return desk(toml, market(hours(100, {3: 300}))).simulate()
+
+
+def test_contracts_count_network_losses_and_what_an_owner_goes_without(desk):
+    asked = ask(interruptible(desk), "contracts")
+    found = "SELECT contract, market_eur, own_eur FROM contracts WHERE site = 'a'"
+    found = {name: rest for name, *rest in asked.rows(found)}
+    assert found["flat"] == pytest.approx([1.1 * 2600, 0])
+    assert found["own response"] == pytest.approx([1.1 * 1300, 120])
+    assert found["alone"] == found["pool share"] == pytest.approx([1.1 * 2450, 5])
