@@ -85,7 +85,9 @@ def propose(
         raise NoPricesError("it has no bill at normal demand")
     assert settings.elasticity is not None
     response = Response.around(normal_mwh, tariff_eur_mwh, settings.elasticity)
-    cap = settings.cap_eur_mwh or max(2 * bill_eur / normal_mwh.sum(), settings.floor_eur_mwh)
+    # A default cap below the tariff's own peak would propose a loss where it now earns.
+    usual_cap = max(2 * bill_eur / normal_mwh.sum(), tariff_eur_mwh.max(), settings.floor_eur_mwh)
+    cap = settings.cap_eur_mwh or usual_cap
     limits, promise = (settings.floor_eur_mwh, cap), (normal_mwh, bill_eur)
     prices = best_prices(response, cost_eur_mwh, limits, supply_mwh, promise)
     # Where nothing is drawn, no price earns anything, and the tariff stands.

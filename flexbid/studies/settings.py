@@ -128,7 +128,7 @@ class RetailSettings(Settings):
     floor_eur_mwh: float = 0.0
     """The lowest price."""
     cap_eur_mwh: float | None = Field(None, gt=0)
-    """The highest. Else twice the member's mean price."""
+    """The highest. Else twice the member's mean price, or its highest if that is more."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -55,6 +55,8 @@ def _retail(desk: Desk, settings: RetailSettings) -> Answer:
             made.append(
                 rows.periods(grid) | found | {"site": name, "elasticity": settings.elasticity}
             )
+            if found["proposed_margin_eur"].sum() < found["normal_margin_eur"].sum() - 0.005:
+                notes.append(f"{name} earns less than now, as its tariff breaks the floor or cap.")
         except NoPricesError as error:
             notes.append(f"{name} gets no prices, as {error}.")
     return {tables.RETAIL_PRICES: made}, notes

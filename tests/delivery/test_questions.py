@@ -202,3 +202,13 @@ def test_contracts_count_network_losses_and_what_an_owner_goes_without(desk):
     assert found["flat"] == pytest.approx([1.1 * 2600, 0])
     assert found["own response"] == pytest.approx([1.1 * 1300, 120])
     assert found["alone"] == found["pool share"] == pytest.approx([1.1 * 2450, 5])
+
+
+def test_the_default_cap_allows_the_tariffs_own_peak(desk):
+    table = market(hours(100, {20: 900})).assign(power=1.0)
+    asked = ask(desk(MEMBERS.replace("MORE", ""), table).simulate(), "retail-prices", elasticity=-1)
+    gain = "SELECT sum(proposed_margin_eur - normal_margin_eur) FROM retail_prices WHERE site = 'b'"
+    # The tariff is the cost plus 10 in every hour, which no other prices beat at the same bill.
+    assert asked.value(gain) == pytest.approx(0, abs=1e-6)
+    assert "earns less" not in notes(asked)
+    assert "b earns less" in notes(ask(asked, "retail-prices", elasticity=-1, cap_eur_mwh=300))
