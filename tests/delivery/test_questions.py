@@ -212,3 +212,11 @@ def test_the_default_cap_allows_the_tariffs_own_peak(desk):
     assert asked.value(gain) == pytest.approx(0, abs=1e-6)
     assert "earns less" not in notes(asked)
     assert "b earns less" in notes(ask(asked, "retail-prices", elasticity=-1, cap_eur_mwh=300))
+
+
+def test_an_outage_lasts_whole_periods_and_says_so(desk):
+    asked = ask(two(desk, 3), "outage", starts=["23:30"], hours=0.25)
+    found = "SELECT DISTINCT hours, critical_demand_mwh FROM outages"
+    assert asked.rows(found) == [(1, 0.5)]
+    assert "lasts 1 hours" in notes(asked)
+    assert "begins at 23:00" in notes(asked)

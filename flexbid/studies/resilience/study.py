@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import time
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -37,7 +38,18 @@ class OutageStudy:
             raise ConfigError(f"No asset lies beyond the line {settings.line!r}. Name another.")
         if not any(load.critical_share for load in world.portfolio.fixed):
             self.notes.append("No load has a critical_share, so all load counts as critical.")
-        clock = world.day_grid.clock_minutes(world.zone)
+        clock, minutes = world.day_grid.clock_minutes(world.zone), world.day_grid.minutes
+        if abs(self._hours - settings.hours) > 1e-9:
+            self.notes.append(
+                f"Periods last {minutes} minutes, so the outage lasts {self._hours:g} hours."
+            )
+        for start in settings.starts:
+            hour, minute = divmod(int(clock[_period(clock, start)]), 60)
+            if (hour, minute) != (start.hour, start.minute):
+                self.notes.append(
+                    f"No period begins at {start:%H:%M}, so that outage begins at "
+                    f"{hour:02}:{minute:02}."
+                )
         for first in dict.fromkeys(_period(clock, start) for start in settings.starts):
             try:
                 self._start(self._fault(first))
@@ -45,9 +57,15 @@ class OutageStudy:
                 self.notes.append(f"An outage is left out, as {error}.")
         return self
 
+    @cached_property
+    def _hours(self) -> float:
+        """In whole periods, as a plan cannot cut one in two."""
+        period_h = self.days.world_after(0).day_grid.hours
+        return ceil(self.days.settings.hours / period_h - 1e-9) * period_h
+
     def _fault(self, first: int) -> Fault:
         settings = self.days.settings
-        return Fault(first, round(60 * settings.hours), settings.line, settings.pv_share)
+        return Fault(first, round(60 * self._hours), settings.line, settings.pv_share)
 
     def _start(self, fault: Fault) -> None:
         def until(plans: Mapping[str, Plan]) -> dict[str, Plan]:
@@ -68,7 +86,7 @@ class OutageStudy:
             }
             totals["hours_survived"] = min(row["hours_survived"] for row in sites)
             totals["outage_eur"] = days.cost_eur(legs, cases[name][1])
-            found["results"].append(totals | {"outage_case": name, "hours": days.settings.hours})
+            found["results"].append(totals | {"outage_case": name, "hours": self._hours})
             found["sites"] += [row | {"outage_case": name} for row in sites]
             self._note(name, legs)
         first = runs["networked"][0]
@@ -106,9 +124,7 @@ class OutageStudy:
                     "spilled_mwh": lost[SPILLED],
                 }
                 site = island[0].site.name
-                row = rows.setdefault(
-                    site, {"site": site, "hours_survived": self.days.settings.hours}
-                )
+                row = rows.setdefault(site, {"site": site, "hours_survived": self._hours})
                 row |= {
                     k: row.get(k, 0.0) + round(float(mw @ hours), 9) for k, mw in energies.items()
                 }
@@ -152,7 +168,7 @@ class OutageStudy:
         own, holders = world.portfolio.settings, world.portfolio.reserve_holders
         if own.reserve and settings.reserve_mw is None and settings.reserve_h is None:
             return Held(own.reserve_mw, own.reserve_load_share, own.reserve)
-        lasts_h = settings.reserve_h or min(settings.hours, 24)
+        lasts_h = settings.reserve_h or min(self._hours, 24)
         ready = Readiness(lasts_h, own.reserve_within_minutes / 60)
         most_mw = sum(a.most_reserve_mw(ready) for a in holders if isinstance(a, HoldsReserve))
         shares = critical_shares(world)
