@@ -6,7 +6,7 @@ import pytest
 from flexbid import load_config
 from flexbid.errors import ConfigError
 from flows import accounts
-from tests.delivery.desk import DAY, NEXT, POINT, WIDE, during, hours, market
+from tests.delivery.desk import DAY, HEADER, NEXT, POINT, WIDE, during, hours, market, stay
 from warehouse.questions import settings_for, traded_days
 
 LOSSLESS = "charge_efficiency = 1, discharge_efficiency = 1"
@@ -220,3 +220,31 @@ def test_an_outage_lasts_whole_periods_and_says_so(desk):
     assert asked.rows(found) == [(1, 0.5)]
     assert "lasts 1 hours" in notes(asked)
     assert "begins at 23:00" in notes(asked)
+
+
+def beside_the_town(desk, assets, table=None, sessions=None):
+    town = '{ name = "town", kind = "load", actual = "load", critical_share = 0.5 }'
+    table = market(hours(100)) if table is None else table
+    return desk(f"{WIDE}assets = [{town}, {assets}]\n", table, sessions).simulate()
+
+
+def test_charging_that_an_outage_prevents_is_shed_and_no_other_shortfall_is_charged_to_it(desk):
+    cars = """{ name = "cars", kind = "ev_fleet", max_charge_mw = 0.5, capacity_mwh = 2, \
+charge_efficiency = 0.9, sessions = "sessions.csv" }"""
+    hurried, evening = (
+        stay("v", (DAY, 1), (DAY, 3), 0, 2000),
+        stay("w", (DAY, 18), (DAY, 22), 0, 900),
+    )
+    traded = beside_the_town(desk, cars, sessions=[HEADER, hurried, evening])
+    asked = ask(traded, "outage", starts=["18:00"])
+    assert cases(asked)["networked"] == [2, 2 + 1, 0]
+    costs = dict(asked.rows("SELECT outage_case, outage_eur FROM outages"))
+    assert costs["foreseen"] == pytest.approx(costs["networked"])
+
+
+def test_heat_that_a_plant_fails_to_give_in_an_outage_is_noted(desk):
+    plant = """{ name = "works", kind = "heat_plant", heat_demand = "load", fuel_eur_mwh = 30, \
+chp = { max_power_mw = 0.1, fuel_efficiency = 0.4, heat_efficiency = 0.4 }, \
+heat_pump = { max_power_mw = 1, cop = 2 } }"""
+    asked = ask(beside_the_town(desk, plant), "outage", starts=["18:00"])
+    assert "networked: works falls short" in notes(asked)

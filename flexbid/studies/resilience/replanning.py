@@ -1,6 +1,6 @@
 """One day's plan through an outage, for the islands and for what still has the grid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +16,11 @@ from flexbid.network.layout import Connection, Network
 from flexbid.network.problem import NetworkModel, network_problem
 from flexbid.optimization.blocks import Placed, compile_unit
 from flexbid.optimization.limits import overload_eur_per_h
-from flexbid.optimization.penalties import PENALTY_EUR_MWH, RESERVE_PENALTY_EUR_MWH
+from flexbid.optimization.penalties import (
+    PENALTY_EUR_MWH,
+    PROMISE_PENALTY_EUR_MWH,
+    RESERVE_PENALTY_EUR_MWH,
+)
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.settings import SolverSettings
 from flexbid.optimization.solver import solve
@@ -32,6 +36,7 @@ from flexbid.studies.resilience.parts import (
 from flexbid.studies.settings import OutageSettings
 
 CRITICAL, OTHER, SPILLED = "critical", "other", "spilled"
+NEGLIGIBLE_MW = 1e-5
 _SPILL_EUR_MWH = 0.1
 _OWN_PROMISE = 0.5  # Of other load's value. A battery's midnight charge serves nobody.
 _SOONER_EUR_MWH_H = 0.02  # Of two loads that are worth the same, the earlier is served.
@@ -59,6 +64,11 @@ class Replanned(NamedTuple):
     notes: tuple[str, ...]
 
 
+def _only_consumes(placed: Placed) -> bool:
+    unit = placed.unit
+    return bool((unit.outputs["power_mw"].bounds(unit.lower, unit.upper)[0] >= 0).all())
+
+
 @dataclass(frozen=True)
 class Replanning:
     world: Delivery
@@ -78,7 +88,12 @@ class Replanning:
         powers_mw = {name: each.output("power_mw") for name, each in placed.items()}
         lost = self._reliefs(program, placed)
         cost_eur = Linear.total((each.output("cost_eur") for each in placed.values()), size)
-        cost_eur += Linear.total(map(self._shortfall_eur, placed.values()), size)
+        for each in placed.values():
+            if _only_consumes(each):
+                # Its promise stands, so that what an island cannot give it is counted as shed.
+                program.minimise(each.output("shortfall_mwh") * self._promise_eur_mwh)
+            else:
+                cost_eur += self._shortfall_eur(each)
         for (kind, name), lost_mw in lost.items():
             cost_eur += lost_mw * (self._value_eur_mwh(kind) * hours)
             program.minimise(
@@ -100,7 +115,7 @@ class Replanning:
             unbalanced_mw.at(solution.values),
             short_mw.at(solution.values),
             cost_eur.at(solution.values),
-            solution.report.fallbacks,
+            (*solution.report.fallbacks, *self._short_notes(placed, solution.values)),
         )
 
     @cached_property
@@ -144,8 +159,21 @@ class Replanning:
             placed[asset.name] = unit.place(program, np.ones(1), promised=False)
         return placed
 
+    @property
+    def _promise_eur_mwh(self) -> float:
+        return max(PROMISE_PENALTY_EUR_MWH, 2 * self.settings.non_critical_eur_mwh)
+
+    def _short_notes(self, placed: Mapping[str, Placed], solution: Floats) -> Iterator[str]:
+        """What can also give power cannot be shed as load, and breaks its promise instead."""
+        for asset in self.world.portfolio.flexible:
+            own = placed[asset.name]
+            is_exposed = asset.is_held_back_last and asset.name in self._cut_off
+            is_short = own.output("shortfall_mwh").at(solution).sum() > NEGLIGIBLE_MW
+            if is_exposed and is_short and not _only_consumes(own):
+                yield f"{asset.name} falls short of its heat or charge, which only outage_eur counts"
+
     def _shortfall_eur(self, placed: Placed) -> Linear:
-        """Critical load comes before any promise, such as a vehicle's charge."""
+        """Critical load comes before any promise, such as a plant's heat."""
         (asset,) = (a for a in self.world.portfolio.flexible if a.name == placed.unit.name)
         is_off = self.is_cut & (asset.name in self._cut_off)
         # A battery that kept its charge for a midnight in the outage would leave load dark.
@@ -164,10 +192,9 @@ class Replanning:
             lost[CRITICAL, name] = up_to(shares.get(name, 0) * self.fixed_mw[name])
             lost[OTHER, name] = up_to((1 - shares.get(name, 0)) * self.fixed_mw[name])
         for name in sorted(self._cut_off & placed.keys()):
-            unit = placed[name].unit
             # What a consumer cannot put off, such as a thermostat's heat, is shed like any load.
-            if (unit.outputs["power_mw"].bounds(unit.lower, unit.upper)[0] >= 0).all():
-                lost[OTHER, name] = up_to(unit.most_mw)
+            if _only_consumes(placed[name]):
+                lost[OTHER, name] = up_to(placed[name].unit.most_mw)
                 program.require(placed[name].output("power_mw") - lost[OTHER, name], lower=0)
         return lost
 

@@ -14,10 +14,8 @@ from flexbid.errors import ConfigError, SolveError
 from flexbid.plan import Plan
 from flexbid.studies.resilience.course import Days, Leg, MissingDataError
 from flexbid.studies.resilience.parts import Fault, assets_of, critical_shares, network_of
-from flexbid.studies.resilience.replanning import CRITICAL, OTHER, SPILLED, Held
+from flexbid.studies.resilience.replanning import CRITICAL, NEGLIGIBLE_MW, OTHER, SPILLED, Held
 from flexbid.studies.resilience.unplanned import FirstMoment, Row, check_names, drooping
-
-_NEGLIGIBLE_MW = 1e-5
 
 
 @dataclass
@@ -128,7 +126,7 @@ class OutageStudy:
                 row |= {
                     k: row.get(k, 0.0) + round(float(mw @ hours), 9) for k, mw in energies.items()
                 }
-                if (fails := (lost[CRITICAL] > _NEGLIGIBLE_MW) & (hours > 0)).any():
+                if (fails := (lost[CRITICAL] > NEGLIGIBLE_MW) & (hours > 0)).any():
                     lasted_h = elapsed_h + float(hours[: fails.argmax()].sum())
                     row["hours_survived"] = min(row["hours_survived"], lasted_h)
             elapsed_h += float(hours.sum())
@@ -136,7 +134,7 @@ class OutageStudy:
 
     def _note(self, case: str, legs: list[Leg]) -> None:
         self.notes += [f"{case}: {note}." for leg in legs for note in leg.planned.notes]
-        if any((leg.planned.unbalanced_mw * leg.hours > _NEGLIGIBLE_MW).any() for leg in legs):
+        if any((leg.planned.unbalanced_mw * leg.hours > NEGLIGIBLE_MW).any() for leg in legs):
             self.notes.append(f"{case}: an island cannot balance, even by shedding and spilling.")
 
     @cached_property
@@ -148,7 +146,7 @@ class OutageStudy:
         cases = {"no reserve": None, "reserve": reserve}
         legs = {name: next(self.days.plan(Fault(0, 0), {}, held)) for name, held in cases.items()}
         without, held = (leg.planned for leg in legs.values())
-        is_short = held.short_mw > _NEGLIGIBLE_MW
+        is_short = held.short_mw > NEGLIGIBLE_MW
         if is_short[is_short.argmin() :].any():  # It may take the first hours to fill.
             self.notes.append("The assets cannot hold all of the reserve at all times.")
         days = len(legs["reserve"].posed.steps.horizon.days)
