@@ -248,3 +248,12 @@ chp = { max_power_mw = 0.1, fuel_efficiency = 0.4, heat_efficiency = 0.4 }, \
 heat_pump = { max_power_mw = 1, cop = 2 } }"""
     asked = ask(beside_the_town(desk, plant), "outage", starts=["18:00"])
     assert "networked: works falls short" in notes(asked)
+
+
+def test_an_island_is_dark_while_its_generator_cannot_come_down_to_the_load(desk):
+    engine = """{ name = "engine", kind = "generator", max_power_mw = 4, cost_eur_mwh = 30, \
+ramp_down_mw_per_h = 1 }"""
+    asked = ask(beside_the_town(desk, engine), "outage", starts=["18:00"])
+    # It gives 3 and then 2 MW to a load of 1 MW.
+    assert cases(asked)["networked"] == [1, 1, 0]
+    assert cases(asked)["foreseen"] == [0, 0, 4]

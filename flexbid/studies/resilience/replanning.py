@@ -102,19 +102,26 @@ class Replanning:
             )
             relief_mw = lost_mw * (1.0 if kind == SPILLED else -1.0)
             powers_mw[name] = powers_mw.get(name, Linear.fixed(np.zeros(size))) + relief_mw
-        grid_mw, unbalanced_mw = self._balance(program, powers_mw)
+        grid_mw, gaps_mw = self._balance(program, powers_mw)
+        unbalanced_mw = Linear.total(gaps_mw, size)
         cost_eur += grid_mw * (self.prices_eur_mwh * hours)
         short_mw = self._reserve_short_mw(program, placed)
         program.minimise(cost_eur + self._limits_eur_per_h(program, powers_mw, grid_mw) * hours)
         program.minimise(unbalanced_mw * (PENALTY_EUR_MWH * hours))
         program.minimise(short_mw * (RESERVE_PENALTY_EUR_MWH * hours))
         solution = solve(program, solver)
+        planned_mw = {key: lost_mw.at(solution.values) for key, lost_mw in lost.items()}
+        dark_mw = self._blacked_out(planned_mw, [gap.at(solution.values) for gap in gaps_mw])
+        dark_eur = sum(
+            (dark_mw[key] - mw) * hours * self._value_eur_mwh(key[0])
+            for key, mw in planned_mw.items()
+        )
         return Replanned(
             {name: each.plan(solution.values) for name, each in placed.items()},
-            {key: lost_mw.at(solution.values) for key, lost_mw in lost.items()},
+            dark_mw,
             unbalanced_mw.at(solution.values),
             short_mw.at(solution.values),
-            cost_eur.at(solution.values),
+            cost_eur.at(solution.values) + dark_eur,
             (*solution.report.fallbacks, *self._short_notes(placed, solution.values)),
         )
 
@@ -210,18 +217,32 @@ class Replanning:
         fixed_mw = Linear.fixed(sum((self.fixed_mw.get(name, zero) for name in names), zero))
         return Linear.total([fixed_mw, *(powers_mw[n] for n in names if n in powers_mw)], zero.size)
 
-    def _balance(self, program: Program, powers_mw: Mapping[str, Linear]) -> tuple[Linear, Linear]:
-        """What is drawn from the grid, and by how much the islands fail to balance."""
+    def _blacked_out(
+        self, lost_mw: Mapping[tuple[str, str], Floats], gaps_mw: list[Floats]
+    ) -> dict[tuple[str, str], Floats]:
+        """An island that cannot balance trips, and serves none of its loads."""
+        found, critical = dict(lost_mw), critical_shares(self.world)
+        for island, gap_mw in zip(self.fault.islands(self._network), gaps_mw, strict=True):
+            for name in (asset.name for asset in assets_of(island) if asset.name in critical):
+                for kind, share in ((CRITICAL, critical[name]), (OTHER, 1 - critical[name])):
+                    all_mw = share * self.fixed_mw[name].clip(min=0)
+                    found[kind, name] = np.where(gap_mw > NEGLIGIBLE_MW, all_mw, found[kind, name])
+        return found
+
+    def _balance(
+        self, program: Program, powers_mw: Mapping[str, Linear]
+    ) -> tuple[Linear, list[Linear]]:
+        """What is drawn from the grid, and by how much each island fails to balance."""
         size, open_mw = self.is_cut.size, np.where(self.is_cut, 0, np.inf)
         grid_mw = Linear.total(
             (self._net_mw(c, powers_mw) for c in self._network.connections), size
         )
-        unbalanced_mw = Linear.fixed(np.zeros(size))
+        gaps_mw = []
         for island in self.fault.islands(self._network):
             net_mw = Linear.total((self._net_mw(each, powers_mw) for each in island), size)
-            unbalanced_mw += program.excess(net_mw, -open_mw, open_mw).amount
+            gaps_mw.append(program.excess(net_mw, -open_mw, open_mw).amount)
             grid_mw -= net_mw * self.is_cut
-        return grid_mw, unbalanced_mw
+        return grid_mw, gaps_mw
 
     def _limits_eur_per_h(
         self, program: Program, powers_mw: Mapping[str, Linear], grid_mw: Linear

@@ -135,7 +135,9 @@ class OutageStudy:
     def _note(self, case: str, legs: list[Leg]) -> None:
         self.notes += [f"{case}: {note}." for leg in legs for note in leg.planned.notes]
         if any((leg.planned.unbalanced_mw * leg.hours > NEGLIGIBLE_MW).any() for leg in legs):
-            self.notes.append(f"{case}: an island cannot balance, even by shedding and spilling.")
+            self.notes.append(
+                f"{case}: an island is dark while it cannot balance by shedding or spilling."
+            )
 
     @cached_property
     def _reserve_plans(self) -> dict[str, dict[str, Plan]]:
