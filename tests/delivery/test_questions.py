@@ -257,3 +257,13 @@ ramp_down_mw_per_h = 1 }"""
     # It gives 3 and then 2 MW to a load of 1 MW.
     assert cases(asked)["networked"] == [1, 1, 0]
     assert cases(asked)["foreseen"] == [0, 0, 4]
+
+
+@pytest.mark.parametrize(("ready", "expected"), [(0.0, [2, 2, 0]), (1.0, [0, 0, 4])])
+def test_pv_needs_a_source_that_is_available_and_says_if_none_runs(desk, ready, expected):
+    assets = """{ name = "roof", kind = "pv", actual = "sun", scale = 3 }, { name = "engine", \
+kind = "generator", max_power_mw = 4, cost_eur_mwh = 130, availability = "ready" }"""
+    traded = beside_the_town(desk, assets, market(hours(100)).assign(ready=ready))
+    asked = ask(traded, "outage", starts=["11:00"])
+    assert cases(asked)["networked"] == expected
+    assert ("grid-forming inverter" in notes(asked)) == bool(ready)

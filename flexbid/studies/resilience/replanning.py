@@ -3,11 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Bools, Floats
+from flexbid.assets.base import FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.reserve import Holding, HoldsReserve, Readiness
 from flexbid.delivery.compliance import unmetered
@@ -132,12 +133,16 @@ class Replanning:
             a.name: a.site_mw_per_unit * self.values(a.actual) for a in self.world.portfolio.fixed
         }
         for island in self.fault.islands(self._network):
+            can_form = np.any([self._is_available(each) for each in sources_of(island)], axis=0)
             for asset in assets_of(island):
                 if isinstance(asset, FixedAsset) and asset.kind != "load":
                     share = self.fault.pv_share if asset.kind == "pv" else 1.0
-                    share *= bool(sources_of(island))
-                    found[asset.name] *= np.where(self.is_cut, share, 1)
+                    found[asset.name] *= np.where(self.is_cut, share * can_form, 1)
         return found
+
+    def _is_available(self, asset: FlexibleAsset[Any]) -> Bools:
+        seen = self.world.context(asset, self.past.get(asset.name), self.steps, self.values)
+        return np.array(seen.available or (1.0,)) + np.zeros(self.is_cut.size) > 0
 
     @cached_property
     def _network(self) -> Network:

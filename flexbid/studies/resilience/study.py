@@ -13,7 +13,13 @@ from flexbid.assets.reserve import HoldsReserve, Readiness
 from flexbid.errors import ConfigError, SolveError
 from flexbid.plan import Plan
 from flexbid.studies.resilience.course import Days, Leg, MissingDataError
-from flexbid.studies.resilience.parts import Fault, assets_of, critical_shares, network_of
+from flexbid.studies.resilience.parts import (
+    Fault,
+    assets_of,
+    critical_shares,
+    network_of,
+    sources_of,
+)
 from flexbid.studies.resilience.replanning import CRITICAL, NEGLIGIBLE_MW, OTHER, SPILLED, Held
 from flexbid.studies.resilience.unplanned import FirstMoment, Row, check_names, drooping
 
@@ -134,6 +140,11 @@ class OutageStudy:
 
     def _note(self, case: str, legs: list[Leg]) -> None:
         self.notes += [f"{case}: {note}." for leg in legs for note in leg.planned.notes]
+        if any(_runs_unformed(leg) for leg in legs):
+            self.notes.append(
+                f"{case}: PV or wind serves an island with no battery while its generators are "
+                "off, which takes a grid-forming inverter."
+            )
         if any((leg.planned.unbalanced_mw * leg.hours > NEGLIGIBLE_MW).any() for leg in legs):
             self.notes.append(
                 f"{case}: an island is dark while it cannot balance by shedding or spilling."
@@ -179,6 +190,20 @@ class OutageStudy:
         )
         mw = settings.reserve_mw or round(float(np.fmin(critical_mw, most_mw / 2)), 3)
         return Held(mw, 0.0, ready) if mw > 0 and most_mw else None
+
+
+def _runs_unformed(leg: Leg) -> bool:
+    posed, planned = leg.posed, leg.planned
+    for island in posed.fault.islands(network_of(posed.world)):
+        is_formed = np.zeros(leg.hours.size, bool)
+        for source in sources_of(island):
+            is_running = planned.plans[source.name].power_mw < -NEGLIGIBLE_MW
+            is_formed |= is_running | hasattr(source, "capacity_mwh")
+        for name in {asset.name for asset in assets_of(island)} & posed.fixed_mw.keys():
+            given_mw = -posed.fixed_mw[name] - planned.lost_mw[SPILLED, name]
+            if ((given_mw > NEGLIGIBLE_MW) & (leg.hours > 0) & ~is_formed).any():
+                return True
+    return False
 
 
 def _period(clock_minutes: np.ndarray, start: time) -> int:
