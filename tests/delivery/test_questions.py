@@ -267,3 +267,10 @@ kind = "generator", max_power_mw = 4, cost_eur_mwh = 130, availability = "ready"
     asked = ask(traded, "outage", starts=["11:00"])
     assert cases(asked)["networked"] == expected
     assert ("grid-forming inverter" in notes(asked)) == bool(ready)
+
+
+def test_a_warning_gains_nothing_by_interruptions_that_lose_more_in_sales(desk):
+    asked = ask(interruptible(desk), "outage", starts=["18:00"])
+    costs = dict(asked.rows("SELECT outage_case, outage_eur FROM outages"))
+    # The town is bought for 20 hours, less 0.5 MWh at 300 that costs 10 + 200, and dark for 4.
+    assert costs["networked"] == costs["foreseen"] == pytest.approx(2200 - 45 + 4 * 5000)

@@ -96,7 +96,11 @@ class Days:
             prices = world.known.values(DAY_AHEAD_PRICE, world.day_grid)[:size]
             total_eur += float(net_mw @ prices) * world.day_grid.hours
             for asset in world.portfolio.flexible:
-                total_eur += asset.operating_eur(past[asset.name], world.context(asset)).sum()
+                plan, seen = past[asset.name], world.context(asset)
+                total_eur += asset.operating_eur(plan, seen).sum()
+                if world.portfolio.compensates(asset):  # The plans count its lost sales too.
+                    sold_eur_mwh = seen.retail_eur_mwh * (1 + seen.loss_factor)
+                    total_eur -= sold_eur_mwh * float(plan.power_mw @ plan.hours)
         return total_eur
 
     def _values(

@@ -160,7 +160,7 @@ class Replanning:
             connected = ~(self.is_cut & (asset.name in self._cut_off))
             seen = replace(
                 seen,
-                retail_eur_mwh=0.0,
+                retail_eur_mwh=seen.retail_eur_mwh * (1 + seen.loss_factor),
                 loss_factor=0.0,
                 power_mw=lambda name, on=connected: np.abs(self.fixed_mw[name]) * on,  # type: ignore[misc]
             )
