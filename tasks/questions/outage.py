@@ -8,6 +8,9 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 
 from flexbid.arrays import Floats
+from flexbid.assets.ev.fleet import EvFleet
+from flexbid.config.amendments import counterparts
+from flexbid.config.terms import booked
 from flexbid.delivery.physics import Delivery
 from flexbid.forecasting.tomorrow import plain_powers
 from flexbid.studies.resilience.course import Days
@@ -38,9 +41,13 @@ def _outage(desk: Desk, settings: OutageSettings) -> Answer:
     def world_after(later: int) -> Delivery:
         """What would have happened is simulated, whatever the meters read."""
         book = desk.on(desk.day + timedelta(later))
-        portfolio, network = book.terms.portfolio, book.terms.network
-        if {a.name for a in portfolio.assets} != {a.name for a in world.portfolio.assets}:
-            portfolio, network = world.portfolio, world.network
+        # Only bookings are the later day's: its other terms may be edits made since.
+        theirs = counterparts(desk.terms, book.terms)
+        terms = desk.terms.with_assets(
+            booked(a, fleet.bookings) if isinstance(fleet := theirs.get(a.name), EvFleet) else a
+            for a in world.portfolio.assets
+        )
+        portfolio, network = terms.portfolio, terms.network
         return replace(world, portfolio=portfolio, network=network, day_grid=book.grid, live=False)
 
     def forecast(time: datetime, later: int, series: str) -> Floats:

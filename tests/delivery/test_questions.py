@@ -274,3 +274,12 @@ def test_a_warning_gains_nothing_by_interruptions_that_lose_more_in_sales(desk):
     costs = dict(asked.rows("SELECT outage_case, outage_eur FROM outages"))
     # The town is bought for 20 hours, less 0.5 MWh at 300 that costs 10 + 200, and dark for 4.
     assert costs["networked"] == costs["foreseen"] == pytest.approx(2200 - 45 + 4 * 5000)
+
+
+def test_an_outage_past_midnight_keeps_its_days_terms_after_an_edit(desk):
+    traded = two(desk, 3)
+    edited = traded.config.read_text().replace("share = 0.5", "share = 0.9").replace('"a"', '"z"')
+    traded.config.write_text(edited)
+    asked = ask(traded, "outage", starts=["22:00"], hours=8)
+    assert cases(asked)["networked"] == [1, 4, 6]
+    assert asked.rows("SELECT DISTINCT site FROM outage_sites ORDER BY 1") == [("a",), ("b",)]
