@@ -142,7 +142,7 @@ class Replanning:
 
     def _is_available(self, asset: FlexibleAsset[Any]) -> Bools:
         seen = self.world.context(asset, self.past.get(asset.name), self.steps, self.values)
-        return np.array(seen.available or (1.0,)) + np.zeros(self.is_cut.size) > 0
+        return np.broadcast_to(np.array(seen.available or (1.0,)) > 0, self.is_cut.shape)
 
     @cached_property
     def _network(self) -> Network:
@@ -182,7 +182,7 @@ class Replanning:
             is_exposed = asset.is_held_back_last and asset.name in self._cut_off
             is_short = own.output("shortfall_mwh").at(solution).sum() > NEGLIGIBLE_MW
             if is_exposed and is_short and not _only_consumes(own):
-                yield f"{asset.name} falls short of its heat or charge, which only outage_eur counts"
+                yield f"{asset.name} falls short of heat or charge, which only outage_eur counts"
 
     def _shortfall_eur(self, placed: Placed) -> Linear:
         """Critical load comes before any promise, such as a plant's heat."""
