@@ -33,6 +33,7 @@ from tasks.studies import group_tariffs, study_islanding, trade_locally
 from tasks.terms import keep_terms
 from warehouse import format_1
 from warehouse.desk import Desk, Output
+from warehouse.rebuilding import QUESTIONS
 
 _AUCTION_STEPS = ("bid", "clear", "reschedule")
 
@@ -100,6 +101,7 @@ def reprice_day(desk: Desk) -> None:
 def study_day(desk: Desk) -> None:
     """Studies rest on the day-ahead forecasts, so they skip strategies that make none."""
     config, day_ahead = desk.config, desk.auctions[0]
+    _withdraw_answers(desk, only_lost=True)
     if desk.lacks_terms:
         return
     studied = desk.strategy.uses_forecasts and desk.done("settle", None)
@@ -124,10 +126,10 @@ def ask_day(desk: Desk, settings: Settings) -> None:
         _do(_ASKED[type(settings)], desk, settings)
 
 
-def _withdraw_outdated_answers(desk: Desk) -> None:
-    """An answer is about the day as it was settled then."""
-    for step in ("study_outage", "study_contracts", "study_retail_prices"):
-        if run := desk.done(step, None):
+def _withdraw_answers(desk: Desk, *, only_lost: bool = False) -> None:
+    """An answer is about the day as it was settled then, with the options of its command."""
+    for step in QUESTIONS:
+        if (run := desk.done(step, None)) and (not only_lost or desk.ledger.is_void(run)):
             desk.perform(run.key, "withdrawn", lambda: Output(status="withdrawn"))
 
 
@@ -148,7 +150,7 @@ def _settle(desk: Desk) -> None:
         earlier = desk.done("settle", None)
         _do(settle, desk)
         if earlier and (latest := desk.done("settle", None)) and earlier.run_id != latest.run_id:
-            _withdraw_outdated_answers(desk)
+            _withdraw_answers(desk)
         if desk.strategy.uses_forecasts:
             _do(score_forecasts, desk)
         if desk.terms.members.billed or desk.done("bill", None):

@@ -11,7 +11,7 @@ from warehouse.inspection import inspect
 from warehouse.layout import Layout
 from warehouse.ledger import Ledger, StepKey
 from warehouse.manifest import Entry
-from warehouse.rebuilding import REBUILT_BY
+from warehouse.rebuilding import QUESTIONS, REBUILT_BY
 
 
 def repair(
@@ -38,10 +38,14 @@ def repair(
         lacking = _rebuild(config, month, frozenset(entry.path for entry in derived), say)
         for table in sorted({entry.table for entry in derived if entry.part == month}):
             own = [entry for entry in derived if (entry.table, entry.part) == (table, month)]
-            left = sorted({k.delivery_day for k in lacking if k.step == REBUILT_BY[table]})
+            left = sorted({k.delivery_day for k in lacking if k.step in REBUILT_BY[table]})
             if not left:
                 repairs.write_off(layout, own)
-                say(f"Rebuilt {table} of {month}.")
+                say(
+                    f"Withdrew the answers in {table} of {month}. Ask again with `flexbid study`."
+                    if REBUILT_BY[table][0] in QUESTIONS
+                    else f"Rebuilt {table} of {month}."
+                )
             elif accept_loss:
                 _write_off(layout, own, say)
             else:
@@ -59,7 +63,7 @@ def _rebuild(
     config: Config, month: str, paths: frozenset[str], say: Callable[[str], None]
 ) -> list[StepKey]:
     """Return the steps that still lack rows. Until none does, the files stay listed as damaged."""
-    steps = {REBUILT_BY[Entry(path).table] for path in paths}
+    steps = {step for path in paths for step in REBUILT_BY[Entry(path).table]}
 
     def lacking() -> list[StepKey]:
         ledger = Ledger(Layout(config.warehouse, paths), month)

@@ -133,7 +133,7 @@ class Ledger:
         return run.run_id in self._forced or any(
             self._may_hold(entry, run)
             and (
-                REBUILT_BY[entry.table] == run.key.step
+                run.key.step in REBUILT_BY[entry.table]
                 if entry.table in REBUILT_BY
                 else run.key.mode == "simulated"
             )

@@ -1,9 +1,12 @@
-"""The tables that follow from decisions and data, and the step that works each one out."""
+"""The tables that follow from decisions and data, and the steps that work each one out."""
 
 from schemas import tables
 
-REBUILT_BY = {
-    table.name: step
+QUESTIONS = ("study_outage", "study_contracts", "study_retail_prices")
+"""Steps that are only done on request. If their rows are lost, their answers are withdrawn."""
+
+REBUILT_BY: dict[str, tuple[str, ...]] = {tables.STUDY_NOTES.name: QUESTIONS} | {
+    table.name: (step,)
     for step, made in {
         "clear": (tables.TRADES, tables.BLOCK_RESULTS),
         "deliver": (

@@ -6,6 +6,7 @@ import pytest
 from flexbid import load_config
 from flexbid.errors import ConfigError
 from flows import accounts
+from flows.repair import repair
 from tests.delivery.desk import DAY, HEADER, NEXT, POINT, WIDE, during, hours, market, stay
 from warehouse.questions import settings_for, traded_days
 
@@ -283,3 +284,16 @@ def test_an_outage_past_midnight_keeps_its_days_terms_after_an_edit(desk):
     asked = ask(traded, "outage", starts=["22:00"], hours=8)
     assert cases(asked)["networked"] == [1, 4, 6]
     assert asked.rows("SELECT DISTINCT site FROM outage_sites ORDER BY 1") == [("a",), ("b",)]
+
+
+@pytest.mark.parametrize("table", ["contracts", "study_notes"])
+def test_repair_withdraws_a_damaged_answer_and_no_decision(desk, table):
+    asked, said = ask(members(desk), "contracts"), []
+    config = load_config(asked.config)
+    (path,) = (config.warehouse / table).glob("*/*.parquet")
+    path.write_text("junk")
+    repair(config, None, False, said.append)
+    assert said == [f"Withdrew the answers in {table} of 2026-06. Ask again with `flexbid study`."]
+    assert asked.value("SELECT count(*) FROM pooling") == 0
+    assert asked.simulate().value("SELECT count(DISTINCT run_id) FROM bids_versions") == 1
+    assert ask(asked, "contracts").value("SELECT count(*) FROM contracts") == 10
