@@ -102,6 +102,8 @@ class OutageSettings(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if any(start.tzinfo for start in self.starts):
+            raise ValueError("starts are local times. Leave out the offset, as in 18:00.")
         if self.critical_eur_mwh <= self.non_critical_eur_mwh:
             raise ValueError("critical_eur_mwh must be above non_critical_eur_mwh.")
         return self

@@ -175,6 +175,7 @@ def test_retail_prices_pass_on_half_of_a_dear_hour_and_keep_the_bill(desk):
     ("name", "changes", "message"),
     [
         ("outages", {}, "no study 'outages'.*outage"),
+        ("outage", {"starts": ["18:00+05:00"]}, "local times"),
         ("retail-prices", {}, "--elasticity"),
         ("retail-prices", {"elasticity": 0.2}, "elasticity"),
         ("contracts", {"hours": 4}, "hours"),
