@@ -102,6 +102,8 @@ class OutageSettings(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if any(start.tzinfo for start in self.starts):
+            raise ValueError("starts are local times. Leave out the offset, as in 18:00.")
         if self.critical_eur_mwh <= self.non_critical_eur_mwh:
             raise ValueError("critical_eur_mwh must be above non_critical_eur_mwh.")
         return self
@@ -128,7 +130,7 @@ class RetailSettings(Settings):
     floor_eur_mwh: float = 0.0
     """The lowest price."""
     cap_eur_mwh: float | None = Field(None, gt=0)
-    """The highest. Else twice the member's mean price."""
+    """The highest. Else twice the member's mean price, or its highest if that is more."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -6,7 +6,8 @@ import pytest
 from flexbid import load_config
 from flexbid.errors import ConfigError
 from flows import accounts
-from tests.delivery.desk import DAY, NEXT, POINT, WIDE, during, hours, market
+from flows.repair import repair
+from tests.delivery.desk import DAY, HEADER, NEXT, POINT, WIDE, during, hours, market, stay
 from warehouse.questions import settings_for, traded_days
 
 LOSSLESS = "charge_efficiency = 1, discharge_efficiency = 1"
@@ -174,6 +175,7 @@ def test_retail_prices_pass_on_half_of_a_dear_hour_and_keep_the_bill(desk):
     ("name", "changes", "message"),
     [
         ("outages", {}, "no study 'outages'.*outage"),
+        ("outage", {"starts": ["18:00+05:00"]}, "local times"),
         ("retail-prices", {}, "--elasticity"),
         ("retail-prices", {"elasticity": 0.2}, "elasticity"),
         ("contracts", {"hours": 4}, "hours"),
@@ -183,3 +185,116 @@ def test_retail_prices_pass_on_half_of_a_dear_hour_and_keep_the_bill(desk):
 def test_a_question_that_cannot_be_asked_is_refused_by_name(desk, name, changes, message):
     with pytest.raises(ConfigError, match=message):
         settings_for(load_config(desk(TWO.replace("INITIAL", "0")).config), name, changes)
+
+
+def interruptible(desk):
+    """Half of the town is turned down in the one hour in which that pays for its lost sales."""
+    more = '{ name = "cut", site = "a", kind = "interruptible", load = "town", max_share = 0.5, \
+cost_eur_mwh = 10 },'
+    toml = MEMBERS.replace("MORE", more).replace(
+        "max_export_mw = 9", "max_export_mw = 9, loss_factor = 0.1, retail_eur_mwh = 200"
+    )
+    return desk(toml, market(hours(100, {3: 300}))).simulate()
+
+
+def test_contracts_count_network_losses_and_what_an_owner_goes_without(desk):
+    asked = ask(interruptible(desk), "contracts")
+    found = "SELECT contract, market_eur, own_eur FROM contracts WHERE site = 'a'"
+    found = {name: rest for name, *rest in asked.rows(found)}
+    assert found["flat"] == pytest.approx([1.1 * 2600, 0])
+    assert found["own response"] == pytest.approx([1.1 * 1300, 120])
+    assert found["alone"] == found["pool share"] == pytest.approx([1.1 * 2450, 5])
+
+
+def test_the_default_cap_allows_the_tariffs_own_peak(desk):
+    table = market(hours(100, {20: 900})).assign(power=1.0)
+    asked = ask(desk(MEMBERS.replace("MORE", ""), table).simulate(), "retail-prices", elasticity=-1)
+    gain = "SELECT sum(proposed_margin_eur - normal_margin_eur) FROM retail_prices WHERE site = 'b'"
+    # The tariff is the cost plus 10 in every hour, which no other prices beat at the same bill.
+    assert asked.value(gain) == pytest.approx(0, abs=1e-6)
+    assert "earns less" not in notes(asked)
+    assert "b earns less" in notes(ask(asked, "retail-prices", elasticity=-1, cap_eur_mwh=300))
+
+
+def test_an_outage_lasts_whole_periods_and_says_so(desk):
+    asked = ask(two(desk, 3), "outage", starts=["23:30"], hours=0.25)
+    found = "SELECT DISTINCT hours, critical_demand_mwh FROM outages"
+    assert asked.rows(found) == [(1, 0.5)]
+    assert "lasts 1 hours" in notes(asked)
+    assert "begins at 23:00" in notes(asked)
+
+
+def beside_the_town(desk, assets, table=None, sessions=None):
+    town = '{ name = "town", kind = "load", actual = "load", critical_share = 0.5 }'
+    table = market(hours(100)) if table is None else table
+    return desk(f"{WIDE}assets = [{town}, {assets}]\n", table, sessions).simulate()
+
+
+def test_charging_that_an_outage_prevents_is_shed_and_no_other_shortfall_is_charged_to_it(desk):
+    cars = """{ name = "cars", kind = "ev_fleet", max_charge_mw = 0.5, capacity_mwh = 2, \
+charge_efficiency = 0.9, sessions = "sessions.csv" }"""
+    hurried, evening = (
+        stay("v", (DAY, 1), (DAY, 3), 0, 2000),
+        stay("w", (DAY, 18), (DAY, 22), 0, 900),
+    )
+    traded = beside_the_town(desk, cars, sessions=[HEADER, hurried, evening])
+    asked = ask(traded, "outage", starts=["18:00"])
+    assert cases(asked)["networked"] == [2, 2 + 1, 0]
+    costs = dict(asked.rows("SELECT outage_case, outage_eur FROM outages"))
+    assert costs["foreseen"] == pytest.approx(costs["networked"])
+
+
+def test_heat_that_a_plant_fails_to_give_in_an_outage_is_noted(desk):
+    plant = """{ name = "works", kind = "heat_plant", heat_demand = "load", fuel_eur_mwh = 30, \
+chp = { max_power_mw = 0.1, fuel_efficiency = 0.4, heat_efficiency = 0.4 }, \
+heat_pump = { max_power_mw = 1, cop = 2 } }"""
+    asked = ask(beside_the_town(desk, plant), "outage", starts=["18:00"])
+    assert "networked: works falls short" in notes(asked)
+
+
+def test_an_island_is_dark_while_its_generator_cannot_come_down_to_the_load(desk):
+    engine = """{ name = "engine", kind = "generator", max_power_mw = 4, cost_eur_mwh = 30, \
+ramp_down_mw_per_h = 1 }"""
+    asked = ask(beside_the_town(desk, engine), "outage", starts=["18:00"])
+    # It gives 3 and then 2 MW to a load of 1 MW.
+    assert cases(asked)["networked"] == [1, 1, 0]
+    assert cases(asked)["foreseen"] == [0, 0, 4]
+
+
+@pytest.mark.parametrize(("ready", "expected"), [(0.0, [2, 2, 0]), (1.0, [0, 0, 4])])
+def test_pv_needs_a_source_that_is_available_and_says_if_none_runs(desk, ready, expected):
+    assets = """{ name = "roof", kind = "pv", actual = "sun", scale = 3 }, { name = "engine", \
+kind = "generator", max_power_mw = 4, cost_eur_mwh = 130, availability = "ready" }"""
+    traded = beside_the_town(desk, assets, market(hours(100)).assign(ready=ready))
+    asked = ask(traded, "outage", starts=["11:00"])
+    assert cases(asked)["networked"] == expected
+    assert ("grid-forming inverter" in notes(asked)) == bool(ready)
+
+
+def test_a_warning_gains_nothing_by_interruptions_that_lose_more_in_sales(desk):
+    asked = ask(interruptible(desk), "outage", starts=["18:00"])
+    costs = dict(asked.rows("SELECT outage_case, outage_eur FROM outages"))
+    # The town is bought for 20 hours, less 0.5 MWh at 300 that costs 10 + 200, and dark for 4.
+    assert costs["networked"] == costs["foreseen"] == pytest.approx(2200 - 45 + 4 * 5000)
+
+
+def test_an_outage_past_midnight_keeps_its_days_terms_after_an_edit(desk):
+    traded = two(desk, 3)
+    edited = traded.config.read_text().replace("share = 0.5", "share = 0.9").replace('"a"', '"z"')
+    traded.config.write_text(edited)
+    asked = ask(traded, "outage", starts=["22:00"], hours=8)
+    assert cases(asked)["networked"] == [1, 4, 6]
+    assert asked.rows("SELECT DISTINCT site FROM outage_sites ORDER BY 1") == [("a",), ("b",)]
+
+
+@pytest.mark.parametrize("table", ["contracts", "study_notes"])
+def test_repair_withdraws_a_damaged_answer_and_no_decision(desk, table):
+    asked, said = ask(members(desk), "contracts"), []
+    config = load_config(asked.config)
+    (path,) = (config.warehouse / table).glob("*/*.parquet")
+    path.write_text("junk")
+    repair(config, None, False, said.append)
+    assert said == [f"Withdrew the answers in {table} of 2026-06. Ask again with `flexbid study`."]
+    assert asked.value("SELECT count(*) FROM pooling") == 0
+    assert asked.simulate().value("SELECT count(DISTINCT run_id) FROM bids_versions") == 1
+    assert ask(asked, "contracts").value("SELECT count(*) FROM contracts") == 10

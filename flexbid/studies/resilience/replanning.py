@@ -1,13 +1,14 @@
 """One day's plan through an outage, for the islands and for what still has the grid."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexbid.arrays import Floats
+from flexbid.arrays import Bools, Floats
+from flexbid.assets.base import FlexibleAsset
 from flexbid.assets.fixed import FixedAsset
 from flexbid.assets.reserve import Holding, HoldsReserve, Readiness
 from flexbid.delivery.compliance import unmetered
@@ -16,7 +17,11 @@ from flexbid.network.layout import Connection, Network
 from flexbid.network.problem import NetworkModel, network_problem
 from flexbid.optimization.blocks import Placed, compile_unit
 from flexbid.optimization.limits import overload_eur_per_h
-from flexbid.optimization.penalties import PENALTY_EUR_MWH, RESERVE_PENALTY_EUR_MWH
+from flexbid.optimization.penalties import (
+    PENALTY_EUR_MWH,
+    PROMISE_PENALTY_EUR_MWH,
+    RESERVE_PENALTY_EUR_MWH,
+)
 from flexbid.optimization.program import Linear, Program
 from flexbid.optimization.settings import SolverSettings
 from flexbid.optimization.solver import solve
@@ -32,6 +37,7 @@ from flexbid.studies.resilience.parts import (
 from flexbid.studies.settings import OutageSettings
 
 CRITICAL, OTHER, SPILLED = "critical", "other", "spilled"
+NEGLIGIBLE_MW = 1e-5
 _SPILL_EUR_MWH = 0.1
 _OWN_PROMISE = 0.5  # Of other load's value. A battery's midnight charge serves nobody.
 _SOONER_EUR_MWH_H = 0.02  # Of two loads that are worth the same, the earlier is served.
@@ -59,6 +65,11 @@ class Replanned(NamedTuple):
     notes: tuple[str, ...]
 
 
+def _only_consumes(placed: Placed) -> bool:
+    unit = placed.unit
+    return bool((unit.outputs["power_mw"].bounds(unit.lower, unit.upper)[0] >= 0).all())
+
+
 @dataclass(frozen=True)
 class Replanning:
     world: Delivery
@@ -78,7 +89,12 @@ class Replanning:
         powers_mw = {name: each.output("power_mw") for name, each in placed.items()}
         lost = self._reliefs(program, placed)
         cost_eur = Linear.total((each.output("cost_eur") for each in placed.values()), size)
-        cost_eur += Linear.total(map(self._shortfall_eur, placed.values()), size)
+        for each in placed.values():
+            if _only_consumes(each):
+                # Its promise stands, so that what an island cannot give it is counted as shed.
+                program.minimise(each.output("shortfall_mwh") * self._promise_eur_mwh)
+            else:
+                cost_eur += self._shortfall_eur(each)
         for (kind, name), lost_mw in lost.items():
             cost_eur += lost_mw * (self._value_eur_mwh(kind) * hours)
             program.minimise(
@@ -87,20 +103,27 @@ class Replanning:
             )
             relief_mw = lost_mw * (1.0 if kind == SPILLED else -1.0)
             powers_mw[name] = powers_mw.get(name, Linear.fixed(np.zeros(size))) + relief_mw
-        grid_mw, unbalanced_mw = self._balance(program, powers_mw)
+        grid_mw, gaps_mw = self._balance(program, powers_mw)
+        unbalanced_mw = Linear.total(gaps_mw, size)
         cost_eur += grid_mw * (self.prices_eur_mwh * hours)
         short_mw = self._reserve_short_mw(program, placed)
         program.minimise(cost_eur + self._limits_eur_per_h(program, powers_mw, grid_mw) * hours)
         program.minimise(unbalanced_mw * (PENALTY_EUR_MWH * hours))
         program.minimise(short_mw * (RESERVE_PENALTY_EUR_MWH * hours))
         solution = solve(program, solver)
+        planned_mw = {key: lost_mw.at(solution.values) for key, lost_mw in lost.items()}
+        dark_mw = self._blacked_out(planned_mw, [gap.at(solution.values) for gap in gaps_mw])
+        dark_eur = sum(
+            (dark_mw[key] - mw) * hours * self._value_eur_mwh(key[0])
+            for key, mw in planned_mw.items()
+        )
         return Replanned(
             {name: each.plan(solution.values) for name, each in placed.items()},
-            {key: lost_mw.at(solution.values) for key, lost_mw in lost.items()},
+            dark_mw,
             unbalanced_mw.at(solution.values),
             short_mw.at(solution.values),
-            cost_eur.at(solution.values),
-            solution.report.fallbacks,
+            cost_eur.at(solution.values) + dark_eur,
+            (*solution.report.fallbacks, *self._short_notes(placed, solution.values)),
         )
 
     @cached_property
@@ -110,12 +133,16 @@ class Replanning:
             a.name: a.site_mw_per_unit * self.values(a.actual) for a in self.world.portfolio.fixed
         }
         for island in self.fault.islands(self._network):
+            can_form = np.any([self._is_available(each) for each in sources_of(island)], axis=0)
             for asset in assets_of(island):
                 if isinstance(asset, FixedAsset) and asset.kind != "load":
                     share = self.fault.pv_share if asset.kind == "pv" else 1.0
-                    share *= bool(sources_of(island))
-                    found[asset.name] *= np.where(self.is_cut, share, 1)
+                    found[asset.name] *= np.where(self.is_cut, share * can_form, 1)
         return found
+
+    def _is_available(self, asset: FlexibleAsset[Any]) -> Bools:
+        seen = self.world.context(asset, self.past.get(asset.name), self.steps, self.values)
+        return np.broadcast_to(np.array(seen.available or (1.0,)) > 0, self.is_cut.shape)
 
     @cached_property
     def _network(self) -> Network:
@@ -133,7 +160,7 @@ class Replanning:
             connected = ~(self.is_cut & (asset.name in self._cut_off))
             seen = replace(
                 seen,
-                retail_eur_mwh=0.0,
+                retail_eur_mwh=seen.retail_eur_mwh * (1 + seen.loss_factor),
                 loss_factor=0.0,
                 power_mw=lambda name, on=connected: np.abs(self.fixed_mw[name]) * on,  # type: ignore[misc]
             )
@@ -144,8 +171,21 @@ class Replanning:
             placed[asset.name] = unit.place(program, np.ones(1), promised=False)
         return placed
 
+    @property
+    def _promise_eur_mwh(self) -> float:
+        return max(PROMISE_PENALTY_EUR_MWH, 2 * self.settings.non_critical_eur_mwh)
+
+    def _short_notes(self, placed: Mapping[str, Placed], solution: Floats) -> Iterator[str]:
+        """What can also give power cannot be shed as load, and breaks its promise instead."""
+        for asset in self.world.portfolio.flexible:
+            own = placed[asset.name]
+            is_exposed = asset.is_held_back_last and asset.name in self._cut_off
+            is_short = own.output("shortfall_mwh").at(solution).sum() > NEGLIGIBLE_MW
+            if is_exposed and is_short and not _only_consumes(own):
+                yield f"{asset.name} falls short of heat or charge, which only outage_eur counts"
+
     def _shortfall_eur(self, placed: Placed) -> Linear:
-        """Critical load comes before any promise, such as a vehicle's charge."""
+        """Critical load comes before any promise, such as a plant's heat."""
         (asset,) = (a for a in self.world.portfolio.flexible if a.name == placed.unit.name)
         is_off = self.is_cut & (asset.name in self._cut_off)
         # A battery that kept its charge for a midnight in the outage would leave load dark.
@@ -164,10 +204,9 @@ class Replanning:
             lost[CRITICAL, name] = up_to(shares.get(name, 0) * self.fixed_mw[name])
             lost[OTHER, name] = up_to((1 - shares.get(name, 0)) * self.fixed_mw[name])
         for name in sorted(self._cut_off & placed.keys()):
-            unit = placed[name].unit
             # What a consumer cannot put off, such as a thermostat's heat, is shed like any load.
-            if (unit.outputs["power_mw"].bounds(unit.lower, unit.upper)[0] >= 0).all():
-                lost[OTHER, name] = up_to(unit.most_mw)
+            if _only_consumes(placed[name]):
+                lost[OTHER, name] = up_to(placed[name].unit.most_mw)
                 program.require(placed[name].output("power_mw") - lost[OTHER, name], lower=0)
         return lost
 
@@ -183,18 +222,32 @@ class Replanning:
         fixed_mw = Linear.fixed(sum((self.fixed_mw.get(name, zero) for name in names), zero))
         return Linear.total([fixed_mw, *(powers_mw[n] for n in names if n in powers_mw)], zero.size)
 
-    def _balance(self, program: Program, powers_mw: Mapping[str, Linear]) -> tuple[Linear, Linear]:
-        """What is drawn from the grid, and by how much the islands fail to balance."""
+    def _blacked_out(
+        self, lost_mw: Mapping[tuple[str, str], Floats], gaps_mw: list[Floats]
+    ) -> dict[tuple[str, str], Floats]:
+        """An island that cannot balance trips, and serves none of its loads."""
+        found, critical = dict(lost_mw), critical_shares(self.world)
+        for island, gap_mw in zip(self.fault.islands(self._network), gaps_mw, strict=True):
+            for name in (asset.name for asset in assets_of(island) if asset.name in critical):
+                for kind, share in ((CRITICAL, critical[name]), (OTHER, 1 - critical[name])):
+                    all_mw = share * self.fixed_mw[name].clip(min=0)
+                    found[kind, name] = np.where(gap_mw > NEGLIGIBLE_MW, all_mw, found[kind, name])
+        return found
+
+    def _balance(
+        self, program: Program, powers_mw: Mapping[str, Linear]
+    ) -> tuple[Linear, list[Linear]]:
+        """What is drawn from the grid, and by how much each island fails to balance."""
         size, open_mw = self.is_cut.size, np.where(self.is_cut, 0, np.inf)
         grid_mw = Linear.total(
             (self._net_mw(c, powers_mw) for c in self._network.connections), size
         )
-        unbalanced_mw = Linear.fixed(np.zeros(size))
+        gaps_mw = []
         for island in self.fault.islands(self._network):
             net_mw = Linear.total((self._net_mw(each, powers_mw) for each in island), size)
-            unbalanced_mw += program.excess(net_mw, -open_mw, open_mw).amount
+            gaps_mw.append(program.excess(net_mw, -open_mw, open_mw).amount)
             grid_mw -= net_mw * self.is_cut
-        return grid_mw, unbalanced_mw
+        return grid_mw, gaps_mw
 
     def _limits_eur_per_h(
         self, program: Program, powers_mw: Mapping[str, Linear], grid_mw: Linear

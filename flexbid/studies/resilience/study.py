@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import time
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
@@ -12,11 +13,15 @@ from flexbid.assets.reserve import HoldsReserve, Readiness
 from flexbid.errors import ConfigError, SolveError
 from flexbid.plan import Plan
 from flexbid.studies.resilience.course import Days, Leg, MissingDataError
-from flexbid.studies.resilience.parts import Fault, assets_of, critical_shares, network_of
-from flexbid.studies.resilience.replanning import CRITICAL, OTHER, SPILLED, Held
+from flexbid.studies.resilience.parts import (
+    Fault,
+    assets_of,
+    critical_shares,
+    network_of,
+    sources_of,
+)
+from flexbid.studies.resilience.replanning import CRITICAL, NEGLIGIBLE_MW, OTHER, SPILLED, Held
 from flexbid.studies.resilience.unplanned import FirstMoment, Row, check_names, drooping
-
-_NEGLIGIBLE_MW = 1e-5
 
 
 @dataclass
@@ -37,7 +42,18 @@ class OutageStudy:
             raise ConfigError(f"No asset lies beyond the line {settings.line!r}. Name another.")
         if not any(load.critical_share for load in world.portfolio.fixed):
             self.notes.append("No load has a critical_share, so all load counts as critical.")
-        clock = world.day_grid.clock_minutes(world.zone)
+        clock, minutes = world.day_grid.clock_minutes(world.zone), world.day_grid.minutes
+        if abs(self._hours - settings.hours) > 1e-9:
+            self.notes.append(
+                f"Periods last {minutes} minutes, so the outage lasts {self._hours:g} hours."
+            )
+        for start in settings.starts:
+            hour, minute = divmod(int(clock[_period(clock, start)]), 60)
+            if (hour, minute) != (start.hour, start.minute):
+                self.notes.append(
+                    f"No period begins at {start:%H:%M}, so that outage begins at "
+                    f"{hour:02}:{minute:02}."
+                )
         for first in dict.fromkeys(_period(clock, start) for start in settings.starts):
             try:
                 self._start(self._fault(first))
@@ -45,9 +61,15 @@ class OutageStudy:
                 self.notes.append(f"An outage is left out, as {error}.")
         return self
 
+    @cached_property
+    def _hours(self) -> float:
+        """In whole periods, as a plan cannot cut one in two."""
+        period_h = self.days.world_after(0).day_grid.hours
+        return ceil(self.days.settings.hours / period_h - 1e-9) * period_h
+
     def _fault(self, first: int) -> Fault:
         settings = self.days.settings
-        return Fault(first, round(60 * settings.hours), settings.line, settings.pv_share)
+        return Fault(first, round(60 * self._hours), settings.line, settings.pv_share)
 
     def _start(self, fault: Fault) -> None:
         def until(plans: Mapping[str, Plan]) -> dict[str, Plan]:
@@ -68,7 +90,7 @@ class OutageStudy:
             }
             totals["hours_survived"] = min(row["hours_survived"] for row in sites)
             totals["outage_eur"] = days.cost_eur(legs, cases[name][1])
-            found["results"].append(totals | {"outage_case": name, "hours": days.settings.hours})
+            found["results"].append(totals | {"outage_case": name, "hours": self._hours})
             found["sites"] += [row | {"outage_case": name} for row in sites]
             self._note(name, legs)
         first = runs["networked"][0]
@@ -106,13 +128,11 @@ class OutageStudy:
                     "spilled_mwh": lost[SPILLED],
                 }
                 site = island[0].site.name
-                row = rows.setdefault(
-                    site, {"site": site, "hours_survived": self.days.settings.hours}
-                )
+                row = rows.setdefault(site, {"site": site, "hours_survived": self._hours})
                 row |= {
                     k: row.get(k, 0.0) + round(float(mw @ hours), 9) for k, mw in energies.items()
                 }
-                if (fails := (lost[CRITICAL] > _NEGLIGIBLE_MW) & (hours > 0)).any():
+                if (fails := (lost[CRITICAL] > NEGLIGIBLE_MW) & (hours > 0)).any():
                     lasted_h = elapsed_h + float(hours[: fails.argmax()].sum())
                     row["hours_survived"] = min(row["hours_survived"], lasted_h)
             elapsed_h += float(hours.sum())
@@ -120,8 +140,15 @@ class OutageStudy:
 
     def _note(self, case: str, legs: list[Leg]) -> None:
         self.notes += [f"{case}: {note}." for leg in legs for note in leg.planned.notes]
-        if any((leg.planned.unbalanced_mw * leg.hours > _NEGLIGIBLE_MW).any() for leg in legs):
-            self.notes.append(f"{case}: an island cannot balance, even by shedding and spilling.")
+        if any(_runs_unformed(leg) for leg in legs):
+            self.notes.append(
+                f"{case}: PV or wind serves an island with no battery while its generators are "
+                "off, which takes a grid-forming inverter."
+            )
+        if any((leg.planned.unbalanced_mw * leg.hours > NEGLIGIBLE_MW).any() for leg in legs):
+            self.notes.append(
+                f"{case}: an island is dark while it cannot balance by shedding or spilling."
+            )
 
     @cached_property
     def _reserve_plans(self) -> dict[str, dict[str, Plan]]:
@@ -132,7 +159,7 @@ class OutageStudy:
         cases = {"no reserve": None, "reserve": reserve}
         legs = {name: next(self.days.plan(Fault(0, 0), {}, held)) for name, held in cases.items()}
         without, held = (leg.planned for leg in legs.values())
-        is_short = held.short_mw > _NEGLIGIBLE_MW
+        is_short = held.short_mw > NEGLIGIBLE_MW
         if is_short[is_short.argmin() :].any():  # It may take the first hours to fill.
             self.notes.append("The assets cannot hold all of the reserve at all times.")
         days = len(legs["reserve"].posed.steps.horizon.days)
@@ -152,7 +179,7 @@ class OutageStudy:
         own, holders = world.portfolio.settings, world.portfolio.reserve_holders
         if own.reserve and settings.reserve_mw is None and settings.reserve_h is None:
             return Held(own.reserve_mw, own.reserve_load_share, own.reserve)
-        lasts_h = settings.reserve_h or min(settings.hours, 24)
+        lasts_h = settings.reserve_h or min(self._hours, 24)
         ready = Readiness(lasts_h, own.reserve_within_minutes / 60)
         most_mw = sum(a.most_reserve_mw(ready) for a in holders if isinstance(a, HoldsReserve))
         shares = critical_shares(world)
@@ -163,6 +190,20 @@ class OutageStudy:
         )
         mw = settings.reserve_mw or round(float(np.fmin(critical_mw, most_mw / 2)), 3)
         return Held(mw, 0.0, ready) if mw > 0 and most_mw else None
+
+
+def _runs_unformed(leg: Leg) -> bool:
+    posed, planned = leg.posed, leg.planned
+    for island in posed.fault.islands(network_of(posed.world)):
+        is_formed = np.zeros(leg.hours.size, bool)
+        for source in sources_of(island):
+            is_running = planned.plans[source.name].power_mw < -NEGLIGIBLE_MW
+            is_formed |= is_running | hasattr(source, "capacity_mwh")
+        for name in {asset.name for asset in assets_of(island)} & posed.fixed_mw.keys():
+            given_mw = -posed.fixed_mw[name] - planned.lost_mw[SPILLED, name]
+            if ((given_mw > NEGLIGIBLE_MW) & (leg.hours > 0) & ~is_formed).any():
+                return True
+    return False
 
 
 def _period(clock_minutes: np.ndarray, start: time) -> int:
