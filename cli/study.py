@@ -35,7 +35,7 @@ def study(
     """Ask a question of stored days. It changes no trade and no account."""
     from flexbid.config.model import load_config
     from flexbid.studies.caveats import CAVEATS
-    from warehouse.database import connect
+    from warehouse.query import query_rows
     from warehouse.questions import settings_for, traded_days
     from warehouse.studies import STUDIES
 
@@ -52,19 +52,18 @@ def study(
         call(study_days, name, first, last, str(config.absolute()), strategy, changes)
     zone, shown = loaded.market.civil_timezone.key, 0
     values = {"first": first, "last": last, "strategy": strategy, "timezone": zone}
-    with connect(loaded.warehouse) as connection:
-        for title, sql in (each for each in STUDIES[name].items() if each[0] != "chart"):
-            result = connection.execute(sql, {k: v for k, v in values.items() if f"${k}" in sql})
-            columns, rows = [each[0] for each in result.description], result.fetchall()
-            if title == "notes":
-                for note, count in rows:
-                    if not note.startswith("Settings"):
-                        say(f"{note} ({count} of {len(days)} days)")
-            elif rows:
-                print(f"{chr(10) * bool(shown)}{title}\n")
-                show(columns, rows, Format.TABLE)
-                shown += 1
-                sys.stdout.flush()
+    for title, sql in (each for each in STUDIES[name].items() if each[0] != "chart"):
+        used = {key: value for key, value in values.items() if f"${key}" in sql}
+        columns, rows = query_rows(loaded.warehouse, sql, used)
+        if title == "notes":
+            for note, count in rows:
+                if not note.startswith("Settings"):
+                    say(f"{note} ({count} of {len(days)} days)")
+        elif rows:
+            print(f"{chr(10) * bool(shown)}{title}\n")
+            show(columns, rows, Format.TABLE)
+            shown += 1
+            sys.stdout.flush()
     if not shown:
         raise FlexbidError(f"No day of {strategy!r} from {first} to {last} could be studied.")
     say(CAVEATS[name])

@@ -1,6 +1,6 @@
 """Running SQL on the views, with plain Python values as the result."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,11 @@ from warehouse.scans import Only
 if TYPE_CHECKING:
     import pandas as pd
 
+Parameters = Sequence[object] | Mapping[str, object]
+
 
 def query_rows(
-    root: Path, sql: str, parameters: Sequence[object] = (), only: Only | None = None
+    root: Path, sql: str, parameters: Parameters = (), only: Only | None = None
 ) -> tuple[list[str], list[tuple[Any, ...]]]:
     """The column names and the rows."""
     with connect(root, sql, only) as connection:
@@ -28,7 +30,7 @@ def query_rows(
             raise FlexbidError(f"The query failed. {error}") from None
 
 
-def query_frame(root: Path, sql: str, parameters: Sequence[object] = ()) -> "pd.DataFrame":
+def query_frame(root: Path, sql: str, parameters: Parameters = ()) -> "pd.DataFrame":
     with connect(root, sql) as connection:
         try:
             return connection.execute(sql, parameters).df()

@@ -108,6 +108,7 @@ def test_an_outage_never_costs_less_unannounced_than_foreseen(desk, seed):
     assert len(dearer) == 3
     assert np.min(dearer) > -0.01
     assert np.max(dearer) > 1
+    assert "no better plan" not in notes(asked)
 
 
 def test_an_outage_into_missing_readings_is_left_out(desk):

@@ -81,6 +81,10 @@ class OutageStudy:
             cases["alone"] = replace(fault, alone=True), past
         cases |= {name: (fault, until(plans)) for name, plans in self._reserve_plans.items()}
         runs = {name: list(days.plan(*case)) for name, case in cases.items()}
+        # Planning a day at a time can do worse, and whoever is warned may ignore the warning.
+        if days.cost_eur(runs["foreseen"], {}) > days.cost_eur(runs["networked"], past) + 0.01:
+            runs["foreseen"], cases["foreseen"] = runs["networked"], cases["networked"]
+            self.notes.append("foreseen: a warning gave no better plan, so it shows `networked`.")
         expected = list(days.plan(fault, past, on_forecasts=True))
         found: dict[str, list[Row]] = defaultdict(list)
         for name, legs in runs.items():
