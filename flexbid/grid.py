@@ -92,9 +92,14 @@ class Grid:
         step = gcd(self.minutes, target.minutes, shift_minutes)
         parts = target.minutes // step
         source = (shift_minutes + step * np.arange(target.size * parts)) // self.minutes
-        inside = (source >= 0) & (source < self.size)
-        fine = np.full((*values.shape[:-1], source.size), np.nan)
-        fine[..., inside] = values[..., source[inside]]
+        if source.size and source[0] >= 0 and source[-1] < self.size:
+            is_run = step == self.minutes
+            own = values[..., source[0] : source[-1] + 1] if is_run else values[..., source]
+            fine: Floats = np.array(own, float) if parts == 1 else own
+        else:
+            inside = (source >= 0) & (source < self.size)
+            fine = np.full((*values.shape[:-1], source.size), np.nan)
+            fine[..., inside] = values[..., source[inside]]
         if parts == 1:
             return fine
         means: Floats = fine.reshape(*values.shape[:-1], target.size, parts).mean(axis=-1)
@@ -104,6 +109,6 @@ class Grid:
 @lru_cache(maxsize=256)
 def _wall_minutes(grid: Grid, zone: ZoneInfo) -> Ints:
     wall = grid.starts.tz_convert(zone).tz_localize(None).to_numpy()
-    minutes: Ints = wall.astype("datetime64[m]").astype(np.int64)
+    minutes: Ints = wall.view(np.int64) // 60_000_000
     minutes.flags.writeable = False
     return minutes

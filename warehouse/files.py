@@ -1,7 +1,7 @@
 """Rows as Arrow tables, and reading the Parquet files of one table and month."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -62,11 +62,16 @@ def _scalar(value: Any, kind: pa.DataType) -> pa.Scalar:
     return pa.scalar(value, kind, from_pandas=True)
 
 
+@cache
+def no_rows(table: Table) -> pa.Table:
+    return arrow_schema(table).empty_table()
+
+
 def read(
     layout: Layout, table: Table, part: str, manifest: Manifest | None = None, since: int = 0
 ) -> pa.Table:
     """The committed rows from number `since` on, by default as of now."""
-    parts, first = [arrow_schema(table).empty_table()], 0
+    parts, first = [no_rows(table)], 0
     for entry in (manifest or load(layout)).files(table.name, part):
         if not entry.lost and (not since or first + entry.rows > since):
             parts.append(read_file(layout, entry).slice(max(since - first, 0)))

@@ -160,7 +160,7 @@ class Ledger:
     def rows(self, table: Table, run: Run) -> pa.Table:
         """A run's rows of a table lie in one file, so only damage to that one stops it."""
         if run.run_id in self._pending:
-            return self._pending[run.run_id][1].get(table, arrow_schema(table).empty_table())
+            return self._pending[run.run_id][1].get(table) or files.no_rows(table)
         stored, unread = self._table(table)
         rows = stored.filter(pc.equal(stored["run_id"], run.run_id))
         for entry, error in unread.items() if not len(rows) else ():
@@ -268,7 +268,7 @@ class Ledger:
     def _table(self, table: Table) -> tuple[pa.Table, dict[Entry, WarehouseError | None]]:
         """The rows that can be read, and the other files. Those written off have no error."""
         if table not in self._stored:
-            parts = [arrow_schema(table).empty_table()]
+            parts = [files.no_rows(table)]
             unread: dict[Entry, WarehouseError | None] = {}
             for entry in load(self._layout).files(table.name, self._month):
                 try:

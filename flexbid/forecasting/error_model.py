@@ -50,8 +50,10 @@ class ErrorModel:
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """Error paths, as path x period."""
-        picks = rng.integers(self.residuals.size, size=(self.scale.size, count), dtype=np.int32)
-        z = self.residuals.take(picks, mode="clip")
+        # Sixteen random bits are plenty to pick from so few, and are quick to draw.
+        bits = rng.bit_generator.random_raw(self.scale.size * count // 4 + 1).view(np.uint16)
+        picks = bits[: self.scale.size * count].astype(np.intp) * self.residuals.size >> 16
+        z = self.residuals.take(picks.reshape(-1, count), mode="clip")
         z[0] = rng.choice(self.starts, count)
         for period in range(1, len(z)):
             z[period] += self.phi * z[period - 1]

@@ -72,7 +72,7 @@ class Lookback:
 
     def table(self, values: Floats) -> Floats:
         """Values on `window`, with a column per period of `target` and one period in each cell."""
-        return values[self.cells]
+        return values.take(self.cells)
 
     def day_table(self, values: Floats) -> Floats:
         """Values on `window`, with a column per time on the clock, whatever `target` covers.
@@ -109,8 +109,9 @@ def _same_clock_s(time_s: int, days: int, zone: ZoneInfo) -> Ints:
 def column_means(table: Floats, weights: Floats) -> Floats:
     """Weighted means of the known cells; NaN for a column that has none."""
     known = np.isfinite(table)
-    total = (known * weights).sum(axis=-2)
-    sums = (np.where(known, table, 0) * weights).sum(axis=-2)
+    weights = np.broadcast_to(weights, table.shape[-2:])
+    total = np.einsum("...rc,rc->...c", known.astype(float), weights)
+    sums = np.einsum("...rc,rc->...c", np.where(known, table, 0), weights)
     means: Floats = sums / np.where(total > 0, total, np.nan)
     return means
 
@@ -136,9 +137,19 @@ def capped(errors: Floats, multiple: float) -> Floats:
 
 def smooth(values: Floats, reach: int) -> Floats:
     """Triangular means of the known values up to `reach` periods either side; NaN if none."""
-    kernel = np.bartlett(2 * reach + 3)[1:-1]
-    known = np.isfinite(values)
+    kernel, known = _triangle(reach), np.isfinite(values)
     sums = np.convolve(np.where(known, values, 0), kernel)[reach : reach + values.size]
-    total = np.convolve(known, kernel)[reach : reach + values.size]
-    means: Floats = sums / np.where(total > 0, total, np.nan)
+    means: Floats = sums / _weights_within(known.tobytes(), reach)
     return means
+
+
+@lru_cache(maxsize=32)
+def _triangle(reach: int) -> Floats:
+    return np.asarray(np.bartlett(2 * reach + 3)[1:-1], float)
+
+
+@lru_cache(maxsize=64)
+def _weights_within(known: bytes, reach: int) -> Floats:
+    """Most series have the same gaps: none, or the time since the last reading."""
+    total = np.convolve(np.frombuffer(known, bool), _triangle(reach))[reach : reach + len(known)]
+    return np.where(total > 0, total, np.nan)

@@ -25,12 +25,15 @@ def spikes(values: Floats, periods_per_hour: int) -> Bools:
     """Where a series leaves its neighbours briefly, and far more than it does on other days."""
     found, known = np.zeros(values.size, bool), np.isfinite(values)
     if known.sum() > 4 * _SPIKE_HOURS * periods_per_hour:
-        read = values[known]
-        departures = np.abs(read - _neighbours(read, periods_per_hour))
-        daily = _daily_peaks(departures, periods_per_hour)
-        usual = daily[int(0.9 * (daily.size - 1))]
+        read, reach = values[known], _SPIKE_HOURS * periods_per_hour
         least = _LEAST_SPIKE_SHARE * _usual_range(read, periods_per_hour)[2]
-        found[known] = (departures > max(_SPIKE_MULTIPLE * usual, least)) & (least > 0)
+        # Mirrored, the latest hour would be its own neighbour, and outvote the others.
+        padded = np.concatenate([read[reach : 2 * reach], read, read[-2 * reach : -reach]])
+        if 0 < least < _most_departure(padded, reach):
+            departures = np.abs(read - median_filter(padded, 2 * reach + 1)[reach:-reach])
+            daily = _daily_peaks(departures, periods_per_hour)
+            usual = daily[int(0.9 * (daily.size - 1))]
+            found[known] = departures > max(_SPIKE_MULTIPLE * usual, least)
     return found
 
 
@@ -81,11 +84,16 @@ def levelled(values: Floats, periods_per_hour: int) -> Floats:
     return np.where(wild, np.interp(np.arange(values.size), sound, values[sound]), values)
 
 
-def _neighbours(read: Floats, periods_per_hour: int) -> Floats:
-    size = 2 * _SPIKE_HOURS * periods_per_hour + 1
-    # Mirrored, the latest hour would be its own neighbour, and outvote the others.
-    padded = np.concatenate([read[size // 2 : size - 1], read, read[1 - size : -(size // 2)]])
-    return np.asarray(median_filter(padded, size)[size // 2 : -(size // 2)], np.float64)
+def _most_departure(padded: Floats, reach: int) -> float:
+    """A quick bound, as the median lies within the range of either half of its window."""
+    least, most, width = padded, padded, 1
+    while width <= reach:
+        step = min(width, reach + 1 - width)
+        least, most = np.minimum(least[:-step], least[step:]), np.maximum(most[:-step], most[step:])
+        width += step
+    read = padded[reach:-reach]
+    above = read - np.maximum(least[:-reach], least[reach:])
+    return float(max(above.max(), (np.minimum(most[:-reach], most[reach:]) - read).max()))
 
 
 def _daily_peaks(read: Floats, periods_per_hour: int) -> Floats:

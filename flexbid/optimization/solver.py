@@ -14,7 +14,7 @@ from flexbid.optimization.settings import SolveReport, SolverSettings
 _ZERO = 1e-8
 _NEGLIGIBLE_EUR = 1e-3
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
-_REPAIR_STRIDE = 200  # One pair at a time, unless a fleet has hundreds.
+_REPAIR_STRIDE = 4  # Each round switches off one in so many of the overlapping pairs.
 _POLISH_S = 5.0  # For the linear solves that finish off an incumbent after the time limit.
 
 

@@ -33,7 +33,8 @@ def reduce_scenarios(
     choose = {"forward": _select_forward, "backward": _reduce_backward}[method]
     # Both methods are quadratic. Paths are drawn at random, so the first ones are a fair sample.
     pool = max(min(candidates, _CANDIDATES), 2 * keep)
-    sample = _keeping(paths, np.arange(pool)) if paths.size > pool else paths
+    weights = paths.probabilities[:pool]
+    sample = Scenarios(paths.grid, paths.values[:pool], weights / weights.sum())
     return _keeping(paths, choose(_Distances(sample), sample.probabilities, keep))
 
 
