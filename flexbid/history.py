@@ -97,7 +97,8 @@ class History:
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self._series = {
-            str(name): _Versions.of(group) for name, group in rows.groupby("series", observed=True)
+            str(name): _Versions.of(rows.take(own))
+            for name, own in rows.groupby("series", observed=True).indices.items()
         }
         self._memo: OrderedDict[Hashable, object] = OrderedDict()
         self._as_published: History | None = None

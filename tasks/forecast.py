@@ -49,7 +49,7 @@ def _forecast(setup: Setup, known: Known, auction: Auction) -> Output:
             "sigma": estimate.errors.sigma,
             "observations": estimate.errors.observations,
         }
-        for estimate in estimates
+        for estimate in (*estimates, *(whole for _, whole in outlook.pools))
         if estimate.errors
     ]
     forecasts = [rows.from_forecast(each) for each in (*(e.forecast for e in estimates), total)]

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
-from functools import cache, partial
+from datetime import UTC, date, datetime, timedelta
+from functools import cache, lru_cache, partial
 from hashlib import sha256
 
 import numpy as np
@@ -15,7 +15,7 @@ from flexbid.arrays import Floats
 from flexbid.config.model import Config, load_config
 from flexbid.errors import SourceError
 from flexbid.grid import Grid
-from flexbid.history import END_OF_TIME
+from flexbid.history import END_OF_TIME, Known
 from flexbid.sources.doubts.arrivals import Arrivals, arrivals_of
 from flexbid.sources.doubts.power import power_doubts
 from flexbid.sources.doubts.prices import price_doubts
@@ -33,6 +33,7 @@ from warehouse.new_files import NewFiles, read_with, still_hold, uses_of
 from warehouse.series import Counts, Delivery, SeriesStore
 
 log = logging.getLogger("flexbid.ingest")
+_DAY = timedelta(hours=25)
 
 
 @dataclass(frozen=True)
@@ -156,11 +157,18 @@ def _doubts(config: Config, store: SeriesStore, deliveries: list[Delivery]) -> t
         Sized(a.name, a.kind, a.series(), a.scale, a.capacity_mw) for a in config.portfolio.fixed
     ]
 
-    def stored(series: str, grid: Grid) -> Floats:
-        known = store.history((series,), grid.start, grid.end).as_of(END_OF_TIME)
-        return known.values(series, grid)
+    powers = tuple(sorted({series for asset in assets for series in asset.powers.values()}))
 
-    wanted = MARKET_PRICES.union(*(asset.powers.values() for asset in assets))
+    @lru_cache(maxsize=4)
+    def during(first: datetime, last: datetime) -> Known:
+        """For all series at once, as each reading of a month goes through all of them."""
+        return store.history(powers, first, last).as_of(END_OF_TIME)
+
+    def stored(series: str, grid: Grid) -> Floats:
+        months = (t.replace(day=2, hour=12, minute=0) for t in (grid.start - _DAY, grid.end))
+        return during(*months).values(series, grid)
+
+    wanted = MARKET_PRICES.union(powers)
     found = [doubt for d in deliveries for doubt in doubts(d.readings, d.file, assets)]
     for arrivals in arrivals_of([(d.file, d.readings) for d in deliveries], wanted):
         found += price_doubts(arrivals, config.market)

@@ -91,7 +91,12 @@ def read_file(layout: Layout, entry: Entry) -> pa.Table:
 
 
 def only_runs(rows: pa.Table, run_ids: pa.Array) -> pa.Table:
-    return rows.filter(pc.is_in(rows["run_id"], run_ids))
+    return where(rows, pc.is_in(rows["run_id"], run_ids))
+
+
+def where(rows: pa.Table, wanted: pa.ChunkedArray) -> pa.Table:
+    """Usually all are wanted, and a filter would copy them."""
+    return rows if pc.all(wanted).as_py() else rows.filter(wanted)
 
 
 def seed(table: Table, path: Path) -> None:

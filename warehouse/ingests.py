@@ -125,10 +125,6 @@ def _merge(
     readings["delivery"] = np.repeat(
         np.arange(len(deliveries)), [len(delivery.readings) for delivery in deliveries]
     )
-    run_ids, sources, names = (
-        pa.array([getattr(delivery, name) for delivery in deliveries])
-        for name in ("run_id", "source", "file")
-    )
     readings["standing"] = np.concatenate([standing(d.readings, d.source) for d in deliveries])
     is_once = np.array([delivery.is_once for delivery in deliveries])
     counts = np.zeros((4, len(deliveries)), np.int64)
@@ -136,46 +132,57 @@ def _merge(
     valid = valid.filter(pc.invert(pc.is_in(valid, pa.array(wrong, pa.string()))))
     months, number = _months(readings)
     written: dict[str, pa.Table] = {}
-    for month, (_, offered) in zip(months, readings.groupby(number), strict=True):
+    for place, month in enumerate(months):
+        offered = readings.take(np.flatnonzero(number == place))
         stored = oldest_first(files.only_runs(commit.read(SERIES, month), ingests["run_id"]))
-        counts_still = pc.is_in(stored["run_id"], valid)
+        stored = stored.append_column("counts", pc.is_in(stored["run_id"], valid))
+        again = earlier.filter(pc.match_substring(earlier["months"], month))
         parts = []
-        if len(stored) and len(
-            again := earlier.filter(pc.match_substring(earlier["months"], month))
-        ):
-            file = names.take(offered["delivery"].to_numpy())
-            read = {Path(name).name for name in again["file"].unique().to_pylist()}
-            is_again = np.array([Path(d.file).name in read for d in deliveries])[
-                offered["delivery"]
-            ]
-            origin = ingests["file"].take(pc.index_in(stored["run_id"], ingests["run_id"]))
-            offered, beneath = without_repeats(
-                offered.assign(file=file.to_pandas().array, is_again=is_again),
-                stored.append_column("file", origin)
-                .append_column("counts", counts_still)
-                .to_pandas(),
-            )
+        if len(stored) and len(again):
+            offered, beneath = _without_repeats(offered, stored, deliveries, ingests, again)
             parts.append(beneath)
-        new = new_versions(offered, stored.filter(counts_still), now, spans)
+        new = new_versions(offered, stored.filter(stored["counts"]), now, spans)
         lost = outvoted(offered[~is_once[offered["delivery"]]], new)
         parts.append(lost.assign(recorded_at=now - _INSTANT))
-        has_value = new["value"].notna()
-        for row, chosen in enumerate((new["is_added"] & has_value, new["is_revised"])):
+        for row, chosen in enumerate((new["is_added"] & new["value"].notna(), new["is_revised"])):
             counts[row] += np.bincount(new["delivery"][chosen], minlength=len(deliveries))
         if parts := [part for part in (*parts, new.assign(recorded_at=now)) if len(part)]:
             versions = pd.concat(parts)
             counts[3] += np.bincount(versions["delivery"], minlength=len(deliveries))
-            own = [name for name in SERIES.columns if name not in ("run_id", "source")]
-            rows = pa.Table.from_pandas(versions[[*own, "delivery"]], preserve_index=False)
-            rows = rows.append_column("run_id", run_ids.take(rows["delivery"]))
-            rows = rows.append_column("source", sources.take(rows["delivery"]))
-            written[month] = rows.select(SERIES.columns).cast(arrow_schema(SERIES))
+            written[month] = _as_rows(versions, deliveries)
     reach = commit.base.rows(INGESTS.name, ALL) + int(np.count_nonzero(counts[3]))
-    for month, rows in written.items():
-        commit.append(SERIES, month, rows, reach)
+    for month in list(written):
+        commit.append(SERIES, month, written.pop(month), reach)
     offered_counts = np.array([delivery.readings["value"].count() for delivery in deliveries])
     counts[2] = (offered_counts - counts[0] - counts[1]).clip(min=0)
     return counts
+
+
+def _without_repeats(
+    offered: pd.DataFrame,
+    stored: pa.Table,
+    deliveries: Sequence[Delivery],
+    ingests: pa.Table,
+    again: pa.Table,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """`again` has the earlier ingests of these files that touched this month."""
+    file = pa.array([each.file for each in deliveries]).take(offered["delivery"].to_numpy())
+    read = {Path(name).name for name in again["file"].unique().to_pylist()}
+    is_again = np.array([Path(each.file).name in read for each in deliveries])
+    origin = ingests["file"].take(pc.index_in(stored["run_id"], ingests["run_id"]))
+    return without_repeats(
+        offered.assign(file=file.to_pandas().array, is_again=is_again[offered["delivery"]]),
+        stored.append_column("file", origin).to_pandas(),
+    )
+
+
+def _as_rows(versions: pd.DataFrame, deliveries: Sequence[Delivery]) -> pa.Table:
+    own = [name for name in SERIES.columns if name not in ("run_id", "source")]
+    rows = pa.Table.from_pandas(versions[own], preserve_index=False)
+    for name in ("run_id", "source"):
+        values = pa.array([getattr(delivery, name) for delivery in deliveries])
+        rows = rows.append_column(name, values.take(versions["delivery"].to_numpy()))
+    return rows.select(SERIES.columns).cast(arrow_schema(SERIES))
 
 
 def oldest_first(rows: pa.Table) -> pa.Table:

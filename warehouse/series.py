@@ -90,6 +90,10 @@ def _load_history(
     parts = []
     for month in months:
         rows = files.only_runs(files.read(layout, SERIES, month, manifest), valid)
-        parts.append(oldest_first(rows.filter(pc.is_in(rows["series"], wanted))).select(columns))
+        rows = oldest_first(files.where(rows, pc.is_in(rows["series"], wanted)))
+        parts.append(rows.select(columns))
     parts.append(pa.Table.from_pylist([row._asdict() for row in sorted(caps)], parts[0].schema))
-    return History(pa.concat_tables(parts).to_pandas(strings_to_categorical=True))
+    frame = pa.concat_tables(parts).to_pandas(strings_to_categorical=True)
+    del parts, rows
+    pa.default_memory_pool().release_unused()  # Or the solver would come on top of all that.
+    return History(frame)

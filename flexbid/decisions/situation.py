@@ -68,7 +68,7 @@ class Situation:
         """Rescheduling reuses the forecasts behind the bid, so that the two agree."""
         return self.known.earlier(min(self.known.time, self.bid_time or self.auction.decision_time))
 
-    @property
+    @cached_property
     def outlook(self) -> Outlook:
         setup = self.setup
         exposures = setup.portfolio.exposures
@@ -192,7 +192,5 @@ class Situation:
     def expected(self, series: str, grid: Grid) -> Floats:
         if self.method == "perfect":
             return self.known.values(series, grid)
-        (forecast,) = (
-            power.forecast for _, power in self.outlook.powers if power.forecast.series == series
-        )
+        forecast = self.outlook.forecasts[series]
         return forecast.grid.convert(forecast.values, grid)

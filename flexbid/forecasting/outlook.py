@@ -1,9 +1,9 @@
 """All that is expected of prices and powers at one auction, and how wrong it may be."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 
 import numpy as np
@@ -19,7 +19,9 @@ from flexbid.forecasting.forecast import Exposure, Forecast, ForecastSettings, P
 from flexbid.forecasting.intraday_price import forecast_intraday_price
 from flexbid.forecasting.lookback import Lookback
 from flexbid.forecasting.outliers import spikes
+from flexbid.forecasting.pools import Pool, like_meters
 from flexbid.forecasting.power import (
+    TRAINING_DAYS,
     NoHistoryError,
     forecast_power,
     power_grid,
@@ -65,6 +67,13 @@ class Outlook:
     """On `grid`, each in its series' own unit."""
     revise: Callable[[Profile, Mapping[str, Floats]], tuple[Floats, list[str]]] | None = None
     """How far a power forecast would move, had these values of its inputs been known, and notes."""
+    pools: tuple[tuple[tuple[Exposure, ...], Estimate], ...] = ()
+    """Large groups of like meters, each with its sum in MW. Their errors are drawn as one."""
+
+    @cached_property
+    def forecasts(self) -> dict[str, Forecast]:
+        """Of the powers, by series."""
+        return {power.forecast.series: power.forecast for _, power in self.powers}
 
     @property
     def net_demand_mw(self) -> Floats:
@@ -88,12 +97,17 @@ def build_outlook(
 
     def build() -> Outlook:
         price = _estimate_price(known, market, auction, settings)
+        pools, found = [], {}
+        for members in like_meters(exposures):
+            if pooled := _estimate_pool(known, market, auction, members, settings):
+                pools.append((members, pooled[0]))
+                found |= pooled[1]
         powers = tuple(
-            (exposure, _estimate_power(known, market, auction, exposure.profile, settings))
-            for exposure in exposures
+            (e, found.get(e) or _estimate_power(known, market, auction, e.profile, settings))
+            for e in exposures
         )
         revise = partial(revision, known, market, auction, settings.holidays)
-        return Outlook(auction, power_grid(market, auction), price, powers, revise)
+        return Outlook(auction, power_grid(market, auction), price, powers, revise, tuple(pools))
 
     return known.memo(("outlook", market, auction.name, auction.day, exposures, settings), build)
 
@@ -145,6 +159,36 @@ def _estimate_power(
     errors = actual - _past_forecasts(known, market, auction, past_forecaster, lookback)
     model = fit_error_model(errors, lookback) or _prior(forecast, PRIOR_SHARE[profile.kind])
     return Estimate(forecast, model, power_limits(profile))
+
+
+def _estimate_pool(
+    known: Known,
+    market: Market,
+    auction: Auction,
+    members: tuple[Exposure, ...],
+    settings: ForecastSettings,
+) -> tuple[Estimate, dict[Exposure, Estimate]] | None:
+    """Of the sum and of each meter; None until the sum has errors to fit."""
+    days = TRAINING_DAYS + settings.error_days + 1
+    pool = Pool.of(known, members, power_lookback(market, auction, members[0].profile, days))
+    try:
+        whole = _estimate_power(pool.known, market, auction, pool.profile, settings)
+    except NoHistoryError:
+        return None
+    if not (errors := whole.errors) or not errors.observations:
+        return None
+    own, total_mw = {}, np.zeros(whole.forecast.grid.size)
+    for member in members:
+        profile, share = member.profile, pool.shares[member.profile.actual]
+        forecast = forecast_power(known, market, auction, profile, settings.holidays)
+        total_mw += abs(member.mw_per_unit) * forecast.values
+        model = (
+            replace(errors, scale=errors.scale * share)
+            if np.isfinite(share).all()
+            else _prior(forecast, PRIOR_SHARE[profile.kind])
+        )
+        own[member] = Estimate(forecast, model, power_limits(profile))
+    return replace(whole, forecast=replace(whole.forecast, values=total_mw, fallbacks=())), own
 
 
 def _past_forecasts(

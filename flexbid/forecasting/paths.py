@@ -25,10 +25,13 @@ def price_paths(outlook: Outlook, count: int) -> Scenarios:
 
 @lru_cache(maxsize=8)
 def net_demand_paths(outlook: Outlook, count: int) -> Scenarios:
-    """Load less generation in MW. Each series errs independently, within its physical limits."""
+    """Load less generation in MW. Each series or pool errs independently, within its limits."""
     total_mw = np.zeros((outlook.grid.size, count)).T  # By period in memory, as they are drawn.
-    for exposure, estimate in outlook.powers:
-        total_mw += exposure.mw_per_unit * _draw(estimate, outlook.auction, count)
+    pooled = {member for members, _ in outlook.pools for member in members}
+    parts = [(each.mw_per_unit, own) for each, own in outlook.powers if each not in pooled]
+    parts += [(np.sign(members[0].mw_per_unit), whole) for members, whole in outlook.pools]
+    for mw_per_unit, estimate in parts:
+        total_mw += mw_per_unit * _draw(estimate, outlook.auction, count)
     return Scenarios.equally_likely(outlook.grid, total_mw)
 
 
@@ -53,7 +56,10 @@ def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats
     """How far below and above its forecast each series turns out, but for `risk` on each side."""
     found = {}
     for _, estimate in outlook.powers:
-        errors = _draw(estimate, outlook.auction, DEFAULT_PATHS) - estimate.forecast.values
-        low, high = np.quantile(errors, [risk, 1 - risk], axis=0)
+        paths = Scenarios.equally_likely(
+            outlook.grid, _draw(estimate, outlook.auction, DEFAULT_PATHS)
+        )
+        rank = round((DEFAULT_PATHS - 1) * risk)
+        low, high = paths.ordered[[rank, -1 - rank]] - estimate.forecast.values
         found[estimate.forecast.series] = (-low).clip(min=0), high.clip(min=0)
     return found

@@ -8,6 +8,7 @@ from flexbid.forecasting.public_holidays import AUTO, NONE, countries
 from flexbid.market.calendar import Market
 
 
+@lru_cache(maxsize=8)
 def market_region(market: Market, setting: str) -> str | None:
     """The region that is set, or else the country of the bidding zone or of the time zone."""
     if setting != AUTO:

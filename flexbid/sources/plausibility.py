@@ -35,9 +35,11 @@ def utc_text(instant_s: int) -> str:
 
 
 def doubts(readings: pd.DataFrame, file: str, assets: Sequence[Sized]) -> Iterator[str]:
+    places = readings.groupby("series").indices
+    readings = readings[["period_start", "period_minutes", "value"]]
     for asset in assets:
         for key, series in asset.powers.items():
-            rows = readings[readings["series"] == series].dropna(subset="value")
+            rows = readings.take(places.get(series, [])).dropna(subset="value")
             if rows.empty:
                 continue
             rows = rows.sort_values("period_start")
