@@ -10,12 +10,25 @@ from flexbid.errors import ConfigError, FlexbidError, SourceError, WarehouseErro
 
 if TYPE_CHECKING:
     from flexbid.config.model import Config, load_config
+    from warehouse.query import query
 
-__all__ = ["Config", "ConfigError", "FlexbidError", "SourceError", "WarehouseError", "load_config"]
+__all__ = [
+    "Config",
+    "ConfigError",
+    "FlexbidError",
+    "SourceError",
+    "WarehouseError",
+    "load_config",
+    "query",
+]
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use: pandas and Pyomo would add a second to every query.
+    if name == "query":
+        from warehouse.query import query
+
+        return query
     if name in __all__:
         from flexbid.config import model
 

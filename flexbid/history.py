@@ -97,7 +97,7 @@ class History:
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self._series = {
-            str(name): _Versions.of(rows.take(own))
+            str(name): _Versions.of(rows.iloc[own])
             for name, own in rows.groupby("series", observed=True).indices.items()
         }
         self._memo: OrderedDict[Hashable, object] = OrderedDict()

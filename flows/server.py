@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from flexbid.errors import FlexbidError
 
@@ -71,7 +71,7 @@ def is_alone() -> bool:
 
 def call(step: "Task[P, R] | Flow[P, R]", *arguments: P.args, **options: P.kwargs) -> R:
     """Run a flow or a task, as a plain function if there is no API to tell."""
-    return cast(R, (step.fn if is_alone() else step)(*arguments, **options))
+    return (step.fn if is_alone() else step)(*arguments, **options)
 
 
 def is_configured() -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from itertools import pairwise
 from queue import SimpleQueue
 
@@ -55,7 +54,7 @@ def run_batches(
 def _pool(workers: int | None, dask: str | None) -> Iterator[tuple[Submit, int]]:
     if is_alone() and not dask:
         with processes(workers or cores()) as pool:
-            yield partial(pool.submit, _work_alone), workers or cores()
+            yield (lambda batch: pool.submit(_work_alone, batch)), workers or cores()
     else:
         with engine(workers, dask) as (runner, count):
             yield (lambda batch: runner.submit(trade_batch, {"batch": batch})), count

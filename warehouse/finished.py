@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from itertools import groupby
 
+from flexbid.assets.ev.fleet import EvFleet
+from flexbid.assets.plugins import plugin_versions
 from flexbid.config.model import Config
 from schemas.tables import INGESTS, RUNS, SERIES
 from warehouse import files
@@ -30,8 +32,11 @@ class Finished:
         self._layout = Layout(config.warehouse)
         self._start = load(self._layout)
         # Bookings, feeders and calendars come from other files.
-        named = config.portfolio, config.network, config.meters, config.market.timetables
-        self._settings = fingerprint(text, named, use_revisions)
+        bookings = [each.bookings for each in config.portfolio.assets if isinstance(each, EvFleet)]
+        named = bookings, config.network, config.meters, config.market.timetables
+        self._settings = fingerprint(
+            text, named, use_revisions, plugin_versions(config.portfolio.assets)
+        )
         self._retracted = self._retractions(self._start)
 
     def covers(self, days: Sequence[date]) -> bool:

@@ -131,7 +131,7 @@ def _merge(
     spans, valid = watched(commit.base.notes), valid_ids(ingests)
     valid = valid.filter(pc.invert(pc.is_in(valid, pa.array(wrong, pa.string()))))
     months, number = _months(readings)
-    written: dict[str, pa.Table] = {}
+    written: dict[str, pd.DataFrame] = {}
     for place, month in enumerate(months):
         offered = readings.take(np.flatnonzero(number == place))
         stored = oldest_first(files.only_runs(commit.read(SERIES, month), ingests["run_id"]))
@@ -149,10 +149,10 @@ def _merge(
         if parts := [part for part in (*parts, new.assign(recorded_at=now)) if len(part)]:
             versions = pd.concat(parts)
             counts[3] += np.bincount(versions["delivery"], minlength=len(deliveries))
-            written[month] = _as_rows(versions, deliveries)
+            written[month] = versions
     reach = commit.base.rows(INGESTS.name, ALL) + int(np.count_nonzero(counts[3]))
     for month in list(written):
-        commit.append(SERIES, month, written.pop(month), reach)
+        commit.append(SERIES, month, _as_rows(written.pop(month), deliveries), reach)
     offered_counts = np.array([delivery.readings["value"].count() for delivery in deliveries])
     counts[2] = (offered_counts - counts[0] - counts[1]).clip(min=0)
     return counts

@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import duckdb
 
+from flexbid.config.file import DEFAULT_FILE, warehouse_folder
 from flexbid.errors import FlexbidError
 from warehouse.database import connect
+from warehouse.guard import refuse_writes_to
 from warehouse.scans import Only
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_EMPTY = 'The query is empty. Try "SHOW TABLES".'
 Parameters = Sequence[object] | Mapping[str, object]
 
 
@@ -24,15 +27,29 @@ def query_rows(
         try:
             result = connection.execute(sql, parameters)
             if result is None:
-                raise FlexbidError('The query is empty. Try "SHOW TABLES".')
+                raise FlexbidError(_EMPTY)
             return [column[0] for column in result.description], result.fetchall()
         except duckdb.Error as error:
             raise FlexbidError(f"The query failed. {error}") from None
 
 
+def query(
+    sql: str, parameters: Parameters = (), *, config: str | Path = DEFAULT_FILE
+) -> "pd.DataFrame":
+    """Run SQL on the views of the warehouse that `config` names. It locks and changes nothing.
+
+    `parameters` fills `?` from a list, or `$name` from a dict. Instants are in UTC.
+    """
+    root = warehouse_folder(Path(config))
+    refuse_writes_to(root, sql)
+    return query_frame(root, sql, parameters)
+
+
 def query_frame(root: Path, sql: str, parameters: Parameters = ()) -> "pd.DataFrame":
     with connect(root, sql) as connection:
         try:
-            return connection.execute(sql, parameters).df()
+            if (result := connection.execute(sql, parameters)) is None:
+                raise FlexbidError(_EMPTY)
+            return result.df()
         except duckdb.Error as error:
             raise FlexbidError(f"The query failed. {error}") from None

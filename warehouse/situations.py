@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from flexbid.arrays import Floats
+from flexbid.assets.plugins import plugin_versions
 from flexbid.config.amendments import counterparts
 from flexbid.decisions.dispatch import Dispatcher, dispatch_ahead
 from flexbid.decisions.situation import Situation
@@ -64,6 +65,7 @@ def inputs(desk: Desk, seen: Situation) -> str:
         dispatched and (setup.dispatch, desk.live and _issued_by(desk, seen.known.time)),
         desk.seen(seen.known),
         *([setup.meters, seen.peaks_mw] if setup.meters else ()),
+        *plugin_versions(setup.portfolio.assets),
     )
 
 

@@ -1,4 +1,4 @@
-"""The kinds of asset that a portfolio can hold. This is the only place that lists them."""
+"""Flexbid's own kinds of asset. This is the only place that lists them."""
 
 from typing import Annotated
 

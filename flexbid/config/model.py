@@ -8,10 +8,10 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from flexbid.assets import AnyAsset
 from flexbid.assets.base import Asset
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.fixed import FixedAsset
+from flexbid.assets.plugins import ConfiguredAsset
 from flexbid.config.file import DEFAULT_FILE, DEFAULT_WAREHOUSE, read_toml, warehouse_folder
 from flexbid.config.messages import explain
 from flexbid.decisions.setup import Setup
@@ -76,7 +76,7 @@ class ConfigFile(Settings):
     solver: SolverSettings = SolverSettings()
     operations: OperationsSettings = OperationsSettings()
     dispatch: DispatchSettings = DispatchSettings()
-    assets: tuple[AnyAsset, ...] = Field(min_length=1)
+    assets: tuple[ConfiguredAsset, ...] = Field(min_length=1)
     sites: tuple[Site, ...] = ()
     feeder: FeederSettings | None = None
     coordination: CoordinationSettings = CoordinationSettings()

@@ -13,8 +13,10 @@ from pydantic import TypeAdapter
 from flexbid.assets import AnyAsset
 from flexbid.assets.base import Asset
 from flexbid.assets.ev.fleet import EvFleet
+from flexbid.assets.plugins import is_plugged_in, plugged_class
 from flexbid.bookings import Session
 from flexbid.config.model import Config
+from flexbid.errors import ConfigError
 from flexbid.grid import Grid
 from flexbid.members.settings import Membership, Tariff, enrol
 from flexbid.network.charges.meters import GridMeter, grid_meters
@@ -104,6 +106,9 @@ class Terms:
             *(("tariff", *item) for item in self.tariffs.items()),
             *(("network_tariff", *item) for item in self.network_tariffs.items()),
         ):
+            if isinstance(value, Asset):  # By its own class, which may be a plug-in's.
+                yield Entry(kind, name, value.model_dump_json(exclude_defaults=True))
+                continue
             text = _FORMS[kind].dump_json(
                 value, exclude_defaults=True, by_alias=kind == "network_tariff"
             )
@@ -160,9 +165,14 @@ def booked(asset: Asset, bookings: Iterable[Session]) -> Asset:
 
 @lru_cache(maxsize=4096)
 def _parse(kind: str, text: str) -> Any:
+    data = json.loads(text)
+    if kind == "asset" and is_plugged_in(data["kind"]):
+        try:
+            return plugged_class(data["kind"]).model_validate_json(text)
+        except ValueError as error:
+            raise ConfigError(f"A stored day has the asset {data['name']!r}: {error}") from None
     if kind in _FORMS:
         return _FORMS[kind].validate_json(text)
-    data = json.loads(text)
     if kind == "rules":
         return data
     arrays = {

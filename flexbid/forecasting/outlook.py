@@ -97,7 +97,7 @@ def build_outlook(
 
     def build() -> Outlook:
         price = _estimate_price(known, market, auction, settings)
-        pools, found = [], {}
+        pools, found = [], dict[Exposure, Estimate]()
         for members in like_meters(exposures):
             if pooled := _estimate_pool(known, market, auction, members, settings):
                 pools.append((members, pooled[0]))

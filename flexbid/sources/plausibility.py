@@ -39,7 +39,7 @@ def doubts(readings: pd.DataFrame, file: str, assets: Sequence[Sized]) -> Iterat
     readings = readings[["period_start", "period_minutes", "value"]]
     for asset in assets:
         for key, series in asset.powers.items():
-            rows = readings.take(places.get(series, [])).dropna(subset="value")
+            rows = readings.iloc[places.get(series, [])].dropna(subset="value")
             if rows.empty:
                 continue
             rows = rows.sort_values("period_start")
