@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 from flexbid.demo.synthetic import synthetic_market
 
 DAY = date(2026, 5, 12)
+FLEET_DAYS = (DAY - timedelta(2), DAY)  # A Sunday and a Tuesday.
 _HISTORY_DAYS = 130
 _CONFIG = """
 market = {{ preset = "omie", intraday_auctions = [1] }}

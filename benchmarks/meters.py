@@ -1,11 +1,9 @@
-"""How ingesting a table of quarter-hours in ten columns grows with its length."""
+"""A long table of quarter-hours in ten columns, to ingest."""
 
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from benchmarks.harness import flexbid, report, scratch
 
 NAMES = [f"site_{number}" for number in range(10)]
 CONFIG = f"""
@@ -22,7 +20,7 @@ columns = {{ {", ".join(f'{name} = "{name}"' for name in NAMES)} }}
 """
 
 
-def write_meters(folder: Path, years: int, is_spanish: bool) -> int:
+def write_meters(folder: Path, years: int, is_spanish: bool) -> None:
     starts = pd.date_range("2015-01-01", periods=years * 35_064, freq="15min", tz="UTC")
     values = np.random.default_rng(0).uniform(0, 5000, (len(starts), len(NAMES))).round(2)
     if is_spanish:
@@ -33,15 +31,3 @@ def write_meters(folder: Path, years: int, is_spanish: bool) -> int:
         folder / "meters.csv", sep=";" if is_spanish else ",", decimal="," if is_spanish else "."
     )
     (folder / "flexbid.toml").write_text(CONFIG)
-    return values.size
-
-
-def main() -> None:
-    rows = []
-    for years, is_spanish in ((1, False), (5, False), (10, False), (10, True)):
-        with scratch() as folder:
-            count = write_meters(folder, years, is_spanish)
-            usage = flexbid(folder, "ingest")
-        dialect = "local time, decimal commas" if is_spanish else "ISO 8601, UTC"
-        rows.append((years, dialect, count, round(usage.seconds, 1), round(usage.peak_mb)))
-    report("flexbid ingest", ("years", "dialect", "values", "seconds", "peak_mb"), rows)
