@@ -10,7 +10,7 @@ from flexbid.assets.base import TOLERANCE
 from flexbid.assets.reduction import Curtailment
 from flexbid.decisions.beliefs import Demand
 from flexbid.decisions.situation import Situation
-from flexbid.forecasting.paths import error_range
+from flexbid.forecasting.paths import spread_left
 from flexbid.grid import Grid
 from flexbid.market.orders import Curves, assign_steps
 from flexbid.market.rules import AuctionRules
@@ -203,15 +203,7 @@ class Plants:
 
     def _spread(self, stopped: Mapping[str, Bools] | None) -> Floats:
         """The share of net demand's standard deviation that is left."""
-        outlook, running = self.situation.outlook, self.running(stopped)
-        whole, left = np.zeros(self.grid.size), np.zeros(self.grid.size)
-        for exposure, _ in outlook.powers:
-            below, above = error_range(outlook, _TAIL)[exposure.profile.actual]
-            width_mw = exposure.mw_per_unit * outlook.grid.convert(below + above, self.grid)
-            whole = whole + width_mw**2
-            left = left + (width_mw * running.get(exposure.profile.actual, 1.0)) ** 2
-        spread: Floats = np.sqrt(left / whole.clip(min=1e-18))
-        return spread
+        return spread_left(self.situation.outlook, _TAIL, self.grid, self.running(stopped))
 
 
 def _behind_its_meter(

@@ -100,7 +100,7 @@ def build_outlook(
         pools, found = [], dict[Exposure, Estimate]()
         for members in like_meters(exposures):
             if pooled := _estimate_pool(known, market, auction, members, settings):
-                pools.append((members, pooled[0]))
+                pools.append((tuple(pooled[1]), pooled[0]))
                 found |= pooled[1]
         powers = tuple(
             (e, found.get(e) or _estimate_power(known, market, auction, e.profile, settings))
@@ -168,9 +168,11 @@ def _estimate_pool(
     members: tuple[Exposure, ...],
     settings: ForecastSettings,
 ) -> tuple[Estimate, dict[Exposure, Estimate]] | None:
-    """Of the sum and of each meter; None until the sum has errors to fit."""
+    """Of the sum and of each meter in it; None until the sum has errors to fit."""
     days = TRAINING_DAYS + settings.error_days + 1
     pool = Pool.of(known, members, power_lookback(market, auction, members[0].profile, days))
+    if pool is None:
+        return None
     try:
         whole = _estimate_power(pool.known, market, auction, pool.profile, settings)
     except NoHistoryError:
@@ -178,8 +180,8 @@ def _estimate_pool(
     if not (errors := whole.errors) or not errors.observations:
         return None
     own, total_mw = {}, np.zeros(whole.forecast.grid.size)
-    for member in members:
-        profile, share = member.profile, pool.shares[member.profile.actual]
+    for member, share in pool.shares.items():
+        profile = member.profile
         forecast = forecast_power(known, market, auction, profile, settings.holidays)
         total_mw += abs(member.mw_per_unit) * forecast.values
         model = (

@@ -1,5 +1,6 @@
 """Equally likely paths of price and net demand, drawn from an outlook."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from hashlib import sha256
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from flexbid.arrays import Floats
 from flexbid.forecasting.outlook import Estimate, Outlook
+from flexbid.grid import Grid
 from flexbid.market.calendar import Auction
 from flexbid.scenarios.sets import Scenarios
 
@@ -55,7 +57,7 @@ def _generator(auction: Auction, series: str) -> np.random.Generator:
 def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats]]:
     """How far below and above its forecast each series turns out, but for `risk` on each side."""
     found = {}
-    for _, estimate in outlook.powers:
+    for _, estimate in (*outlook.powers, *outlook.pools):
         paths = Scenarios.equally_likely(
             outlook.grid, _draw(estimate, outlook.auction, DEFAULT_PATHS)
         )
@@ -63,3 +65,23 @@ def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats
         low, high = paths.ordered[[rank, -1 - rank]] - estimate.forecast.values
         found[estimate.forecast.series] = (-low).clip(min=0), high.clip(min=0)
     return found
+
+
+def spread_left(outlook: Outlook, risk: float, grid: Grid, running: Mapping[str, Floats]) -> Floats:
+    """The share of net demand's standard deviation that these shares of its series leave."""
+    ranges = error_range(outlook, risk)
+
+    def width(series: str) -> Floats:
+        return outlook.grid.convert(np.add(*ranges[series]), grid)
+
+    parts = {}
+    for each, _ in outlook.powers:
+        width_mw = abs(each.mw_per_unit) * width(each.profile.actual)
+        parts[each] = np.array([width_mw, width_mw * running.get(each.profile.actual, 1.0)])
+    pooled = []
+    for members, whole in outlook.pools:  # Its meters err together, so their widths add up.
+        both = np.sum([parts.pop(member) for member in members], axis=0)
+        pooled.append(width(whole.forecast.series) * both / both[0].clip(min=1e-18))
+    full, left = sum((part**2 for part in (*parts.values(), *pooled)), np.zeros((2, grid.size)))
+    spread: Floats = np.sqrt(left / full.clip(min=1e-18))
+    return spread

@@ -30,7 +30,9 @@ def like_meters(exposures: Iterable[Exposure]) -> list[tuple[Exposure, ...]]:
     groups = defaultdict(list)
     for each in exposures:
         profile = each.profile
-        groups[profile.kind, profile.forecast is None, len(profile.drivers)].append(each)
+        # Plants all follow the weather, but one load's driver may mean nothing to another.
+        drivers = profile.drivers if profile.kind == "load" else len(profile.drivers)
+        groups[profile.kind, profile.forecast is None, drivers].append(each)
     return [tuple(group) for group in groups.values() if len(group) >= LEAST_METERS]
 
 
@@ -40,48 +42,74 @@ class Pool:
     """In MW, and positive like its meters."""
     known: Known
     """Its series alone. Earlier views hold for the same time of day."""
-    shares: dict[str, Floats]
+    shares: dict[Exposure, Floats]
     """By period, each meter's errors in its own unit for one MW of the pool's. NaN if it is new."""
 
     @classmethod
-    def of(cls, known: Known, members: Sequence[Exposure], lookback: Lookback) -> "Pool":
-        window, profiles = lookback.window, [each.profile for each in members]
+    def of(cls, known: Known, group: Sequence[Exposure], lookback: Lookback) -> "Pool | None":
+        """Of the meters that have readings. None until their sum has more than a week of them."""
+        window = lookback.window
+        found = ((each, readings(known, each.profile, window)) for each in group)
+        members = {each: values for each, values in found if np.isfinite(values).any()}
+        if not members:
+            return None
+        profiles, read = [each.profile for each in members], list(members.values())
         weights = np.abs([each.mw_per_unit for each in members])
-        read = np.array([readings(known, profile, window) for profile in profiles])
-        name = f"{len(members)} {profiles[0].kind} meters"
-        series = {name: _total(read, weights)}
+        # The name seeds the draws and keys the stored model, so no two pools may share it.
+        name = f"{len(members)} {profiles[0].kind} meters like {profiles[0].actual}"
+        series = {name: _total(read, weights, lookback)}
 
-        def add(label: str, names: Iterable[str | None], scale: float) -> str:
-            stated = np.array([lookback.at_same_lead(known, str(each)) for each in names])
-            series[f"{label} of {name}"] = scale * _total(stated, weights)
-            return f"{label} of {name}"
+        def stated(names: Iterable[str | None]) -> list[Floats]:
+            return [lookback.at_same_lead(known, str(each)) for each in names]
 
-        forecast = profiles[0].forecast and add("forecast", (p.forecast for p in profiles), 1)
-        drivers = tuple(
-            add(f"driver {number}", names, 1 / weights.sum())
+        forecast, unforeseen, whole = None, read, series[name]
+        if profiles[0].forecast:
+            forecast, supplied = f"forecast of {name}", stated(p.forecast for p in profiles)
+            series[forecast] = _total(supplied, weights, lookback)
+            # Swings that a meter's forecast foresees are no sign of its errors.
+            unforeseen = [own - told for own, told in zip(read, supplied, strict=True)]
+            whole = whole - series[forecast]
+        drivers = {
+            f"driver {number} of {name}": _total(stated(names), weights / weights.sum(), lookback)
             for number, names in enumerate(zip(*(p.drivers for p in profiles), strict=True), 1)
-        )
+        }
+        unsteady = _unsteadiness(whole, lookback)
+        if np.isnan(unsteady).any():
+            return None
         capacity = float(weights @ np.array([p.capacity for p in profiles], float))
-        whole = _unsteadiness(series[name], lookback)
+        most = None if np.isnan(capacity) else capacity
         return cls(
-            Profile(
-                profiles[0].kind, name, forecast, None if np.isnan(capacity) else capacity, drivers
-            ),
-            _view(known, window, series, name),
+            Profile(profiles[0].kind, name, forecast, most, tuple(drivers)),
+            _view(known, window, series | drivers, name),
             {
-                profile.actual: _unsteadiness(own, lookback) / np.where(whole > 0, whole, np.inf)
-                for profile, own in zip(profiles, read, strict=True)
+                member: _unsteadiness(own, lookback) / np.where(unsteady > 0, unsteady, np.inf)
+                for member, own in zip(members, unforeseen, strict=True)
             },
         )
 
 
-def _total(values: Floats, weights: Floats) -> Floats:
-    """A meter with no reading is taken to move with the others."""
-    is_read, filled = np.isfinite(values), np.nan_to_num(values)
-    sizes = weights * np.abs(filled).sum(axis=1) / is_read.sum(axis=1).clip(min=1) + 1e-12
-    share = sizes @ is_read / sizes.sum()
-    total: Floats = weights @ filled / np.where(share >= _LEAST_READ, share, np.nan)
-    return total
+def _total(meters: Sequence[Floats], weights: Floats, lookback: Lookback) -> Floats:
+    """A meter with no reading is taken to keep its usual day, and to move with the others."""
+    slots, per_day = lookback.slots % lookback.periods_per_day, lookback.periods_per_day
+    total, lacking, size, usual_size, size_read = np.zeros((5, slots.size))
+    whole = 0.0
+    for values, weight in zip(meters, weights, strict=True):
+        is_read = np.isfinite(values)
+        if not is_read.any():
+            continue
+        read = np.where(is_read, weight * values, 0)
+        counts, sums, sizes = (np.bincount(slots, x, per_day) for x in (is_read, read, abs(read)))
+        usual = np.where(counts > 0, sums / counts.clip(min=1), sums.sum() / counts.sum())[slots]
+        mean_size = sizes.sum() / counts.sum() + 1e-12
+        total += read
+        lacking += usual * ~is_read
+        size += np.abs(read)
+        usual_size += (sizes / counts.clip(min=1))[slots] * is_read
+        size_read += mean_size * is_read
+        whole += mean_size
+    moved = np.divide(size, usual_size, np.ones(slots.size), where=usual_size > 0)
+    is_enough = (size_read > 0) & (size_read >= _LEAST_READ * whole)
+    return np.where(is_enough, total + moved * lacking, np.nan)
 
 
 def _unsteadiness(values: Floats, lookback: Lookback) -> Floats:
