@@ -148,7 +148,10 @@ class Terms:
 
 
 def series_of(asset_settings: str) -> Iterable[str]:
-    asset: Asset = _parse("asset", asset_settings)
+    try:
+        asset: Asset = _parse("asset", asset_settings)
+    except ConfigError:  # A plug-in is gone. A step that needs its days says so; others go on.
+        return ()
     return asset.series().values()
 
 

@@ -8,7 +8,8 @@ import pytest
 
 from flexbid import ConfigError, FlexbidError, load_config, query
 from flexbid.assets import plugins
-from tests.delivery.desk import DAY, TOWN, WIDE, hours
+from flexbid.config import terms
+from tests.delivery.desk import DAY, NEXT, TOWN, WIDE, hours
 
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
 PUMP = re.findall(r"(?s)```python\n(.*?)```", PAGE)[-1]
@@ -40,6 +41,18 @@ def test_a_plugged_in_pump_runs_in_the_cheapest_hours_and_is_settled(desk, insta
     # A live day is settled from its stored terms, which hold the pump's settings.
     live = desk(TOML).trade().settle()
     assert live.value("SELECT total_eur FROM daily_results") == pytest.approx(found.total_eur[0])
+
+
+def test_a_removed_plug_in_stops_only_its_own_days(desk, install, tmp_path):
+    install()
+    traded = desk(TOML).simulate()
+    (tmp_path / "site" / "my_assets-1.0.dist-info" / "entry_points.txt").unlink()
+    plugins._entry_point.cache_clear()
+    terms._parse.cache_clear()
+    traded.edit_config(TOML, f"{WIDE}assets = [{TOWN}]\n")
+    assert traded.trade(NEXT).value("SELECT sum(quantity_mw) FROM bids WHERE mode = 'live'") == 24
+    (failure,) = traded.reprice(DAY).failures
+    assert "A stored day has the asset 'well'" in failure
 
 
 def test_a_new_version_of_a_plug_in_decides_again(desk, install):
