@@ -7,7 +7,8 @@ from itertools import groupby
 
 from flexbid.assets.ev.fleet import EvFleet
 from flexbid.assets.plugins import plugin_versions
-from flexbid.config.model import Config
+from flexbid.config.model import Config, load_config
+from flexbid.errors import ConfigError
 from schemas.tables import INGESTS, RUNS, SERIES
 from warehouse import files
 from warehouse.commits import Notes, take_note
@@ -31,11 +32,9 @@ class Finished:
         self._config, self._text, self._strategies = config, text, strategies
         self._layout = Layout(config.warehouse)
         self._start = load(self._layout)
-        # Bookings, feeders and calendars come from other files.
-        bookings = [each.bookings for each in config.portfolio.assets if isinstance(each, EvFleet)]
-        named = bookings, config.network, config.meters, config.market.timetables
+        self._named = _from_other_files(config)
         self._settings = fingerprint(
-            text, named, use_revisions, plugin_versions(config.portfolio.assets)
+            text, self._named, use_revisions, plugin_versions(config.portfolio.assets)
         )
         self._retracted = self._retractions(self._start)
 
@@ -52,8 +51,6 @@ class Finished:
     def note(self, days: Iterable[date], runs: Iterable[Run]) -> None:
         """`runs` are all that the backfill committed. It cannot vouch for anyone else's."""
         own, end = Counter(month_of(run.key.delivery_day) for run in runs), load(self._layout)
-        if self._config.path.read_bytes() != self._text:
-            return
         if self._retractions(end) != self._retracted:
             return
         found = {}
@@ -72,8 +69,17 @@ class Finished:
             noted = notes.get(_NOTE, {})
             notes[_NOTE] = noted | {m: noted.get(m, {}) | marks for m, marks in found.items()}
 
-        if found:
+        if found and self._is_unedited():
             take_note(self._layout, edit)
+
+    def _is_unedited(self) -> bool:
+        """Workers read the files for themselves, and may have seen an edit."""
+        path = self._config.path
+        try:
+            named = _from_other_files(load_config(path))
+        except ConfigError:
+            return False
+        return named == self._named and path.read_bytes() == self._text
 
     def _read_by(self, day: date, manifest: Manifest) -> list[Entry]:
         start, end = history_span(self._config, day.replace(day=1), day.replace(day=28))
@@ -94,6 +100,12 @@ class Finished:
         ingests = files.read(self._layout, INGESTS, ALL, manifest)
         lost = [entry.path for entry in manifest.files(INGESTS.name, ALL) if entry.lost]
         return [*ingests["run_id"].filter(ingests["retracted"]).to_pylist(), *lost]
+
+
+def _from_other_files(config: Config) -> str:
+    """A checksum of the bookings, the feeder and the calendar."""
+    bookings = [each.bookings for each in config.portfolio.assets if isinstance(each, EvFleet)]
+    return fingerprint(bookings, config.network, config.meters, config.market.timetables)
 
 
 def _moved(day: date, months: int) -> tuple[int, int]:

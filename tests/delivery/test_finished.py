@@ -74,6 +74,17 @@ def test_a_change_is_looked_at(finished, change):
     assert backfill() == ([EVE, DAY] if "live" in change else [])
 
 
+def test_a_booking_made_while_a_backfill_starts_and_then_cancelled(finished, monkeypatch):
+    traded, backfill = finished
+    ingest = trading._ingest_all
+    with monkeypatch.context() as patch:
+        patch.setattr(trading, "_ingest_all", lambda c: (ingest(c), CHANGES["a booking"](traded)))
+        backfill(last=NEXT)
+    traded.book(HEADER)
+    backfill(last=NEXT)
+    assert traded.delivered("cars").sum() == 0
+
+
 def test_a_damaged_month_is_not_passed(finished):
     traded, backfill = finished
     next((traded.warehouse / "bids").glob("*/*.parquet")).write_bytes(b"x")
