@@ -1,12 +1,13 @@
 """Equally likely paths of price and net demand, drawn from an outlook."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from hashlib import sha256
 
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.forecasting.forecast import Exposure
 from flexbid.forecasting.outlook import Estimate, Outlook
 from flexbid.grid import Grid
 from flexbid.market.calendar import Auction
@@ -74,14 +75,19 @@ def spread_left(outlook: Outlook, risk: float, grid: Grid, running: Mapping[str,
     def width(series: str) -> Floats:
         return outlook.grid.convert(np.add(*ranges[series]), grid)
 
-    parts = {}
-    for each, _ in outlook.powers:
-        width_mw = abs(each.mw_per_unit) * width(each.profile.actual)
-        parts[each] = np.array([width_mw, width_mw * running.get(each.profile.actual, 1.0)])
-    pooled = []
+    def widths_mw(members: Iterable[Exposure]) -> tuple[Floats, Floats]:
+        """In full, and what is left. A share may differ by scenario."""
+        full, left = np.zeros(grid.size), np.zeros(grid.size)
+        for each in members:
+            own_mw = abs(each.mw_per_unit) * width(each.profile.actual)
+            full, left = full + own_mw, left + own_mw * running.get(each.profile.actual, 1.0)
+        return full, left
+
+    pooled = {member for members, _ in outlook.pools for member in members}
+    parts = [widths_mw([each]) for each, _ in outlook.powers if each not in pooled]
     for members, whole in outlook.pools:  # Its meters err together, so their widths add up.
-        both = np.sum([parts.pop(member) for member in members], axis=0)
-        pooled.append(width(whole.forecast.series) * both / both[0].clip(min=1e-18))
-    full, left = sum((part**2 for part in (*parts.values(), *pooled)), np.zeros((2, grid.size)))
+        (full, left), whole_mw = widths_mw(members), width(whole.forecast.series)
+        parts.append((whole_mw, whole_mw * left / full.clip(min=1e-18)))
+    full, left = (sum((part[side] ** 2 for part in parts), np.zeros(grid.size)) for side in (0, 1))
     spread: Floats = np.sqrt(left / full.clip(min=1e-18))
     return spread

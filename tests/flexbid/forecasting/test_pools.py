@@ -134,5 +134,5 @@ def test_loads_are_pooled_only_with_those_that_have_the_same_drivers():
 def test_stopping_pooled_plants_takes_away_their_common_error():
     town = 800 + COUNT * ar1(GRID.size, 0.9, 1, seed=99)  # As uncertain as all the plants.
     found = mixed(("wind", METERS, []), ("load", [town], []))
-    stopped = {f"m{number}.actual": np.zeros(96) for number in range(COUNT)}
+    stopped = {f"m{number}.actual": np.zeros((2, 96)) for number in range(COUNT)}
     assert spread_left(found, 0.1, found.grid, stopped).mean() == pytest.approx(0.5**0.5, rel=0.1)
