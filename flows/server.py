@@ -49,6 +49,8 @@ def prefect_api(
         from prefect.events.worker import EventsWorker
 
         EventsWorker.set_client_override(NullEventsClient)  # Nobody could ever read them.
+        # Started by a thread that lacks these settings, it would start a server of Prefect's own.
+        EventsWorker.instance()
         yield
 
 
