@@ -1,12 +1,15 @@
 """Equally likely paths of price and net demand, drawn from an outlook."""
 
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from hashlib import sha256
 
 import numpy as np
 
 from flexbid.arrays import Floats
+from flexbid.forecasting.forecast import Exposure
 from flexbid.forecasting.outlook import Estimate, Outlook
+from flexbid.grid import Grid
 from flexbid.market.calendar import Auction
 from flexbid.scenarios.sets import Scenarios
 
@@ -55,7 +58,7 @@ def _generator(auction: Auction, series: str) -> np.random.Generator:
 def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats]]:
     """How far below and above its forecast each series turns out, but for `risk` on each side."""
     found = {}
-    for _, estimate in outlook.powers:
+    for _, estimate in (*outlook.powers, *outlook.pools):
         paths = Scenarios.equally_likely(
             outlook.grid, _draw(estimate, outlook.auction, DEFAULT_PATHS)
         )
@@ -63,3 +66,28 @@ def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats
         low, high = paths.ordered[[rank, -1 - rank]] - estimate.forecast.values
         found[estimate.forecast.series] = (-low).clip(min=0), high.clip(min=0)
     return found
+
+
+def spread_left(outlook: Outlook, risk: float, grid: Grid, running: Mapping[str, Floats]) -> Floats:
+    """The share of net demand's standard deviation that these shares of its series leave."""
+    ranges = error_range(outlook, risk)
+
+    def width(series: str) -> Floats:
+        return outlook.grid.convert(np.add(*ranges[series]), grid)
+
+    def widths_mw(members: Iterable[Exposure]) -> tuple[Floats, Floats]:
+        """In full, and what is left. A share may differ by scenario."""
+        full, left = np.zeros(grid.size), np.zeros(grid.size)
+        for each in members:
+            own_mw = abs(each.mw_per_unit) * width(each.profile.actual)
+            full, left = full + own_mw, left + own_mw * running.get(each.profile.actual, 1.0)
+        return full, left
+
+    pooled = {member for members, _ in outlook.pools for member in members}
+    parts = [widths_mw([each]) for each, _ in outlook.powers if each not in pooled]
+    for members, whole in outlook.pools:  # Its meters err together, so their widths add up.
+        (full, left), whole_mw = widths_mw(members), width(whole.forecast.series)
+        parts.append((whole_mw, whole_mw * left / full.clip(min=1e-18)))
+    full, left = (sum((part[side] ** 2 for part in parts), np.zeros(grid.size)) for side in (0, 1))
+    spread: Floats = np.sqrt(left / full.clip(min=1e-18))
+    return spread
