@@ -19,10 +19,32 @@ os.environ.update(
     PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL="CRITICAL",
 )
 
+# Whole folders, and files by folder and name.
+_LONG = {
+    *("audit", "flows", "release/format_1", "warehouse/commits", "outputs/devices"),
+    *(f"cli/{name}" for name in ("care", "status", "report", "zones")),
+    *(f"delivery/{n}" for n in ("terms", "position", "measurements", "network_charges", "bills")),
+}
 
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no worker is left with one at the end."""
-    longest = ("faults", "served", "audit", "care", "commits", "resilience", "workers", "gates")
+    for item in items:
+        folder, name = item.path.parent.name, item.path.stem.removeprefix("test_")
+        if {folder, f"{folder}/{name}"} & _LONG:
+            item.add_marker(pytest.mark.long)
+    longest = (
+        "faults",
+        "served",
+        "terms",
+        "audit",
+        "care",
+        "commits",
+        "resilience",
+        "workers",
+        "gates",
+    )
     order = {f"test_{name}": place for place, name in enumerate(longest)}
     items.sort(key=lambda item: order.get(item.path.stem, len(order)))
 
