@@ -226,7 +226,7 @@ def test_what_leaves_a_site_in_a_round_is_what_the_docs_list():
 
 
 def test_on_other_loads_admm_ends_within_the_range_that_the_docs_give(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "coordination.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text()
     (most_pct,) = re.findall(r"\| Lost all day \| [\d.]+% to ([\d.]+)% \|", page)
     problem = dict(six_bus(tmp_path, 1.1))["islanded"]
     solver = SolverSettings(mip_gap=0.005)
