@@ -15,6 +15,7 @@ _ZERO = 1e-8
 _NEGLIGIBLE_EUR = 1e-3
 _FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 _REPAIR_STRIDE = 4  # Each round switches off one in so many of the overlapping pairs.
+_LAST_SHARE = 0.1  # With this share of the overlaps left, every pair in use keeps its side.
 _POLISH_S = 5.0  # For the linear solves that finish off an incumbent after the time limit.
 
 
@@ -177,9 +178,14 @@ class _Run:
         """Switch off the smaller of each overlapping pair, if that is feasible.
 
         A few pairs at a time lets the later ones adapt, and comes far closer to the optimum.
+        The last few would move from pair to pair, for more rounds the more batteries there are.
         """
+        few = _LAST_SHARE * self.overlaps().sum()
         while (overlaps := np.flatnonzero(self.overlaps() & ~self.switched_off)).size:
             chosen = overlaps if at_once else overlaps[::_REPAIR_STRIDE]
+            if overlaps.size < few:
+                in_use = self.values[self.pairs].max(axis=1) > _ZERO
+                chosen = np.flatnonzero(in_use & ~self.switched_off)
             self.switched_off[chosen] = True
             smaller = self.pairs[chosen, self.values[self.pairs[chosen]].argmin(axis=1)]
             self._fix(smaller, np.zeros(smaller.size))

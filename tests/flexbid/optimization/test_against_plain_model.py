@@ -134,3 +134,33 @@ def test_plans_are_feasible_at_the_default_gap(seed):
         assert not list(asset.violations(plans[asset.name], horizon(SIZE, 30), start(asset, state)))
     flexible = sum(plan.power_mw for plan in plans.values())
     assert HEADROOM_MW[0] - 1e-6 <= flexible.min() <= flexible.max() <= HEADROOM_MW[1] + 1e-6
+
+
+def least_cost_alone(store, prices):
+    m, times = pyo.ConcreteModel(), range(len(prices))
+    m.charge, m.discharge = (pyo.Var(times, bounds=(0, 1)) for _ in range(2))
+    m.charging, m.rules = pyo.Var(times, domain=pyo.Binary), pyo.ConstraintList()
+    stored = 0
+    for t in times:
+        m.rules.add(m.charge[t] <= m.charging[t])
+        m.rules.add(m.discharge[t] <= 1 - m.charging[t])
+        stored = stored + m.charge[t] * store.charge_efficiency - m.discharge[t]
+        m.rules.add((0, stored, store.capacity_mwh))
+    m.rules.add(stored == 0)
+    m.cost = pyo.Objective(expr=sum(prices[t] * (m.charge[t] - m.discharge[t]) for t in times))
+    pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0, "parallel": "off"})
+    return pyo.value(m.cost)
+
+
+def test_many_batteries_at_negative_prices_earn_what_each_would_alone():
+    random, prices = np.random.default_rng(0), [40, -3, -8, -9, -7, -9, -6, -2, 90, 120]
+    stores = [
+        battery(name=f"b{n}", capacity_mwh=size, charge_efficiency=share, discharge_efficiency=1)
+        for n, (size, share) in enumerate(random.uniform((1, 0.8), (3, 0.95), (20, 2)))
+    ]
+    plans, _ = optimise_plans(problem(dict.fromkeys(stores, 0), prices), SolverSettings())
+    for store in stores:
+        assert not list(store.violations(plans[store.name], horizon(10, 60), start(store, 0)))
+    best_eur = sum(least_cost_alone(store, prices) for store in stores)
+    cost_eur = sum(plan.power_mw @ prices for plan in plans.values())
+    assert best_eur - 0.01 <= cost_eur <= best_eur * 0.998
