@@ -15,11 +15,11 @@ from flexbid.assets.reserve import Holding, HoldsReserve
 from flexbid.decisions.beliefs import Demand, demand_risk
 from flexbid.decisions.charging import charges
 from flexbid.decisions.situation import Situation
-from flexbid.forecasting.paths import error_range
+from flexbid.forecasting.paths import correlations, error_range
 from flexbid.forecasting.tomorrow import by_clock, plain_power, tomorrows_prices
 from flexbid.grid import Grid
 from flexbid.market.names import DAY_AHEAD_PRICE
-from flexbid.network.margins import Errors, combined, with_margins
+from flexbid.network.margins import ErrorRange, Errors, combined, with_margins
 from flexbid.network.problem import NetworkProblem, network_problem
 from flexbid.optimization.blocks import Unit, compile_unit
 from flexbid.optimization.imbalance import Imbalance
@@ -177,6 +177,7 @@ class Frame:
         """By step. Tomorrow's are as large, for the size of its forecast, as the auction's."""
         outlook, size, found = self.situation.outlook, self._today.size, {}
         ranges = error_range(outlook, risk)
+        pooled = correlations(outlook, ranges)
         for _, estimate in outlook.powers:
             series, level = estimate.forecast.series, np.abs(estimate.forecast.values).sum()
             ahead = np.abs(self._by_period[series][size:]) / max(level, 1e-9)
@@ -191,7 +192,7 @@ class Frame:
                 )
                 for side in ranges[series]
             )
-            found[series] = below, above
+            found[series] = ErrorRange(below, above, *pooled.get(series, ()))
         return found
 
     def _news_mwh(self) -> float:

@@ -68,6 +68,20 @@ def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats
     return found
 
 
+def correlations(
+    outlook: Outlook, ranges: Mapping[str, tuple[Floats, Floats]]
+) -> dict[str, tuple[str, float]]:
+    """By meter, its pool and the correlation at which the meters' ranges add up to the pool's."""
+    found: dict[str, tuple[str, float]] = {}
+    for members, whole in outlook.pools:
+        name = whole.forecast.series
+        own_mw = np.array([abs(m.mw_per_unit) * np.add(*ranges[m.profile.actual]) for m in members])
+        apart, as_one = (own_mw**2).sum(), (own_mw.sum(axis=0) ** 2).sum()
+        share = ((np.add(*ranges[name]) ** 2).sum() - apart) / max(as_one - apart, 1e-18)
+        found |= {m.profile.actual: (name, float(np.clip(share, 0, 1))) for m in members}
+    return found
+
+
 def spread_left(outlook: Outlook, risk: float, grid: Grid, running: Mapping[str, Floats]) -> Floats:
     """The share of net demand's standard deviation that these shares of its series leave."""
     ranges = error_range(outlook, risk)

@@ -1,10 +1,11 @@
 """The room that sites and the feeder leave for forecast errors.
 
-Series err independently, so their effects add in squares. Assets that share a series err together.
+Series err independently, so their effects add in squares. Assets that share a series err together,
+and the meters of a pool do so in part.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +16,19 @@ from flexbid.network.layout import Network
 from flexbid.network.problem import NetworkProblem
 from flexbid.optimization.limits import narrowed
 
-Errors = Mapping[str, tuple[Floats, Floats]]
-"""How far below and above its forecast each series may turn out, by step."""
+
+@dataclass(frozen=True)
+class ErrorRange:
+    """How far below and above its forecast a series may turn out, by step."""
+
+    below: Floats
+    above: Floats
+    pool: str = ""
+    correlation: float = 0.0
+    """With each other meter of its pool."""
+
+
+Errors = Mapping[str, ErrorRange]
 
 
 def combined(
@@ -26,12 +38,17 @@ def combined(
     totals: dict[str, Floats] = {}
     for series, weight in weights:
         totals[series] = totals.get(series, np.zeros(1)) + weight
-    fall, rise = np.zeros(steps), np.zeros(steps)
-    for series, total in totals.items():
-        below, above = errors[series]
-        fall = fall + (total * np.where(total > 0, below, above)) ** 2
-        rise = rise + (total * np.where(total > 0, above, below)) ** 2
-    return np.sqrt(fall), np.sqrt(rise)
+
+    def reach(sign: int) -> Floats:
+        own, shared = np.zeros(steps), dict[str, Floats]()
+        for series, total in totals.items():
+            error = errors[series]
+            effect = total * np.where(sign * total > 0, error.above, error.below)
+            own = own + (1 - error.correlation) * effect**2
+            shared[error.pool] = shared.get(error.pool, 0) + np.sqrt(error.correlation) * effect
+        return np.sqrt(sum((each**2 for each in shared.values()), own))
+
+    return reach(-1), reach(1)
 
 
 def with_margins(

@@ -8,8 +8,9 @@ import pytest
 
 from flexbid.forecasting.forecast import Exposure, ForecastSettings, Profile
 from flexbid.forecasting.outlook import build_outlook
-from flexbid.forecasting.paths import error_range, net_demand_paths, spread_left
+from flexbid.forecasting.paths import correlations, error_range, net_demand_paths, spread_left
 from flexbid.forecasting.pools import like_meters
+from flexbid.network.margins import ErrorRange, combined
 from tests.flexbid.forecasting.synthetic_power import MARKET, ar1, daylight, days_to, history, rows
 
 DAY, COUNT = date(2025, 6, 30), 16
@@ -43,6 +44,27 @@ def test_common_errors_add_up_and_do_not_cancel(kind, has_forecasts):
     assert net_demand_paths(found, 1000).mean == pytest.approx(found.net_demand_mw, abs=4)
     assert abs(found.net_demand_mw.mean()) == pytest.approx(0.5 * COUNT * 50, rel=0.03)
     assert not found.fallbacks
+
+
+@pytest.mark.parametrize(("common", "own"), [(1, 0.3), (1, 1), (0, 1)])
+def test_the_margin_of_some_meters_follows_how_far_they_move_together(common, own):
+    meters = [50 + common * COMMON + ar1(GRID.size, 0.9, own, seed=n + 1) for n in range(COUNT)]
+    found = outlook(meters)
+    ranges = error_range(found, 0.1)
+    errors = {s: ErrorRange(*ranges[s], *pool) for s, pool in correlations(found, ranges).items()}
+
+    def width(count):
+        return np.mean(combined([(f"m{n}.actual", 1.0) for n in range(count)], errors, 96))
+
+    ratio = np.sqrt((81 * common**2 + 9 * own**2) / (common**2 + own**2))
+    assert width(9) / width(1) == pytest.approx(ratio, rel=0.15)
+
+
+def test_only_the_meters_of_one_pool_share_their_errors():
+    one = np.ones(1)
+    errors = {n: ErrorRange(one, 2 * one, p, 0.5) for n, p in zip("abc", "xxy", strict=True)}
+    fall, rise = combined([("a", 1.0), ("b", 2.0), ("c", -1.0)], errors, 1)
+    assert [*fall**2, *rise**2] == pytest.approx([1 + 4 + 2 + 4, 4 + 16 + 8 + 1])
 
 
 def test_a_restless_meter_gets_a_wider_range_of_its_own():
