@@ -63,7 +63,7 @@ def calendars() -> None:
         from enerdata.contracts import tariff as oracle
         from enerdata.datetime.timezone import TIMEZONE
     except ImportError:
-        print("\nThe calendars were not compared: see docs/network-charges.md to install enerdata.")
+        print("\nThe calendars were not compared: see docs/cases.md to install enerdata.")
         return
     grid, rows = Grid.of_days(date(2025, 1, 1), date(2025, 12, 31), 60, _ZONE), []
     hours = [start.astimezone(TIMEZONE) for start in grid.starts.to_pydatetime()]

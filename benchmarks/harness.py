@@ -9,9 +9,17 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from time import perf_counter
 
 from cli.terminal import Format, show
+
+# A child's peak memory starts at its parent's, so a small process stands between.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(code)
+"""
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ def scratch(case: str | None = None, *, reusable: bool = False) -> Iterator[Path
         if case:
             cases = os.environ.get("FLEXBID_CASES")
             if not cases or not Path(cases, case).is_dir():
-                sys.exit(f"Set FLEXBID_CASES to a folder that holds {case}; see docs/results.md.")
+                sys.exit(f"Set FLEXBID_CASES to a folder that holds {case}; see docs/cases.md.")
             for file in Path(cases, case).iterdir():
                 shutil.copyfile(file, Path(name, file.name))
         yield Path(name)
@@ -43,16 +51,12 @@ def scratch(case: str | None = None, *, reusable: bool = False) -> Iterator[Path
 def flexbid(folder: Path, *arguments: object) -> Usage:
     """Time a command as a whole process, start-up included."""
     command = [Path(sys.executable).with_name("flexbid"), *map(str, arguments)]
-    with tempfile.TemporaryFile() as log:
-        started = perf_counter()
-        process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = perf_counter() - started
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            log.seek(0)
-            sys.exit(f"{command} failed:\n{log.read().decode()}")
-    return Usage(seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    measured = [sys.executable, "-c", _MEASURE, *command]
+    done = subprocess.run(measured, cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode:
+        sys.exit(f"{command} failed:\n{done.stderr}")
+    seconds, peak = map(float, done.stdout.split())
+    return Usage(seconds, peak / (1e6 if sys.platform == "darwin" else 1e3))
 
 
 def backfill(

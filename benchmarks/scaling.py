@@ -44,8 +44,10 @@ def _trade(config: str, days: int) -> Usage:
     with scratch() as folder:
         _write(folder, config, 200)
         flexbid(folder, "ingest")
-        start_up = flexbid(folder, "ingest")
-        usage = backfill(folder, _LAST - timedelta(days - 1), _LAST, "stochastic", workers=1)
+        usage, start_up = (  # The second time there is nothing to do.
+            backfill(folder, _LAST - timedelta(days - 1), _LAST, "stochastic", workers=1)
+            for _ in range(2)
+        )
     return Usage(usage.seconds - start_up.seconds, usage.peak_mb)
 
 
