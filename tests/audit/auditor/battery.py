@@ -10,10 +10,8 @@ _METER_DOUBT = 0.02
 
 def _charges(books, asset):
     """The charge that the power alone would give in each period, and the one to believe."""
-    capacity, power = asset["capacity_mwh"], books.presumed(asset)
+    capacity, gains = asset["capacity_mwh"], _gains(books, asset, books.presumed(asset))
     kept = (1 - asset.get("self_discharge_per_day", 0)) ** (books.hours / 24)
-    gains = power.clip(lower=0) * asset.get("charge_efficiency", 1) * books.hours
-    gains -= _released(books, asset, power)
     measured = books.zero * np.nan
     if books.case.live and "state_of_charge" in asset:
         measured = books.inputs[asset["state_of_charge"]] * capacity
@@ -27,6 +25,11 @@ def _charges(books, asset):
         pairs.append((summed, charge))
     table = pd.DataFrame(pairs, books.times)
     return table[0], table[1]
+
+
+def _gains(books, asset, power):
+    stored = power.clip(lower=0) * asset.get("charge_efficiency", 1) * books.hours
+    return stored - _released(books, asset, power)
 
 
 def _released(books, asset, power):
@@ -47,6 +50,7 @@ def excesses(books, asset):
     most_in, most_out = (asset.get(key, rating) for key in ("max_charge_mw", "max_discharge_mw"))
     yield "power", np.maximum(power - most_in * share, -power - most_out * share)
     yield "charge range", np.maximum(charge - capacity, least - charge)
+    summed += _gains(books, asset, power) - _gains(books, asset, books.presumed(asset))
     yield "energy balance", (summed - charge).abs() - _METER_DOUBT * capacity
     if not asset.get("carry_over"):
         measured = books.case.live and asset.keys() & {"meter", "state_of_charge"}
