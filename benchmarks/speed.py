@@ -33,7 +33,7 @@ Row = tuple[str, float, float | None, str]
 
 
 def main() -> None:
-    rows = [*_year(), *_served(), *_fleets(), *_ten_years()]
+    rows = [*_year(), *_served(), *_fleets(), *_ten_years(), *_demos()]
     shown = [(work, round(s, 1), mb and round(mb), also) for work, s, mb, also in rows]
     report("Speed, as whole processes", ["work", "seconds", "peak_mb", "also"], shown)
 
@@ -98,6 +98,17 @@ def _ten_years() -> Iterator[Row]:
         with scratch() as folder:
             write_meters(folder, 10, is_spanish)
             yield "ingest ten years of ten columns", *astuple(flexbid(folder, "ingest")), dialect
+
+
+def _demos() -> Iterator[Row]:
+    for example in ("aggregator", "microgrid", "heat", "feeder"):
+        with scratch() as folder:
+            usage = flexbid(folder, "demo", "demo", "--example", example)
+            yield f"the {example} demo", *astuple(usage), ""
+            for study in ("outage", "contracts", "retail-prices") if example == "feeder" else ():
+                days = ("--from", "2026-05-04", "--to", "2026-05-05")
+                usage = flexbid(folder / "demo", "study", study, *days)
+                yield f"study {study} on it", *astuple(usage), "two days"
 
 
 def _count_steps(folder: Path) -> int:
