@@ -1,14 +1,15 @@
 """How long the commands take, and one decision against the paper's MILP in the same run."""
 
-from collections.abc import Iterator
-from dataclasses import astuple
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import chain
 from pathlib import Path
 from statistics import mean, median
 from time import perf_counter, sleep
 
 from benchmarks.fleet import FLEET_DAYS, write_fleet
-from benchmarks.harness import backfill, flexbid, report, scratch
+from benchmarks.harness import Usage, backfill, flexbid, report, scratch
 from benchmarks.meters import write_meters
 from benchmarks.paper_milp import solve_paper_milp
 from benchmarks.server import prefect_server
@@ -28,87 +29,98 @@ DAYS = (date(2025, 2, 15), date(2025, 5, 15), date(2025, 8, 15))  # Mid-quarter,
 _FLEET_DAY = """SELECT min(price_eur_mwh), bool_or(degraded)
 FROM trades JOIN daily_results USING (delivery_day) WHERE delivery_day = ?"""
 HALF_YEAR = ("2025-01-01", "2025-06-30")
-Row = tuple[str, float, float | None, str]
-"""The work, its seconds, its largest process in MB, and what else there is to say."""
+Row = tuple[str, Sequence[Usage], str]
+"""The work, each time that it was done, and what else there is to say."""
+_REPEATS = 3  # One timing on a virtual machine can be out by half.
+_COMMANDS = {
+    "run for one day, with nothing to do": ("run", "--day", "2025-11-12"),
+    "run for one day, deciding it anew": ("run", "--day", "2025-11-12", "--force"),
+    "ingest with nothing new": ("ingest",),
+    "bids": ("bids", "--day", "2025-11-12"),
+    "status": ("status",),
+    "sql, summing the year": ("sql", "SELECT sum(total_eur) FROM settlement"),
+}
 
 
 def main() -> None:
-    rows = [*_year(), *_served(), *_fleets(), *_ten_years(), *_demos()]
-    shown = [(work, round(s, 1), mb and round(mb), also) for work, s, mb, also in rows]
-    report("Speed, as whole processes", ["work", "seconds", "peak_mb", "also"], shown)
+    shown = []
+    for work, runs, also in chain(_year(), _served(), _fleets(), _ten_years(), _demos()):
+        times_s = sorted(run.seconds for run in runs)
+        spread = f"{times_s[0]:.1f} to {times_s[-1]:.1f}" if len(runs) > 1 else ""
+        peak_mb = round(max(run.peak_mb for run in runs))
+        shown.append((work, round(median(times_s), 1), spread, peak_mb, also))
+    report("Speed, as whole processes", ["work", "median_s", "range_s", "peak_mb", "also"], shown)
 
 
 def _year() -> Iterator[Row]:
-    with scratch("es-2025") as folder:
-        year, steps = backfill(folder, *YEAR, "stochastic"), _count_steps(folder)
-        files = (folder / "data").rglob("*.parquet")
-        sizes = [(path.parts[-3], path.stat().st_size / 1e6) for path in files]
-        bands_mb = sum(mb for table, mb in sizes if table == "forecast_bands")
-        again = backfill(folder, *YEAR, "stochastic")
-        added = f"{_count_steps(folder) - steps} steps done"
-        commands = {
-            "run for one day, with nothing to do": ("run", "--day", "2025-11-12"),
-            "run for one day, deciding it anew": ("run", "--day", "2025-11-12", "--force"),
-            "ingest with nothing new": ("ingest",),
-            "bids": ("bids", "--day", "2025-11-12"),
-            "status": ("status",),
-            "sql, summing the year": ("sql", "SELECT sum(total_eur) FROM settlement"),
-        }
-        times_s = {
-            work: median(flexbid(folder, *words).seconds for _ in range(3))
-            for work, words in commands.items()
-        }
-        decisions = [row for day in DAYS for row in _decisions(folder, day)]
+    years, agains, commands, decisions, added = [], [], defaultdict(list), [], 0
+    for day in DAYS:  # One repeat for each, so that the baseline is timed beside the year.
+        with scratch("es-2025") as folder:
+            years.append(backfill(folder, *YEAR, "stochastic"))
+            files, steps = (folder / "data").rglob("*.parquet"), _count_steps(folder)
+            sizes = [(path.parts[-3], path.stat().st_size / 1e6) for path in files]
+            agains.append(backfill(folder, *YEAR, "stochastic"))
+            added += _count_steps(folder) - steps
+            for work, words in _COMMANDS.items():
+                commands[work].append(flexbid(folder, *words))
+            decisions += _decisions(folder, day)
     columns = ["day", "model", "seconds", "times_faster", "objective_eur"]
     report("A day-ahead decision on 10 x 20 scenarios", columns, decisions)
     baseline_s = 365 * mean(row[2] for row in decisions if row[1] == "paper's MILP")
-    also = f"{baseline_s / year.seconds:.0f} times the MILP; {sum(mb for _, mb in sizes):.0f} MB"
-    yield "a stochastic year", *astuple(year), f"{also}, of which {bands_mb:.0f} are bands"
-    yield "the same again", *astuple(again), added
-    yield from ((work, seconds, None, "") for work, seconds in times_s.items())
+    bands_mb = sum(mb for table, mb in sizes if table == "forecast_bands")
+    also = f"{baseline_s / _median_s(years):.0f} times the MILP; {sum(s[1] for s in sizes):.0f} MB"
+    yield "a stochastic year", years, f"{also}, of which {bands_mb:.0f} are bands"
+    yield "the same again", agains, f"{added} steps done"
+    yield from ((work, runs, "") for work, runs in commands.items())
 
 
 def _served() -> Iterator[Row]:
-    with scratch("es-2025") as folder:
-        alone = backfill(folder, *HALF_YEAR, "stochastic")
-    with scratch("es-2025") as folder, prefect_server() as api:
-        served = backfill(folder, *HALF_YEAR, "stochastic")
-        sleep(10)  # The server records task runs in the background.
-        named = {"task_runs": {"name": {"like_": "simulate 2025"}}}
-        days = api.post("/task_runs/count", json=named).json()
-    yield "half a year with no server", *astuple(alone), ""
-    also = f"{served.seconds / alone.seconds - 1:+.0%}; {days} task runs of a day"
-    yield "half a year on a Prefect server", *astuple(served), also
+    alone, served = [], []
+    for _ in range(_REPEATS):
+        with scratch("es-2025") as folder:
+            alone.append(backfill(folder, *HALF_YEAR, "stochastic"))
+        with scratch("es-2025") as folder, prefect_server() as api:
+            served.append(backfill(folder, *HALF_YEAR, "stochastic"))
+            sleep(10)  # The server records task runs in the background.
+            named = {"task_runs": {"name": {"like_": "simulate 2025"}}}
+            pages = (api.post("/task_runs/filter", json=named | {"offset": n}) for n in (0, 200))
+            days = {run["name"] for page in pages for run in page.json()}
+    yield "half a year with no server", alone, ""
+    also = f"{_median_s(served) / _median_s(alone) - 1:+.0%}; {len(days)} days are visible there"
+    yield "half a year on a Prefect server", served, also
 
 
 def _fleets() -> Iterator[Row]:
     for count in (50, 500):
         with scratch() as folder:
             write_fleet(folder, count)
-            yield f"ingest {count} meters", *astuple(flexbid(folder, "ingest")), ""
+            yield f"ingest {count} meters", [flexbid(folder, "ingest")], ""
             for day in FLEET_DAYS:
                 usage = flexbid(folder, "run", "--day", day)
                 [(lowest, degraded)] = query_rows(folder / "data", _FLEET_DAY, [day])[1]
                 also = f"prices from {lowest:g} EUR/MWh" + ", degraded" * degraded
-                yield f"{count} loads and {count} batteries on {day}", *astuple(usage), also
+                yield f"{count} loads and {count} batteries on {day}", [usage], also
 
 
 def _ten_years() -> Iterator[Row]:
     for dialect, is_spanish in (("ISO 8601", False), ("local times, decimal commas", True)):
         with scratch() as folder:
             write_meters(folder, 10, is_spanish)
-            yield "ingest ten years of ten columns", *astuple(flexbid(folder, "ingest")), dialect
+            yield "ingest ten years of ten columns", [flexbid(folder, "ingest")], dialect
 
 
 def _demos() -> Iterator[Row]:
     for example in ("aggregator", "microgrid", "heat", "feeder"):
         with scratch() as folder:
-            usage = flexbid(folder, "demo", "demo", "--example", example)
-            yield f"the {example} demo", *astuple(usage), ""
+            yield f"the {example} demo", [flexbid(folder, "demo", "demo", "--example", example)], ""
             for study in ("outage", "contracts", "retail-prices") if example == "feeder" else ():
                 days = ("--from", "2026-05-04", "--to", "2026-05-05")
                 usage = flexbid(folder / "demo", "study", study, *days)
-                yield f"study {study} on it", *astuple(usage), "two days"
+                yield f"study {study} on it", [usage], "two days"
+
+
+def _median_s(runs: Sequence[Usage]) -> float:
+    return median(run.seconds for run in runs)
 
 
 def _count_steps(folder: Path) -> int:
