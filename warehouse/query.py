@@ -1,6 +1,7 @@
 """Running SQL on the views, with plain Python values as the result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,6 @@ from warehouse.scans import Only
 if TYPE_CHECKING:
     import pandas as pd
 
-_EMPTY = 'The query is empty. Try "SHOW TABLES".'
 Parameters = Sequence[object] | Mapping[str, object]
 
 
@@ -23,14 +23,8 @@ def query_rows(
     root: Path, sql: str, parameters: Parameters = (), only: Only | None = None
 ) -> tuple[list[str], list[tuple[Any, ...]]]:
     """The column names and the rows."""
-    with connect(root, sql, only) as connection:
-        try:
-            result = connection.execute(sql, parameters)
-            if result is None:
-                raise FlexbidError(_EMPTY)
-            return [column[0] for column in result.description], result.fetchall()
-        except duckdb.Error as error:
-            raise FlexbidError(f"The query failed. {error}") from None
+    with _answer(root, sql, parameters, only) as result:
+        return [column[0] for column in result.description], result.fetchall()
 
 
 def query(
@@ -46,10 +40,19 @@ def query(
 
 
 def query_frame(root: Path, sql: str, parameters: Parameters = ()) -> "pd.DataFrame":
-    with connect(root, sql) as connection:
+    with _answer(root, sql, parameters) as result:
+        return result.df()
+
+
+@contextmanager
+def _answer(
+    root: Path, sql: str, parameters: Parameters, only: Only | None = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A query can also fail while its rows are fetched."""
+    with connect(root, sql, only) as connection:
         try:
             if (result := connection.execute(sql, parameters)) is None:
-                raise FlexbidError(_EMPTY)
-            return result.df()
+                raise FlexbidError('The query is empty. Try "SHOW TABLES".')
+            yield result
         except duckdb.Error as error:
             raise FlexbidError(f"The query failed. {error}") from None

@@ -122,9 +122,7 @@ def _ranges_mw(
 ) -> list[tuple[Floats, Floats]]:
     if grid != paths.grid:
         paths = Scenarios(grid, paths.grid.convert(paths.values, grid), paths.probabilities)
-    ordered_mw = paths.ordered
-    ranks = [round((paths.size - 1) * tail) for tail in tails]
-    return [(ordered_mw[rank].copy(), ordered_mw[-1 - rank].copy()) for rank in ranks]
+    return [paths.band(tail) for tail in tails]
 
 
 def _reduce(paths: Scenarios, keep: int, strategy: Strategy) -> Scenarios:

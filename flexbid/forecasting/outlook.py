@@ -76,6 +76,12 @@ class Outlook:
         return {power.forecast.series: power.forecast for _, power in self.powers}
 
     @property
+    def unpooled(self) -> list[tuple[Exposure, Estimate]]:
+        """The powers whose errors are drawn by themselves."""
+        pooled = {member for members, _ in self.pools for member in members}
+        return [(each, own) for each, own in self.powers if each not in pooled]
+
+    @property
     def net_demand_mw(self) -> Floats:
         parts = (exposure.mw_per_unit * power.forecast.values for exposure, power in self.powers)
         return sum(parts, np.zeros(self.grid.size))

@@ -30,8 +30,7 @@ def price_paths(outlook: Outlook, count: int) -> Scenarios:
 def net_demand_paths(outlook: Outlook, count: int) -> Scenarios:
     """Load less generation in MW. Each series or pool errs independently, within its limits."""
     total_mw = np.zeros((outlook.grid.size, count)).T  # By period in memory, as they are drawn.
-    pooled = {member for members, _ in outlook.pools for member in members}
-    parts = [(each.mw_per_unit, own) for each, own in outlook.powers if each not in pooled]
+    parts = [(each.mw_per_unit, own) for each, own in outlook.unpooled]
     parts += [(np.sign(members[0].mw_per_unit), whole) for members, whole in outlook.pools]
     for mw_per_unit, estimate in parts:
         total_mw += mw_per_unit * _draw(estimate, outlook.auction, count)
@@ -62,8 +61,7 @@ def error_range(outlook: Outlook, risk: float) -> dict[str, tuple[Floats, Floats
         paths = Scenarios.equally_likely(
             outlook.grid, _draw(estimate, outlook.auction, DEFAULT_PATHS)
         )
-        rank = round((DEFAULT_PATHS - 1) * risk)
-        low, high = paths.ordered[[rank, -1 - rank]] - estimate.forecast.values
+        low, high = (side - estimate.forecast.values for side in paths.band(risk))
         found[estimate.forecast.series] = (-low).clip(min=0), high.clip(min=0)
     return found
 
@@ -97,8 +95,7 @@ def spread_left(outlook: Outlook, risk: float, grid: Grid, running: Mapping[str,
             full, left = full + own_mw, left + own_mw * running.get(each.profile.actual, 1.0)
         return full, left
 
-    pooled = {member for members, _ in outlook.pools for member in members}
-    parts = [widths_mw([each]) for each, _ in outlook.powers if each not in pooled]
+    parts = [widths_mw([each]) for each, _ in outlook.unpooled]
     for members, whole in outlook.pools:  # Its meters err together, so their widths add up.
         (full, left), whole_mw = widths_mw(members), width(whole.forecast.series)
         parts.append((whole_mw, whole_mw * left / full.clip(min=1e-18)))

@@ -36,6 +36,11 @@ class Scenarios:
         by_period.sort()
         return by_period.T
 
+    def band(self, tail: float) -> tuple[Floats, Floats]:
+        """Of equally likely paths, the values with this share below, and with it above."""
+        rank = round((self.size - 1) * tail)
+        return self.ordered[rank].copy(), self.ordered[-1 - rank].copy()
+
     @property
     def mean(self) -> Floats:
         """The expected value in each period."""
